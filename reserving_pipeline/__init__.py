@@ -1,0 +1,1 @@
+"""A non-life quarterly close, from raw claims to a signed-off report."""

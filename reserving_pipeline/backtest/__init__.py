@@ -1,0 +1,1 @@
+"""Earlier closes against what happened next: errors, ranking and recommendation."""

@@ -1,0 +1,1 @@
+"""The data model: the Book, its calendar and the project file."""

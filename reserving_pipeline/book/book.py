@@ -1,0 +1,212 @@
+"""The Book: claims and their movements, as known at a valuation date."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import polars as pl
+from scipy import sparse
+
+from reserving_pipeline.book.arrays import Array, Codes, Mask
+from reserving_pipeline.book.periods import Calendar, Grid, month_numbers
+from reserving_pipeline.book.settings.book import Measure
+
+CLAIM_COLUMNS = ("claim_id", "origin_date", "reported", "closed", "is_closed", "incumbent")
+
+
+@dataclass(frozen=True, eq=False)
+class Book:
+    """Nothing in a Book is dated after `as_of`, so nothing fitted on it can look ahead.
+
+    versions: one row per state of a claim's attributes, sorted by `claim` and `since`.
+        `claim` numbers the claims from 0 in the order of their ids, and a claim is known from its
+        first `since`. Then come CLAIM_COLUMNS, null where the extract does not say, and the
+        struct `attributes`, which holds the user's own columns under their own names.
+    movements: `claim`, `date` and one incremental amount per measure, sorted by claim and date.
+    snapshots: the evaluation dates, when the extract holds balances. Empty for other layouts.
+    origin_is_dated: whether `origin_date` is the day or month of loss, not just its period's end.
+    status_is_dated: False when the extract gives today's status only, so no earlier one is known.
+    """
+
+    as_of: date
+    calendar: Calendar
+    measures: tuple[Measure, ...]
+    versions: pl.DataFrame
+    movements: pl.DataFrame
+    categorical: tuple[str, ...] = ()
+    numeric: tuple[str, ...] = ()
+    first_period: int | None = None
+    accident_basis: bool = True
+    snapshots: tuple[date, ...] = ()
+    origin_is_dated: bool = True
+    status_is_dated: bool = True
+
+    @cached_property
+    def _latest(self) -> pl.DataFrame:
+        return self.versions.filter(pl.col("claim").ne_missing(pl.col("claim").shift(-1)))
+
+    def __len__(self) -> int:
+        return self._latest.height
+
+    @cached_property
+    def claims(self) -> pl.DataFrame:
+        """One row per claim: CLAIM_COLUMNS, `known_from` and the label of its `origin`."""
+        labels = pl.Series("origin", self.grid.origins, dtype=pl.String)
+        first = self.versions.filter(pl.col("claim").ne_missing(pl.col("claim").shift(1)))
+        return self._latest.select(
+            *CLAIM_COLUMNS, labels.gather(self.origin_index), known_from=first["since"]
+        ).with_columns(is_closed=self.closed_at(self.as_of))
+
+    @cached_property
+    def attributes(self) -> pl.DataFrame:
+        """One row per claim: the user's own columns. Text is an Enum of the values present.
+
+        It has no rows when the project file names no such column.
+        """
+        if "attributes" not in self.versions.columns:
+            return pl.DataFrame()
+        columns = self._latest["attributes"].struct.unnest()
+        return pl.DataFrame([_own_categories(column) for column in columns])
+
+    @property
+    def features(self) -> pl.DataFrame:
+        """The attributes that the project file lists as features, gaps included."""
+        return self.attributes.select(*self.categorical, *self.numeric)
+
+    @cached_property
+    def _periods(self) -> Codes:
+        return (
+            self._latest.select(self.calendar.periods(pl.col("origin_date"))).to_series().to_numpy()
+        )
+
+    @cached_property
+    def grid(self) -> Grid:
+        oldest = int(self._periods.min(initial=self.calendar.period(self.as_of)))
+        first = oldest if self.first_period is None else min(self.first_period, oldest)
+        return Grid(self.calendar, first, self.as_of)
+
+    @cached_property
+    def origin_index(self) -> Codes:
+        """Each claim's row in the grid."""
+        return self._periods.astype(np.int64) - self.grid.first_period
+
+    @property
+    def age_index(self) -> Codes:
+        """Each claim's column on the latest diagonal."""
+        return self.grid.size - 1 - self.origin_index
+
+    @cached_property
+    def observed(self) -> Mask:
+        """(origin, age): the cells whose balance is known. Those between snapshots are not."""
+        size = self.grid.size
+        known = np.arange(2 * size - 1) < size
+        if self.snapshots:
+            taken = pl.select(self.grid.diagonal_of(pl.lit(pl.Series(self.snapshots)))).to_series()
+            known[: size - 1] = np.isin(np.arange(size - 1), taken.to_numpy())
+        return known[np.add.outer(np.arange(size), np.arange(size))]
+
+    @property
+    def has_unfinished_origin(self) -> bool:
+        """Whether part of the latest origin's accidents have yet to happen."""
+        return self.accident_basis and self.grid.first_age < self.calendar.months
+
+    @cached_property
+    def occurred_early(self) -> Mask:
+        """Per claim: whether it fell in the months of its origin that the latest has completed."""
+        day = pl.col("origin_date")
+        month = month_numbers(day) - self.calendar.first_months(self.calendar.periods(day))
+        return self._latest.select(month < self.grid.first_age).to_series().to_numpy()
+
+    @cached_property
+    def _increments(self) -> dict[Measure, sparse.csr_array]:
+        claim = self.movements["claim"].to_numpy().astype(np.int32)
+        diagonal = self.movements.select(self.grid.diagonal_of(pl.col("date"))).to_series()
+        # A movement dated before its origin keeps its money, in the first cell.
+        age = np.maximum(diagonal.to_numpy() - self.origin_index[claim], 0).astype(np.int32)
+        shape = (len(self), self.grid.size)
+        return {
+            measure: sparse.csr_array((self.movements[measure].to_numpy(), (claim, age)), shape)
+            for measure in self.measures
+        }
+
+    def increments(self, measure: Measure) -> sparse.csr_array:
+        """(claim, age): each period's movement.
+
+        After a cell that is not `observed`, the amount covers several periods: use balances.
+        """
+        return self._increments[measure]
+
+    def balance(self, measure: Measure, age: int | None = None) -> Array:
+        """Each claim's cumulative amount at an age of the grid, by default its latest."""
+        last = self.grid.size - 1 if age is None else age
+        return self.increments(measure) @ (np.arange(self.grid.size) <= last).astype(float)
+
+    def closed_at(self, day: date) -> pl.Series:
+        """Per claim: whether it stood closed on a day. Null where that was not known then."""
+        if day < self.as_of and not self.status_is_dated:
+            return pl.repeat(None, len(self), dtype=pl.Boolean, eager=True)
+        then = self.versions.select("claim", "since", "closed", "is_closed")
+        then = then.filter(pl.col("since") <= day)
+        then = then.filter(pl.col("claim").ne_missing(pl.col("claim").shift(-1)))
+        state = then.select(_closed_by(day)).to_series()
+        unknown = pl.repeat(None, len(self), dtype=pl.Boolean, eager=True)
+        return unknown.scatter(then["claim"], state)
+
+    def at(self, cutoff: date) -> Self:
+        """The book as it was known at an earlier date."""
+        if cutoff > self.as_of:
+            raise ValueError(f"A book at {self.as_of} knows nothing of {cutoff}.")
+        if cutoff == self.as_of:
+            return self
+        versions = self.versions.filter(pl.col("since") <= cutoff).with_columns(
+            is_closed=_closed_by(cutoff) if self.status_is_dated else pl.lit(None, pl.Boolean),
+            closed=pl.when(pl.col("closed") <= cutoff).then("closed"),
+            reported=pl.when(pl.col("reported") <= cutoff).then("reported"),
+        )
+        earlier = replace(
+            self,
+            as_of=cutoff,
+            versions=versions,
+            movements=self.movements.filter(pl.col("date") <= cutoff),
+            snapshots=tuple(day for day in self.snapshots if day <= cutoff),
+        )
+        # A claim dated in a later origin has no row in the earlier grid.
+        placed = earlier._periods <= self.calendar.period(cutoff)
+        keep = np.zeros(len(self), dtype=bool)
+        keep[earlier._latest["claim"].to_numpy()[placed]] = True
+        return earlier._keeping(keep)
+
+    def subset(self, keep: Mask) -> Self:
+        """Some of the claims, on the same grid."""
+        return replace(self, first_period=self.grid.first_period)._keeping(keep)
+
+    def positions_in(self, later: "Book") -> Codes:
+        """Each claim's row in a later or larger book that holds them all."""
+        ids = later._latest["claim_id"]
+        return ids.search_sorted(self._latest["claim_id"]).to_numpy().astype(np.int64)
+
+    def _keeping(self, keep: Mask) -> Self:
+        numbers = (np.cumsum(keep) - 1).astype(np.uint32)
+
+        def renumbered(frame: pl.DataFrame) -> pl.DataFrame:
+            old = frame["claim"].to_numpy()
+            return frame.with_columns(claim=numbers[old]).filter(keep[old])
+
+        return replace(
+            self, versions=renumbered(self.versions), movements=renumbered(self.movements)
+        )
+
+
+def _closed_by(day: date) -> pl.Expr:
+    return pl.col("is_closed") & (pl.col("closed") <= day).fill_null(True)
+
+
+def _own_categories(column: pl.Series) -> pl.Series:
+    """Leaves no trace of the categories that only later or other claims have."""
+    if not isinstance(column.dtype, pl.Enum | pl.String):
+        return column
+    present = column.unique().drop_nulls().cast(pl.String).sort()
+    own = pl.Enum(present)
+    return column if column.dtype == own else column.cast(pl.String).cast(own)

@@ -1,0 +1,152 @@
+"""The project file: its schema as a whole, and loading it with clear errors."""
+
+import glob
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel, PrivateAttr, ValidationError
+from pydantic_core import ErrorDetails
+
+from reserving_pipeline.book.errors import InputError, suggestion
+from reserving_pipeline.book.settings.backtest import BacktestSettings
+from reserving_pipeline.book.settings.base import Section
+from reserving_pipeline.book.settings.book import BookSettings, ClaimsSettings, MovementsSettings
+from reserving_pipeline.book.settings.catastrophe import (
+    EventsSettings,
+    PricingSettings,
+    SitesSettings,
+    TreatySettings,
+)
+from reserving_pipeline.book.settings.close import CloseSettings
+from reserving_pipeline.book.settings.factors import FactorSettings
+from reserving_pipeline.book.settings.features import FeatureSettings
+from reserving_pipeline.book.settings.quality import QualitySettings
+from reserving_pipeline.book.settings.run import RunSettings
+from reserving_pipeline.book.settings.segmentation import SegmentationSettings
+from reserving_pipeline.book.settings.severity import SeveritySettings
+from reserving_pipeline.book.settings.uncertainty import UncertaintySettings
+
+FORMAT_VERSION = 1
+DEFAULT_NAME = "reserving.toml"
+
+
+class Project(Section):
+    """Every setting. `Project()` holds the defaults."""
+
+    format_version: int = FORMAT_VERSION
+    book: BookSettings = BookSettings()
+    claims: ClaimsSettings | None = None
+    movements: MovementsSettings | None = None
+    quality: QualitySettings = QualitySettings()
+    features: FeatureSettings = FeatureSettings()
+    segmentation: SegmentationSettings = SegmentationSettings()
+    factors: FactorSettings = FactorSettings()
+    backtest: BacktestSettings = BacktestSettings()
+    uncertainty: UncertaintySettings = UncertaintySettings()
+    close: CloseSettings = CloseSettings()
+    severity: SeveritySettings = SeveritySettings()
+    run: RunSettings = RunSettings()
+    events: EventsSettings | None = None
+    sites: SitesSettings | None = None
+    pricing: PricingSettings = PricingSettings()
+    treaties: list[TreatySettings] = []
+
+    _file: Path = PrivateAttr(Path(DEFAULT_NAME))
+
+    @property
+    def file(self) -> Path:
+        return self._file
+
+    def extract(self) -> tuple[ClaimsSettings, MovementsSettings]:
+        """The two tables that describe a claims book."""
+        if self.claims is None or self.movements is None:
+            raise InputError(
+                f"{self.file.name} needs a [claims] and a [movements] table for this command. "
+                "`reserving init FILE` drafts them."
+            )
+        return self.claims, self.movements
+
+    def input_files(self) -> list[Path]:
+        """Every existing file that a setting names, patterns expanded."""
+        return sorted({file for path in _paths(self) for file in matching_files(path)})
+
+
+def matching_files(path: Path) -> list[Path]:
+    """The file itself or, failing that, those that match it as a pattern."""
+    if path.is_file():
+        return [path]
+    # Folders that exist are taken literally, even with brackets in their names.
+    root = next(folder for folder in path.parents if folder.is_dir())
+    found = glob.glob(str(path.relative_to(root)), root_dir=root)  # noqa: PTH207
+    return sorted(root / name for name in found if (root / name).is_file())
+
+
+def load_project(path: Path) -> Project:
+    """Reads a project file, or the reserving.toml of a folder."""
+    file = (path / DEFAULT_NAME if path.is_dir() else path).resolve()
+    try:
+        content = tomllib.loads(file.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the project file ({error.strerror}).") from error
+    except UnicodeDecodeError as error:
+        raise InputError(f"{file.name}: not UTF-8 text. Save the project file as UTF-8.") from error
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{file.name}: not valid TOML: {error}.") from error
+    if content.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
+        raise InputError(
+            f"{file.name}: format_version is {content['format_version']}, and this release reads "
+            f"version {FORMAT_VERSION}. Upgrade reserving-pipeline."
+        )
+    try:
+        project = Project.model_validate(content, context={"folder": file.parent})
+    except ValidationError as error:
+        raise InputError(explain(error, Project, file.name)) from error
+    project._file = file
+    return project
+
+
+def explain(error: ValidationError, schema: type[BaseModel], source: str) -> str:
+    """One line per mistake, unknown keys first: they are often why another key is missing."""
+    mistakes = sorted(error.errors(), key=lambda mistake: mistake["type"] != "extra_forbidden")
+    return "\n".join(f"{source}, {_explain(mistake, schema)}" for mistake in mistakes)
+
+
+def _explain(mistake: ErrorDetails, schema: type[BaseModel]) -> str:
+    location = mistake["loc"]
+    place = "".join(f" {part + 1}" if isinstance(part, int) else f".{part}" for part in location)
+    place = place.lstrip(".") or "top level"
+    if mistake["type"] == "extra_forbidden":
+        return f"{place}: unknown key. {suggestion(str(location[-1]), _keys(schema, location))}"
+    if mistake["type"] == "missing":
+        return f"{place}: this key is required. Add it."
+    if mistake["type"] == "value_error":
+        return f"{place}: {mistake['msg'].removeprefix('Value error, ').rstrip('.')}."
+    return f"{place}: {mistake['msg']}, not {mistake['input']!r}."
+
+
+def _keys(schema: type[BaseModel], location: tuple[int | str, ...]) -> list[str]:
+    """The keys allowed in the table that holds `location`."""
+    tables = [schema]
+    for part in location[:-1]:
+        fields = [table.model_fields[str(part)] for table in tables if part in table.model_fields]
+        tables = [inner for field in fields for inner in _tables(field.annotation)] or tables
+    return [name for table in tables for name in table.model_fields]
+
+
+def _tables(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _tables(argument)
+
+
+def _paths(value: Any) -> Iterator[Path]:
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, BaseModel | dict):
+        yield from _paths(list(dict(value).values()))
+    elif isinstance(value, list):
+        for item in value:
+            yield from _paths(item)

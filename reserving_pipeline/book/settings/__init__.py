@@ -1,0 +1,1 @@
+"""The project file's schema, one module per topic."""

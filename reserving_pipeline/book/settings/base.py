@@ -1,0 +1,26 @@
+"""What every table of the project file shares."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo
+
+
+class Section(BaseModel):
+    """A table of the project file. Unknown keys are errors."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+def _beside_project(path: Path, info: ValidationInfo) -> Path:
+    folder: Path = (info.context or {}).get("folder", Path())
+    return folder / path.expanduser()
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+# Every setting of this type counts as an input: it is hashed, watched and sealed.
+InputPath = Annotated[Path, AfterValidator(_beside_project)]
+Names = Annotated[list[str], BeforeValidator(_as_list)]

@@ -1,0 +1,7 @@
+"""[severity]: the claim cost study."""
+
+from reserving_pipeline.book.settings.base import Section
+
+
+class SeveritySettings(Section):
+    pass

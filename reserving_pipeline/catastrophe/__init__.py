@@ -1,0 +1,1 @@
+"""Catastrophe site rates and treaty prices."""

@@ -1,0 +1,1 @@
+"""From chain ladder to a booked, discounted and sealed close."""

@@ -1,0 +1,1 @@
+"""What workspace.yaml loads."""

@@ -1,0 +1,1 @@
+"""Derived features, screening, imputation and duration indicators."""

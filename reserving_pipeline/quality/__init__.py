@@ -1,0 +1,1 @@
+"""Solvency II data checks, as Great Expectations suites."""

@@ -1,0 +1,1 @@
+"""HTML, Excel and CSV output. Formats results and computes none."""

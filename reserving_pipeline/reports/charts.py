@@ -1,0 +1,75 @@
+"""One look for every chart, drawn to SVG without a screen."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, PercentFormatter
+
+from reserving_pipeline.reports.page import Chart, compact
+
+BLUE, ORANGE, GREEN, RED, GREY = "#1f5fa8", "#d9771e", "#2a8a62", "#b8372e", "#8a93a0"
+PALETTE = (
+    BLUE,
+    ORANGE,
+    GREEN,
+    "#8a5cb0",
+    RED,
+    "#3aa6c4",
+    "#9a7b2f",
+    "#d16ba5",
+    "#55606e",
+    "#94b33a",
+)
+
+_STYLE = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "reserving",
+    "font.family": "sans-serif",
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "font.size": 9,
+    # A category such as "$5 to $10" is text, not a formula.
+    "text.parse_math": False,
+    "axes.prop_cycle": mpl.cycler(color=PALETTE),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": GREY,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "grid.color": "#e8ebef",
+    "legend.frameon": False,
+}
+
+
+def chart(
+    draw: Callable[[Axes], object], caption: str, size: tuple[float, float] = (5.6, 3.2)
+) -> Chart:
+    """Calls `draw` on fresh axes. The default size, in inches, fits two to a row."""
+    svg = io.BytesIO()
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        # The browser draws the text, in fonts that have the glyphs matplotlib's own lack.
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        figure = Figure(figsize=size, layout="constrained")
+        draw(figure.add_subplot())
+        figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
+    return Chart(f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}", caption)
+
+
+def money_axis(axis: Axis) -> None:
+    axis.set_major_formatter(FuncFormatter(lambda amount, _: compact(amount)))
+
+
+def percent_axis(axis: Axis) -> None:
+    axis.set_major_formatter(PercentFormatter(xmax=1))
+
+
+def shortened(label: str, width: int = 40) -> str:
+    """A label that leaves room for the plot."""
+    return label if len(label) <= width else label[: width - 1] + "…"

@@ -1,0 +1,1 @@
+"""Synthetic books with known truth."""

@@ -1,0 +1,1 @@
+"""Aggregation, chain ladder, uncertainty and pattern breaks."""

@@ -1,0 +1,69 @@
+"""The volume-weighted chain ladder, on any number of triangles at once.
+
+Triangles are (..., origin, age). NaN marks an unobserved cell, past or future.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from reserving_pipeline.book.arrays import Array, Codes, Mask
+
+
+def factor_sums(cumulative: Array, use: Mask | None = None) -> tuple[Array, Array]:
+    """Denominators and numerators, (..., age - 1). `use` selects among the link ratios."""
+    before, after = cumulative[..., :-1], cumulative[..., 1:]
+    # A zero is an observation: leaving it out would understate late-reported claims.
+    paired = ~np.isnan(before + after)
+    if use is not None:
+        paired = paired & use
+    return np.where(paired, before, 0.0).sum(axis=-2), np.where(paired, after, 0.0).sum(axis=-2)
+
+
+def development_factors(cumulative: Array, use: Mask | None = None) -> Array:
+    """(..., age - 1), NaN where the denominator is not positive."""
+    before, after = factor_sums(cumulative, use)
+    return np.divide(after, before, out=np.full(before.shape, np.nan), where=before > 0)
+
+
+@dataclass(frozen=True)
+class SegmentFactors:
+    """(segment, age - 1) factors, marked where they are not the segment's own.
+
+    `borrowed` ones are the whole book's; `undefined` ones are 1, as the book has none either.
+    """
+
+    values: Array
+    borrowed: Mask
+    undefined: Mask
+
+
+def segment_factors(cumulative: Array, use: Mask | None = None) -> SegmentFactors:
+    """Factors of (segment, origin, age) triangles that add up to the whole book."""
+    own = development_factors(cumulative, use)
+    whole = development_factors(cumulative.sum(axis=0))
+    lacking = np.isnan(own)
+    values = np.where(lacking, np.nan_to_num(whole, nan=1.0), own)
+    return SegmentFactors(values, lacking & ~np.isnan(whole), lacking & np.isnan(whole))
+
+
+def latest_ages(cumulative: Array) -> Codes:
+    """(..., origin): the position of each origin's last observed cell."""
+    return cumulative.shape[-1] - 1 - np.argmax(~np.isnan(cumulative[..., ::-1]), axis=-1)
+
+
+def latest_diagonal(cumulative: Array) -> Array:
+    """(..., origin)."""
+    return np.take_along_axis(cumulative, latest_ages(cumulative)[..., None], axis=-1)[..., 0]
+
+
+def growth(factors: Array, latest_age: Codes) -> Array:
+    """(..., origin, age): the multiple of the latest amount reached at each age; 1 in the past."""
+    ahead = np.arange(factors.shape[-1]) >= latest_age[..., None]
+    steps = np.where(ahead, factors[..., None, :], 1.0)
+    return np.concatenate([np.ones((*steps.shape[:-1], 1)), steps.cumprod(axis=-1)], axis=-1)
+
+
+def ultimates(cumulative: Array, factors: Array) -> Array:
+    """(..., origin), without a tail."""
+    return latest_diagonal(cumulative) * growth(factors, latest_ages(cumulative))[..., -1]
