@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from reserving_pipeline.models.base import Evidence, Segments, Training
-from reserving_pipeline.models.segmented import Segmentation
+from reserving_pipeline.models.segmented import Segmentation, segmented
 
 UNASSIGNED = "(missing)"
 
@@ -42,3 +42,7 @@ def learn_incumbent(training: Training) -> Segmentation:
     if training.book.claims["incumbent"].is_null().all():
         return OneSegment("No claim has an incumbent segment, so this is the whole book.")
     return IncumbentColumn()
+
+
+fit_single = segmented(learn_single)
+fit_incumbent = segmented(learn_incumbent)

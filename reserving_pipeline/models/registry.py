@@ -1,18 +1,43 @@
 """Every model of the close, by name. A new one is a module and a line here."""
 
 from collections.abc import Sequence
+from pkgutil import resolve_name
 
 from reserving_pipeline.book.errors import InputError, suggestion
-from reserving_pipeline.models.base import Model
-from reserving_pipeline.models.baselines import learn_incumbent, learn_single
-from reserving_pipeline.models.segmented import segmented
+from reserving_pipeline.models.base import Fitted, Model, Training
 
 SINGLE, INCUMBENT = "single", "incumbent"
 
-MODELS: dict[str, Model] = {
-    SINGLE: segmented(learn_single),
-    INCUMBENT: segmented(learn_incumbent),
+# Named rather than imported, so that a close loads only the libraries of the models it runs.
+MODELS = {
+    SINGLE: ("baselines:fit_single", "Chain ladder on one segment"),
+    INCUMBENT: ("baselines:fit_incumbent", "Chain ladder on today's segmentation"),
+    "tree_paid": ("duration_tree:fit_tree_paid", "Regression tree on the paid duration"),
+    "tree_incurred": (
+        "duration_tree:fit_tree_incurred",
+        "Regression tree on the incurred duration",
+    ),
+    "cluster_indicators": ("clusters:fit_cluster_indicators", "k-means on the four durations"),
+    "cluster_features": ("clusters:fit_cluster_features", "k-prototypes on the features"),
+    "cluster_both": ("clusters:fit_cluster_both", "k-prototypes on features and durations"),
+    "factor_leaves": ("factor_models:fit_factor_leaves", "A ratio tree's leaves as segments"),
+    "factor_trees": ("factor_models:fit_factor_trees", "One ratio tree per development period"),
+    "factor_boosting": ("factor_models:fit_factor_boosting", "Boosted ratio trees per period"),
+    "pattern_tree": (
+        "pattern_tree:fit_pattern_tree",
+        "Segments by whole pattern, with credibility",
+    ),
+    "claim_state": ("claim_state:fit_claim_state", "Regression on each claim's present state"),
 }
+
+
+def fit_model(name: str, training: Training) -> Fitted:
+    model: Model = resolve_name(f"{__package__}.{MODELS[name][0]}")
+    return model(training)
+
+
+def describe_model(name: str) -> str:
+    return MODELS[name][1]
 
 
 def chosen_models(challengers: Sequence[str] | None) -> list[str]:

@@ -9,16 +9,16 @@ _FORMULA_START = r"^[\s]*[=+\-@]|^[\t\r]"
 _PLAIN_NUMBER = r"^[+-]?\d+(\.\d+)?$"
 
 
-def write_tables(tables: Mapping[str, pl.DataFrame], folder: Path) -> None:
+def write_tables(tables: Mapping[str, pl.DataFrame | pl.LazyFrame], folder: Path) -> None:
     """Writes each frame under its relative file name, as CSV or Parquet by its ending."""
     for name, frame in tables.items():
         file = folder / name
         file.parent.mkdir(parents=True, exist_ok=True)
-        plain = frame.with_columns(pl.col(pl.Enum, pl.Categorical).cast(pl.String))
+        plain = frame.lazy().with_columns(pl.col(pl.Enum, pl.Categorical).cast(pl.String))
         if file.suffix == ".parquet":
-            plain.write_parquet(file)
+            plain.sink_parquet(file)
         else:
-            file.write_bytes(csv_bytes(plain))
+            file.write_bytes(csv_bytes(plain.collect()))
 
 
 def csv_bytes(frame: pl.DataFrame) -> bytes:

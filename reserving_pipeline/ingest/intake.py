@@ -1,0 +1,204 @@
+"""Two tables as read, to the Book at a valuation date and an account of all that is not in it."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+
+import polars as pl
+
+from reserving_pipeline.book.book import CLAIM_COLUMNS, Book
+from reserving_pipeline.book.errors import InputError
+from reserving_pipeline.book.project import Project
+from reserving_pipeline.ingest import claims as claim_rows
+from reserving_pipeline.ingest import movements as layouts
+from reserving_pipeline.ingest.extract import ATTRIBUTE, is_one_file, read_claims, read_movements
+from reserving_pipeline.ingest.findings import Finding, Findings
+from reserving_pipeline.ingest.reader import Precision, SourceTable
+
+MOST_YEARS = 80
+
+
+@dataclass(frozen=True)
+class Intake:
+    """`findings` has the columns of `findings.SCHEMA`. `precision` is that of each date column."""
+
+    book: Book
+    findings: pl.DataFrame
+    precision: dict[str, Precision]
+
+
+def load_book(project: Project, as_of: date) -> Book:
+    """Reads the project's files, unchecked."""
+    return take_in(project, read_claims(project), read_movements(project), as_of).book
+
+
+def take_in(project: Project, claims: SourceTable, movements: SourceTable, as_of: date) -> Intake:
+    claims_settings, settings = project.extract()
+    calendar = project.book.calendar
+    calendar.require_quarter_end(as_of)
+    precision = {**claims.precision, **movements.precision}
+    if settings.layout == "wide":
+        precision["date"] = calendar.grain
+    if calendar.grain == "quarter" and precision.get("origin_date") == "year":
+        raise InputError(
+            f'{claims_settings.path.name}, column "{claims_settings.origin}": years cannot be split '
+            'into quarters. Name a date column as origin, or set origin_grain = "year".'
+        )
+
+    findings = Findings()
+    rows = claim_rows.standard_rows(claims.frame, claims_settings)
+    amounts = movements.frame.with_columns(claim_id=claim_rows.claim_ids(movements.frame))
+    increments = _increments(project, rows, amounts, as_of, findings)
+    rows_are_dated = is_one_file(claims_settings, settings) and settings.layout != "wide"
+    versions = _versions(
+        project, rows, amounts["date"] if rows_are_dated else None, increments, as_of, findings
+    )
+    moved = increments.rows.select("claim_id", "date", *settings.measures)
+    moved = findings.set_aside(Finding.MISSING_ID, moved, pl.col("claim_id").is_null())
+    moved = findings.set_aside(
+        Finding.NO_CLAIM, moved, ~pl.col("claim_id").is_in(versions["claim_id"].implode())
+    )
+
+    if not claims_settings.id:
+        renaming = claim_rows.descriptive_ids(versions, moved)
+        versions, moved = (
+            _renamed(frame, renaming).sort("claim_id", maintain_order=True)
+            for frame in (versions, moved)
+        )
+        findings.rename(renaming)
+    versions, moved = _placed(project, versions, moved, as_of, findings)
+    if versions.is_empty():
+        raise InputError(_no_claims(project, as_of, findings.table()))
+
+    first = project.book.first_origin
+    book = Book(
+        as_of=as_of,
+        calendar=calendar,
+        measures=settings.measures,
+        versions=_numbered_versions(versions),
+        movements=_numbered_movements(moved, versions),
+        categorical=tuple(claims_settings.categorical),
+        numeric=tuple(claims_settings.numeric),
+        first_period=None if first is None else calendar.parse(first),
+        accident_basis=project.book.origin_basis == "accident",
+        snapshots=increments.snapshots,
+        origin_is_dated=precision.get("origin_date") != "year",
+        status_is_dated=rows_are_dated or claims_settings.status is None,
+    )
+    if book.grid.size > MOST_YEARS * calendar.periods_per_year:
+        raise InputError(
+            f"{project.file.name}, book.first_origin: {first} is more than {MOST_YEARS} years "
+            f"before {as_of}. Give the first origin that has claims."
+        )
+    return Intake(book, findings.table(), precision)
+
+
+def _increments(
+    project: Project, claims: pl.DataFrame, amounts: pl.DataFrame, as_of: date, findings: Findings
+) -> layouts.Increments:
+    claims_settings, settings = project.extract()
+    if settings.layout == "transactions":
+        return layouts.from_transactions(amounts, settings, as_of, findings)
+    if settings.layout == "snapshots":
+        return layouts.from_snapshots(amounts, settings, as_of, findings)
+    one_file = is_one_file(claims_settings, settings)
+    if one_file:
+        amounts = amounts.with_columns(claims["origin_date"])
+    else:
+        origins = claims.group_by("claim_id").agg(pl.col("origin_date").min())
+        amounts = amounts.join(origins, on="claim_id", how="left")
+    wide = layouts.from_wide(amounts, settings, project.book.calendar, as_of, findings)
+    if not one_file:
+        findings.note(
+            Finding.DUPLICATE_ID, wide.rows.filter(pl.col("row").n_unique().over("claim_id") > 1)
+        )
+    return replace(wide, rows=wide.rows.drop("row"))
+
+
+def _versions(
+    project: Project,
+    rows: pl.DataFrame,
+    dates: pl.Series | None,
+    increments: layouts.Increments,
+    as_of: date,
+    findings: Findings,
+) -> pl.DataFrame:
+    if dates is not None:
+        rows = rows.with_columns(dates)
+    is_first = pl.col("claim_id").ne_missing(pl.col("claim_id").shift())
+    first_moves = increments.rows.filter(is_first).select("claim_id", moved="date")
+    rows = rows.join(first_moves, on="claim_id", how="left")
+    if dates is None:
+        versions = claim_rows.one_row_each(rows, as_of, findings)
+    else:
+        versions = claim_rows.from_dated_rows(
+            rows, project.extract()[1].layout == "snapshots", as_of, findings
+        )
+    if increments.deleted is not None:
+        versions = claim_rows.with_deletions(versions, increments.deleted)
+    closed_later = (pl.col("closed") > as_of).fill_null(False)
+    return versions.drop("moved").with_columns(
+        is_closed=pl.col("is_closed") & ~closed_later,
+        closed=pl.when(~closed_later).then("closed"),
+        reported=pl.when(pl.col("reported") <= as_of).then("reported"),
+    )
+
+
+def _placed(
+    project: Project, versions: pl.DataFrame, moved: pl.DataFrame, as_of: date, findings: Findings
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Sets aside the claims that have no row in the triangle."""
+    calendar, first = project.book.calendar, project.book.first_origin
+    period, latest = calendar.periods(pl.col("origin_date")), calendar.period(as_of)
+    too_old = period <= latest - MOST_YEARS * calendar.periods_per_year
+    reasons = {
+        Finding.UNUSABLE_ORIGIN: period.is_null() | (period > latest) | too_old,
+        Finding.BEFORE_FIRST_ORIGIN: period < (0 if first is None else calendar.parse(first)),
+    }
+    is_latest = pl.col("claim_id").ne_missing(pl.col("claim_id").shift(-1))
+    for finding, reason in reasons.items():
+        out = versions.filter(is_latest & reason).select("claim_id", date="origin_date")
+        among = pl.col("claim_id").is_in(out["claim_id"].implode())
+        totals = moved.filter(among).group_by("claim_id").agg(pl.exclude("date").sum())
+        findings.note(finding, out.join(totals, on="claim_id", how="left"))
+        versions, moved = versions.filter(~among & ~reason), moved.filter(~among)
+    return versions, moved
+
+
+def _renamed(frame: pl.DataFrame, renaming: pl.DataFrame) -> pl.DataFrame:
+    return frame.with_columns(
+        pl.col("claim_id").replace_strict(renaming["claim_id"], renaming["new_id"])
+    )
+
+
+def _numbered_versions(versions: pl.DataFrame) -> pl.DataFrame:
+    def compact(column: pl.Series) -> pl.Series:
+        is_text = column.dtype == pl.String
+        return column.cast(pl.Enum(column.drop_nulls().unique().sort())) if is_text else column
+
+    attributes = [
+        compact(versions[name]).alias(name.removeprefix(ATTRIBUTE))
+        for name in claim_rows.attribute_columns(versions)
+    ]
+    numbered = versions.select(
+        pl.col("claim_id").rle_id().cast(pl.UInt32).alias("claim"), "since", *CLAIM_COLUMNS
+    )
+    if attributes:
+        return numbered.with_columns(pl.DataFrame(attributes).to_struct("attributes"))
+    return numbered
+
+
+def _numbered_movements(moved: pl.DataFrame, versions: pl.DataFrame) -> pl.DataFrame:
+    ids = versions["claim_id"].rle().struct.field("value")
+    runs = moved["claim_id"].rle().struct.unnest()
+    claim = ids.search_sorted(runs["value"]).gather(moved["claim_id"].rle_id())
+    return moved.select(claim.cast(pl.UInt32).alias("claim"), pl.exclude("claim_id"))
+
+
+def _no_claims(project: Project, as_of: date, findings: pl.DataFrame) -> str:
+    counts = findings["finding"].value_counts().sort("finding").rows()
+    set_aside = ", ".join(f"{name.replace('_', ' ')}: {count:,}" for name, count in counts)
+    return (
+        f"{project.extract()[0].path.name}: no claim is known at {as_of}"
+        + (f" ({set_aside})" if set_aside else "")
+        + ". Check the valuation date, first_origin, and the id and date columns."
+    )

@@ -1,0 +1,34 @@
+"""What one topic adds to a set of results, and writing such a set to a folder."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import polars as pl
+
+from reserving_pipeline.reports.page import Section, render_page
+from reserving_pipeline.reports.tables import write_tables
+
+
+@dataclass(frozen=True)
+class Chapter:
+    """`tables` go under tables/, and `files` (text) beside the report, each by its relative name.
+
+    `alerts` are single sentences for the report's first screen: only what needs a look.
+    """
+
+    sections: Sequence[Section] = ()
+    tables: Mapping[str, pl.DataFrame | pl.LazyFrame] = field(default_factory=dict)
+    files: Mapping[str, str] = field(default_factory=dict)
+    alerts: Sequence[str] = ()
+
+
+def write_chapters(title: str, subtitle: str, chapters: Sequence[Chapter], folder: Path) -> None:
+    """Writes every table and file, then report.html."""
+    sections = [section for chapter in chapters for section in chapter.sections]
+    texts = {name: text for chapter in chapters for name, text in chapter.files.items()}
+    for chapter in chapters:
+        write_tables(chapter.tables, folder / "tables")
+    for name, text in {**texts, "report.html": render_page(title, subtitle, sections)}.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text, encoding="utf-8")
