@@ -1,0 +1,149 @@
+"""Simulated years. Only the events that occur are drawn, so the work follows their number."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from reserving_pipeline.book.arrays import Array, Codes
+from reserving_pipeline.book.settings.catastrophe import TreatySettings
+from reserving_pipeline.catastrophe.events import EventTable
+from reserving_pipeline.catastrophe.treaties import (
+    AnnualTerms,
+    EventCover,
+    Losses,
+    Programme,
+    is_per_risk,
+)
+
+_BLOCK = 200_000
+
+
+@dataclass(frozen=True)
+class Occurrences:
+    """The events of consecutive years in the order they struck, and how many each year had."""
+
+    event: Codes
+    per_year: Codes
+
+    def yearly(self, combine: np.ufunc, amounts: Array) -> Array:
+        struck = self.per_year > 0
+        result = np.zeros(len(self.per_year))
+        result[struck] = combine.reduceat(amounts, self._starts[struck])
+        return result
+
+    def earlier(self, amounts: Array) -> Array:
+        """For each occurrence, the total of those before it in its year."""
+        running = np.concatenate(([0.0], np.cumsum(amounts)))
+        return running[:-1] - np.repeat(running[self._starts], self.per_year)
+
+    def parts(self, count: int) -> Iterator["Occurrences"]:
+        """The same years, in `count` runs."""
+        start = 0
+        for per_year in np.array_split(self.per_year, min(count, len(self.per_year))):
+            yield Occurrences(self.event[start : (start := start + per_year.sum())], per_year)
+
+    @property
+    def _starts(self) -> Codes:
+        return np.cumsum(self.per_year) - self.per_year
+
+
+def year_loss_table(
+    table: EventTable, programme: Programme, cover: EventCover, years: int, seed: int
+) -> pl.DataFrame:
+    """One row per year. A seed gives the same events whatever the programme."""
+    rows = rows_per_year(table, programme, cover)
+    by_site = _follows_sites(programme, cover)
+    blocks = [
+        _settle(table, programme, cover, part, by_site)
+        for block in draw_years(table, years, seed)
+        for part in block.parts(int(rows * len(block.per_year) / _BLOCK) + 1 if by_site else 1)
+    ]
+    columns = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+    return pl.DataFrame({"year": np.arange(1, years + 1), **columns})
+
+
+def rows_per_year(table: EventTable, programme: Programme, cover: EventCover) -> float:
+    """The losses that simulating one year has to settle, on average."""
+    if table.by_site and _follows_sites(programme, cover):
+        return float(table.rate[table.by_site.event].sum())
+    return float(table.rate.sum())
+
+
+def ceded_column(treaty: TreatySettings) -> str:
+    return f"ceded_{treaty.name}"
+
+
+def draw_years(table: EventTable, years: int, seed: int) -> Iterator[Occurrences]:
+    random = np.random.default_rng(seed)
+    draw = _poisson if table.counts == "poisson" else _at_most_once
+    size = max(int(max(_BLOCK, len(table.rate)) / max(table.rate.sum(), 1.0)), 1)
+    for start in range(0, years, size):
+        yield draw(table.rate, min(size, years - start), random)
+
+
+def _poisson(rate: Array, years: int, random: np.random.Generator) -> Occurrences:
+    event = np.repeat(np.arange(len(rate)), random.poisson(rate * years))
+    random.shuffle(event)
+    return Occurrences(event, np.bincount(random.integers(years, size=len(event)), minlength=years))
+
+
+def _at_most_once(probability: Array, years: int, random: np.random.Generator) -> Occurrences:
+    # An event occurs in the years that a Poisson process of rate -log(1 - p) hits at all.
+    likely = probability > 0.5
+    hits = random.poisson(-np.log1p(-np.where(likely, 0, probability)) * years)
+    rare = np.repeat(np.arange(len(probability)), hits)
+    pairs = pl.Series(rare * years + random.integers(years, size=len(rare))).unique().sort()
+    which, when = np.nonzero(random.random((likely.sum(), years)) < probability[likely, None])
+    drawn = np.concatenate((pairs.to_numpy(), np.flatnonzero(likely)[which] * years + when))
+    event, year = np.divmod(random.permutation(drawn), years)
+    return Occurrences(event[np.argsort(year, kind="stable")], np.bincount(year, minlength=years))
+
+
+def _follows_sites(programme: Programme, cover: EventCover) -> bool:
+    return any(map(is_per_risk, programme[len(cover.covered) :]))
+
+
+def _settle(
+    table: EventTable, programme: Programme, cover: EventCover, years: Occurrences, by_site: bool
+) -> dict[str, Array | Codes]:
+    gross = table.loss[years.event]
+    left = subject = _site_losses(table, years.event) if by_site else Losses(gross, len(gross))
+    recoveries = {}
+    for position, treaty in enumerate(programme):
+        subject = subject if treaty.stacked else left
+        if position < len(cover.covered) and not by_site:
+            rows = cover.covered[position][years.event]
+        else:
+            rows = subject.covered(treaty)
+        covered, terms = subject.per_event(rows), AnnualTerms.of(treaty)
+        if terms.thresholds:
+            # Capped, so that a huge loss cannot cost the running total its precision.
+            earlier = years.earlier(np.minimum(covered, terms.thresholds[-1]))
+            ceded = terms.ceded_next(covered, earlier)
+        else:
+            ceded = terms.share * covered
+        left = left.after(treaty, subject.spread(ceded, rows))
+        recoveries[ceded_column(treaty)] = years.yearly(np.add, ceded)
+    net = np.minimum(left.per_event(left.amount), gross)
+    return {
+        "events": years.per_year,
+        "gross": years.yearly(np.add, gross),
+        "ceded": sum(recoveries.values(), np.zeros(len(years.per_year))),
+        "net": years.yearly(np.add, net),
+        "largest_gross": years.yearly(np.maximum, gross),
+        "largest_ceded": years.yearly(np.maximum, gross - net),
+        "largest_net": years.yearly(np.maximum, net),
+        **recoveries,
+    }
+
+
+def _site_losses(table: EventTable, event: Codes) -> Losses:
+    rows = table.by_site
+    assert rows is not None
+    first = np.searchsorted(rows.event, event.astype(rows.event.dtype))
+    sites = np.searchsorted(rows.event, event.astype(rows.event.dtype), side="right") - first
+    row = np.arange(sites.sum()) + np.repeat(first - (np.cumsum(sites) - sites), sites)
+    occurrence = np.repeat(np.arange(len(event)), sites)
+    return Losses(rows.loss[row], len(event), occurrence, rows.insured_value[rows.site[row]])
