@@ -1,0 +1,183 @@
+"""Regression of each claim's remaining cost on its features and present state.
+
+After Richman and Wüthrich (2026): backwards from the oldest origin, unreported claims apart.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from reserving_pipeline.book.arrays import Array, Mask
+from reserving_pipeline.book.book import Book
+from reserving_pipeline.book.settings.book import Measure
+from reserving_pipeline.models.base import Evidence, Fitted, Segments, Training
+from reserving_pipeline.models.baselines import OneSegment
+from reserving_pipeline.models.claim_state_history import History, States
+from reserving_pipeline.models.claim_state_levels import Trait, traits
+from reserving_pipeline.models.claim_state_recursion import (
+    FULL_CREDIBILITY,
+    Regressions,
+    Sample,
+    regress_backwards,
+    regressors,
+)
+from reserving_pipeline.models.claim_state_score import Score
+from reserving_pipeline.models.claim_state_unreported import (
+    exposures,
+    unreported_movements,
+    unreported_shares,
+)
+from reserving_pipeline.models.segmented import SegmentedChainLadder
+
+# The scores are learnt on targets that are partly projected with the scores of the round before.
+ROUNDS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class ClaimStateModel:
+    """`unreported` is (origin, age) for each measure, and `shares` spreads it over the claims."""
+
+    book: Book
+    latest: States
+    score: Array
+    regressions: dict[Measure, Regressions]
+    unreported: dict[Measure, Array]
+    shares: Array
+    notes: list[str]
+
+    @property
+    def segments(self) -> Segments:
+        return Segments.whole(self.book)
+
+    def project(self, measure: Measure, periods: int | None = None) -> Array:
+        by_origin = (self.unreported[measure] * self._within(periods)[::-1]).sum(axis=1)
+        return self.reported(measure, periods) + self.shares * by_origin[self.book.origin_index]
+
+    def reported(self, measure: Measure, periods: int | None = None) -> Array:
+        """Per claim: its own expected movement, without a share of the unreported claims."""
+        coefficients = self.regressions[measure].coefficients
+        by_age = np.einsum("art,at->ar", coefficients, self._within(periods))
+        x = regressors(self.latest, self.score, measure)
+        return np.einsum("cr,cr->c", x, by_age[self.latest.age])
+
+    def _within(self, periods: int | None) -> Mask:
+        """(age, later age)."""
+        ages = np.arange(self.book.grid.size)
+        return ages <= ages[:, None] + (len(ages) if periods is None else periods)
+
+    def evidence(self) -> Evidence:
+        table = pl.concat(self._by_origin(measure) for measure in self.book.measures)
+        return Evidence(self.notes, {"reported_and_unreported": table})
+
+    def _by_origin(self, measure: Measure) -> pl.DataFrame:
+        book, is_open = self.book, self.latest.is_open
+        origin, size, reported = book.origin_index, book.grid.size, self.reported(measure)
+        return pl.DataFrame(
+            {
+                "measure": [measure] * size,
+                "origin": book.grid.origins,
+                "open_claims": np.bincount(origin[is_open], minlength=size),
+                "latest": np.bincount(origin, book.balance(measure), size),
+                "open": np.bincount(origin, reported * is_open, size),
+                "closed": np.bincount(origin, reported * ~is_open, size),
+                "unreported": self.unreported[measure].sum(axis=1),
+                "reserve": np.bincount(origin, self.project(measure), size),
+                # The oldest origin is not projected.
+                "credibility": [None, *self.regressions[measure].credibility[-2::-1].tolist()],
+            },
+            schema_overrides={"credibility": pl.Float64},
+        )
+
+
+def fit_claim_state(training: Training) -> Fitted:
+    book = training.book
+    history = History(book)
+    developed = _claims_seen_to_develop(history)
+    if developed < FULL_CREDIBILITY:
+        reason = (
+            f"Only {developed} claims were seen to move after the period of their notification, "
+            f"and a regression needs {FULL_CREDIBILITY}, so this is the chain ladder."
+        )
+        return SegmentedChainLadder(book, OneSegment(reason), Segments.whole(book))
+
+    past, weight = history.sample(np.random.default_rng(training.seed))
+    claims, position = np.unique(past.claim, return_inverse=True)
+    latest = history.latest(np.arange(len(book)))
+    sample = Sample(past, weight, latest.take(claims), position)
+    features = traits(training)
+    scores = _learn_scores(book, sample, features)
+    past_score, score = _scored(scores, past), _scored(scores, latest)
+    regressions = {
+        measure: regress_backwards(book, measure, sample, past_score, score[claims])
+        for measure in book.measures
+    }
+
+    fullest = book.measures[-1]
+    to_ultimate = regressions[fullest].coefficients.sum(axis=-1)[latest.age]
+    remaining = np.einsum("cr,cr->c", regressors(latest, score, fullest), to_ultimate)
+    exposure = exposures(book.balance(fullest) + remaining)
+    unreported = {
+        measure: unreported_movements(
+            book,
+            measure,
+            history.known_age,
+            exposure,
+            regressors(latest, score, measure),
+            regressions[measure].coefficients,
+        )
+        for measure in book.measures
+    }
+    shares = unreported_shares(book, history.known_age, exposure, features, latest.version)
+    notes = _notes(history, sample)
+    return ClaimStateModel(book, latest, score, regressions, unreported, shares, notes)
+
+
+def _claims_seen_to_develop(history: History) -> int:
+    """Those with a movement after an age at which their state is known."""
+    book = history.book
+    seen_from = np.maximum(history.known_age, book.observed.argmax(axis=1)[book.origin_index])
+    developed = np.zeros(len(book), dtype=bool)
+    for measure in book.measures:
+        claim, age = book.increments(measure).nonzero()
+        developed[claim[age > seen_from[claim]]] = True
+    return int(developed.sum())
+
+
+def _learn_scores(book: Book, sample: Sample, features: list[Trait]) -> dict[bool, Score]:
+    """A score for open claims (True) and one for closed claims. Both serve every measure."""
+    past = sample.past
+    scores = {is_open: Score(features, book.grid.size) for is_open in (True, False)}
+    groups = {is_open: np.flatnonzero(past.is_open == is_open) for is_open in scores}
+    states = {is_open: past.take(rows) for is_open, rows in groups.items()}
+    for _ in range(ROUNDS):
+        ultimate = regress_backwards(
+            book, book.measures[-1], sample, _scored(scores, past), _scored(scores, sample.latest)
+        ).ultimate[sample.position]
+        # Recoveries count by their size; the regression gives them back their sign.
+        cost = np.abs(ultimate - past.paid - past.held * ~past.is_open)
+        cost[cost <= 1e-9 * np.abs(ultimate).max()] = 0.0
+        for is_open, rows in groups.items():
+            scores[is_open].refit(states[is_open], sample.weight[rows], cost[rows])
+    return scores
+
+
+def _scored(scores: dict[bool, Score], states: States) -> Array:
+    result = np.empty(len(states))
+    for is_open, score in scores.items():
+        rows = np.flatnonzero(states.is_open == is_open)
+        result[rows] = score(states.take(rows))
+    return result
+
+
+def _notes(history: History, sample: Sample) -> list[str]:
+    notes = []
+    if not history.has_status:
+        rule = "a claim with a case reserve" if len(history.book.measures) == 2 else "every claim"
+        notes.append(f"The extract does not say when claims closed, so {rule} counts as open.")
+    if sample.weight.max() > 1:
+        notes.append(
+            f"Fitted on a weighted sample of {len(sample.past):,} out of about "
+            f"{sample.weight.sum():,.0f} past states, which keeps the large claims."
+        )
+    return notes
