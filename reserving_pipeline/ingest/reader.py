@@ -1,18 +1,40 @@
-"""The one reader behind every input: a user's file to typed columns."""
+"""The one reader behind every input: a user's file to typed columns.
 
-from collections.abc import Mapping
+`read_table` does it in one step. `read_raw` and then `parse_columns` do it in two, for a caller
+that must see the headers before it knows what to ask for.
+"""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
 import polars as pl
 
+from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.book.settings.files import ReadOptions
+from reserving_pipeline.ingest.forms import header
+from reserving_pipeline.ingest.forms.cells import Unreadable, as_text, blanked, parse_text, refuse
+from reserving_pipeline.ingest.forms.dates import Periods, Precision, parse_periods
+from reserving_pipeline.ingest.forms.files import merged, read_files
+from reserving_pipeline.ingest.forms.numbers import NumberColumn
+from reserving_pipeline.ingest.forms.raw import FILE, ROW, RawTable, counted
+
+__all__ = [
+    "FILE",
+    "ROW",
+    "Column",
+    "Kind",
+    "Precision",
+    "RawTable",
+    "SourceTable",
+    "parse_columns",
+    "read_raw",
+    "read_table",
+]
 
 Kind = Literal["text", "number", "period"]
-Precision = Literal["day", "month", "quarter", "year"]
-ROW = "_row"
-FILE = "_file"
 
 
 @dataclass(frozen=True)
@@ -40,21 +62,141 @@ def read_table(
     path: Path, columns: Mapping[str, Column], options: ReadOptions, year_end_month: int = 12
 ) -> SourceTable:
     """Reads a file, or all that match a pattern. The keys of `columns` name the result's."""
-    raw = (
-        pl.read_parquet(path)
-        if path.suffix == ".parquet"
-        else pl.read_csv(path, infer_schema=False)
-    )
+    wanted = list(dict.fromkeys(column.header for column in columns.values()))
+    tables = [
+        parse_columns(raw, columns, year_end_month) for raw in read_files(path, options, wanted)
+    ]
+    filled = [table for table in tables if table.frame.height] or tables[:1]
+    return filled[0] if len(filled) == 1 else _joined(filled, columns)
+
+
+def read_raw(path: Path, options: ReadOptions) -> RawTable:
+    """Every column, untyped. A blank header becomes "column 1", and rows may stop early."""
+    first, *others = read_files(path, options, None)
+    if others:
+        raise InputError(
+            f"{path.name}: the files that match are saved in different forms. Save them alike, "
+            "or name one."
+        )
+    return first
+
+
+def parse_columns(
+    raw: RawTable, columns: Mapping[str, Column], year_end_month: int = 12
+) -> SourceTable:
+    """Gives columns their types, or raises an InputError that names file, row and column."""
+    files = raw.places[FILE].unique(maintain_order=True)
+    place = files[0] if len(files) else "The file"
+    positions = header.locate(raw.headers, [column.header for column in columns.values()], place)
+    titles = {name: raw.headers[positions[column.header]] for name, column in columns.items()}
+    numbers = _Numbers(raw, [titles[name] for name in columns if columns[name].kind == "number"])
+
     typed: dict[str, pl.Series] = {}
     precision: dict[str, Precision] = {}
+    detected = {**raw.detected, "rows": f"{raw.cells.height:,}"}
+    if len(files) > 1:
+        detected["files"] = f"{len(files):,}, from {files[0]} to {files[-1]}"
     for name, column in columns.items():
-        values = raw[column.header]
-        if column.kind != "period":
-            typed[name] = values.cast(pl.String if column.kind == "text" else pl.Float64)
-        elif (values.cast(pl.String).str.len_chars() == 4).all():
-            year_ends = pl.date(values.cast(pl.Int32), year_end_month, 1).dt.month_end()
-            typed[name], precision[name] = pl.select(year_ends).to_series(), "year"
-        else:
-            typed[name], precision[name] = values.cast(pl.String).str.to_date("%Y-%m-%d"), "day"
-    frame = pl.DataFrame(typed).with_row_index(ROW, 2).with_columns(pl.lit(path.name).alias(FILE))
-    return SourceTable(frame, precision)
+        title, notes = titles[name], list[str]()
+        with _placed(raw, title):
+            if column.kind == "text":
+                typed[name] = parse_text(_text(raw, title))
+            elif column.kind == "number":
+                typed[name], notes = numbers.parse(title)
+            else:
+                periods = _periods(raw, title, year_end_month)
+                typed[name], precision[name], notes = periods.ends, periods.precision, periods.notes
+        if notes:
+            detected[f'column "{title}"'] = "; ".join(notes)
+    return SourceTable(pl.DataFrame({**typed, **raw.places.to_dict()}), precision, detected)
+
+
+def _text(raw: RawTable, title: str) -> pl.Series:
+    return as_text(raw.cells[title], raw.options.missing_values)
+
+
+class _Numbers:
+    """The number columns of a table. One that does not show its decimal mark takes the others'."""
+
+    def __init__(self, raw: RawTable, titles: list[str]) -> None:
+        self._raw = raw
+        self._typed = {
+            title: NumberColumn(self._typed_text(title))
+            for title in titles
+            if not raw.cells[title].dtype.is_numeric()
+        }
+
+    def _typed_text(self, title: str) -> pl.Series:
+        if self._raw.cells[title].dtype == pl.Boolean:
+            return self._raw.cells[title].cast(pl.UInt8).cast(pl.String)
+        text = _text(self._raw, title)
+        stored = self._raw.stored
+        return blanked(text, stored[title].is_not_null()) if stored.width else text
+
+    def parse(self, title: str) -> tuple[pl.Series, list[str]]:
+        raw = self._raw
+        if title not in self._typed:
+            return self._from_stored(raw.cells[title]), []
+        column = self._typed[title]
+        mark = raw.options.decimal or column.evident_mark
+        if mark is None:
+            marks = {other.evident_mark for other in self._typed.values()} - {None}
+            mark = marks.pop() if len(marks) == 1 else None
+        values, notes = column.parse(mark, is_comma_separated=raw.delimiter == ",")
+        if raw.stored.width:
+            values = values.fill_null(self._from_stored(raw.stored[title]))
+        return values, notes
+
+    def _from_stored(self, stored: pl.Series) -> pl.Series:
+        # Widening a 32-bit 0.1 directly would give 0.10000000149.
+        exact = stored.cast(pl.String) if stored.dtype == pl.Float32 else stored
+        values = exact.cast(pl.Float64).fill_nan(None)
+        listed = pl.Series(self._raw.options.missing_values, dtype=pl.String)
+        if len(listed):
+            values = blanked(values, values.is_in(listed.cast(pl.Float64, strict=False).implode()))
+        refuse(as_text(values.filter(values.is_infinite())), "cannot use {} as a number")
+        return values
+
+
+def _periods(raw: RawTable, title: str, year_end_month: int) -> Periods:
+    cells, formats = raw.cells[title], raw.options.date_format
+    if cells.dtype.is_temporal():
+        days = cells.dt.date()
+        listed = pl.Series(raw.options.missing_values, dtype=pl.String)
+        missing = listed.str.to_date("%Y-%m-%d", strict=False).drop_nulls()
+        return Periods(blanked(days, days.is_in(missing.implode())), "day", [])
+    if isinstance(formats, dict):
+        formats = {header.key(name): form for name, form in formats.items()}.get(header.key(title))
+    return parse_periods(_text(raw, title), formats, year_end_month, raw.day_zero)
+
+
+@contextmanager
+def _placed(raw: RawTable, title: str) -> Iterator[None]:
+    """Turns a parser's complaint about some values into a message about their first row."""
+    try:
+        yield
+    except Unreadable as problem:
+        text = _text(raw, title)
+        rows = text.is_in(problem.values.implode()).arg_true()
+        value = text[rows[0]]
+        shown = "".join(c if c.isprintable() else " " for c in value[:60])
+        cause = problem.cause.replace("{}", f'"{shown}{"…" if len(value) > 60 else ""}"', 1)
+        more = f" ({counted(len(rows) - 1, 'more row')} like it)" if len(rows) > 1 else ""
+        raise InputError(
+            f'{raw.place(rows[0])}, column "{title}": {cause}{more}.\n{problem.remedy}'
+        ) from None
+
+
+def _joined(tables: list[SourceTable], columns: Mapping[str, Column]) -> SourceTable:
+    """Files that were saved in different forms, and so were parsed apart."""
+    named = {table.frame[FILE][0]: table for table in tables}
+    precision: dict[str, Precision] = {}
+    for name in tables[0].precision:
+        found = {t.precision[name]: file for file, t in named.items() if t.frame[name].count()}
+        if len(found) > 1:
+            holds = " and ".join(f"{file} holds {kind}s" for kind, file in found.items())
+            raise InputError(f'Column "{columns[name].header}": {holds}. Export them alike.')
+        precision[name] = next(iter(found), "day")
+    frame = pl.concat(table.frame for table in tables)
+    detected = merged({file: table.detected for file, table in named.items()})
+    return SourceTable(frame, precision, {**detected, "rows": f"{frame.height:,}"})

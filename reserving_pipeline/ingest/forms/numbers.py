@@ -1,0 +1,149 @@
+"""Numbers as people write them: either decimal mark, grouped digits, currencies, brackets."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import polars as pl
+
+from reserving_pipeline.ingest.forms.cells import (
+    DASHES,
+    SPACES,
+    blanks_note,
+    means_blank,
+    refuse,
+    spread,
+)
+
+MARKS = {".": "point", ",": "comma"}
+_CODES = (
+    "EUR|USD|GBP|CHF|AUD|CAD|NZD|JPY|CNY|HKD|SGD|INR|ZAR|SEK|NOK|DKK|ISK|PLN|CZK|HUF|RON|TRY|BRL|"
+    "MXN|AED|SAR|ILS|KRW|MAD|TND|XOF|XAF"
+)
+_CURRENCY = rf"[A-Z]{{0,2}}\p{{Sc}}|{_CODES}|S?[Ff]r\.?|[Kk]r\.?|zł|Kč|Ft|Rs\.?"
+_GROUPERS = " '\u2019"
+_COULD_BE_THOUSANDS = r"^[+-]?[1-9]\d{0,2}\.\d{3}$"
+
+
+def _pattern(mark: str) -> str:
+    grouper = f"[{_GROUPERS}{',' if mark == '.' else '.'}]"
+    # Groups of two are the Indian way: 12,34,567.
+    grouped = rf"[1-9]\d{{0,2}}(?:{grouper}\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}"
+    if mark == ",":
+        grouped = grouped.partition("|")[0]
+    return rf"^(?:(?:\d+|{grouped})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?$"
+
+
+def readings(distinct: pl.Series) -> pl.DataFrame:
+    """Per `text`: its value under each decimal mark (null if none), `currency` and `is_blank`."""
+    text, bare, digits = pl.col("text"), pl.col("bare"), pl.col("digits")
+    plain = text.str.replace_many(
+        [*SPACES, *DASHES], [*" " * len(SPACES), *"-" * len(DASHES)]
+    ).str.replace(_CURRENCY, "")
+    negative = r"^(?:\((.*)\)|-(.*)|(.*)-)$"
+
+    def value(mark: str) -> pl.Expr:
+        dropped = [*_GROUPERS, "," if mark == "." else "."]
+        number = digits.str.replace_many([*dropped, mark], [*[""] * len(dropped), "."])
+        number = pl.concat_str(number, pl.when("is_percent").then(pl.lit("e-2")), ignore_nulls=True)
+        signed = number.cast(pl.Float64, strict=False) * pl.when("is_negative").then(-1).otherwise(
+            1
+        )
+        return pl.when(digits.str.contains(_pattern(mark)) & signed.is_finite()).then(signed + 0.0)
+
+    return (
+        distinct.to_frame("text")
+        .with_columns(
+            # In "12,-" the dash stands for no cents. It is not a trailing minus.
+            bare=plain.str.strip_chars(" +%").str.replace(r"(\d[.,])--?$", "${1}0"),
+            currency=text.str.extract(_CURRENCY, 0),
+            is_percent=text.str.ends_with("%"),
+        )
+        .with_columns(
+            is_negative=bare.str.contains(negative),
+            digits=bare.str.replace(negative, "$1$2$3").str.strip_chars(" "),
+            is_blank=means_blank(bare),
+        )
+        .select("text", "currency", "is_percent", "is_blank", *(value(m).alias(m) for m in MARKS))
+    )
+
+
+@dataclass
+class NumberColumn:
+    """A column of text on its way to numbers. The decimal mark may depend on other columns."""
+
+    text: pl.Series
+
+    @cached_property
+    def _plain(self) -> pl.Series | None:
+        """The values of a column written as a program would, which needs no closer look."""
+        if self.text.head(100).cast(pl.Float64, strict=False).is_null().sum() > (
+            self.text.head(100).null_count()
+        ):
+            return None
+        values = self.text.cast(pl.Float64, strict=False)
+        is_plain = values.null_count() == self.text.null_count() and values.is_finite().all()
+        return values if is_plain else None
+
+    @cached_property
+    def _readings(self) -> pl.DataFrame:
+        return readings(self.text.unique().drop_nulls())
+
+    @cached_property
+    def evident_mark(self) -> str | None:
+        """The decimal mark that most of the telling cells need, if any cell tells."""
+        if self._plain is not None:
+            for part in (self.text.head(1000), self.text):
+                dotted = part.filter(part.str.contains(".", literal=True))
+                if not dotted.str.contains(_COULD_BE_THOUSANDS).all():
+                    return "."
+            return None
+        point, comma = (self._readings[mark].is_not_null() for mark in MARKS)
+        for_point, for_comma = (point & ~comma).sum(), (comma & ~point).sum()
+        if not for_point and not for_comma:
+            return None
+        return "." if for_point >= for_comma else ","
+
+    def parse(self, mark: str | None, is_comma_separated: bool) -> tuple[pl.Series, list[str]]:
+        """The numbers, and notes on how they were read. `mark` is None when nothing tells."""
+        if self._plain is not None:
+            has_no_point = mark != "." and not self.text.str.contains(".", literal=True).any()
+            if mark == "." or has_no_point or (mark is None and is_comma_separated):
+                return self._plain, []
+        table = self._readings.filter(~pl.col("is_blank"))
+        chosen = mark or "."
+        other = "," if chosen == "." else "."
+        unread = table.filter(pl.col(chosen).is_null())
+        refuse(unread.filter(pl.col(other).is_null())["text"], "cannot read {} as a number")
+        refuse(
+            unread["text"],
+            f"cannot read {{}} as a number where the decimal mark is a {MARKS[chosen]}",
+            "Write the whole column one way, and check the decimal setting if there is one.",
+        )
+        if mark is None:
+            doubtful = table.filter(pl.col(".") != pl.col(","))["text"]
+            if not is_comma_separated or doubtful.str.contains(",", literal=True).any():
+                refuse(
+                    doubtful,
+                    "{} may have decimals or thousands, and no other value tells which",
+                    'Set decimal = "." or decimal = "," to say which is the decimal mark.',
+                )
+        notes = [f"decimal {MARKS[mark]}"] if mark else []
+        notes += _units(table)
+        notes += blanks_note(self.text, self._readings.filter("is_blank")["text"])
+        return spread(self.text, table["text"], table[chosen]), notes
+
+
+def _units(table: pl.DataFrame) -> list[str]:
+    same = {"EUR": "€", "GBP": "£", "USD": "$", "US$": "$", "Fr.": "CHF", "SFr.": "CHF"}
+    priced = table.select("text", pl.col("currency").replace(same)).drop_nulls()
+    currencies = priced["currency"].value_counts().sort("count", "currency", descending=True)
+    notes = ["percentages divided by 100"] if table["is_percent"].any() else []
+    if currencies.is_empty():
+        return notes
+    main = currencies["currency"][0]
+    refuse(
+        priced.filter(pl.col("currency") != main)["text"],
+        f"{{}} is in another currency than the amounts in {main}",
+        "Convert the column to one currency.",
+    )
+    return [*notes, f"amounts in {main}"]

@@ -1,0 +1,53 @@
+"""A table as it stands in a file, before any column is given a type."""
+
+from dataclasses import dataclass, field, replace
+from datetime import date
+from typing import Self
+
+import polars as pl
+
+from reserving_pipeline.book.settings.files import ReadOptions
+
+ROW = "_row"
+FILE = "_file"
+EXCEL_DAY_ZERO = date(1899, 12, 30)
+
+
+@dataclass(frozen=True)
+class RawTable:
+    """The rows between the header and any totals or notes.
+
+    cells: one column per header. Text as typed, except that Parquet keeps its own types.
+    places: each row's FILE name and its ROW number there, as a spreadsheet would show it.
+    stored: for a workbook, the cells that hold a true number, whatever their text looks like.
+    """
+
+    cells: pl.DataFrame
+    places: pl.DataFrame
+    options: ReadOptions
+    detected: dict[str, str]
+    stored: pl.DataFrame = field(default_factory=pl.DataFrame)
+    delimiter: str | None = None
+    day_zero: date = EXCEL_DAY_ZERO
+
+    @property
+    def headers(self) -> list[str]:
+        return self.cells.columns
+
+    def place(self, index: int) -> str:
+        """The start of a message about one row."""
+        return f"{self.places[FILE][index]}, row {self.places[ROW][index]:,}"
+
+    def filter(self, keep: pl.Series) -> Self:
+        stored = self.stored.filter(keep) if self.stored.width else self.stored
+        return replace(
+            self, cells=self.cells.filter(keep), places=self.places.filter(keep), stored=stored
+        )
+
+
+def places(name: str, rows: pl.Series) -> pl.DataFrame:
+    return rows.cast(pl.UInt32).to_frame(ROW).with_columns(pl.lit(name).alias(FILE))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
