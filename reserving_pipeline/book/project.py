@@ -59,6 +59,19 @@ class Project(Section):
     def file(self) -> Path:
         return self._file
 
+    @property
+    def default_out(self) -> Path:
+        return self.file.parent / "output"
+
+    def read_from(self, file: Path) -> "Project":
+        """The same settings, known to have come from a file."""
+        project = self.model_copy()
+        project._file = file
+        return project
+
+    def with_models(self, challengers: list[str]) -> "Project":
+        return self.model_copy(update={"run": self.run.model_copy(update={"models": challengers})})
+
     def extract(self) -> tuple[ClaimsSettings, MovementsSettings]:
         """The two tables that describe a claims book."""
         if self.claims is None or self.movements is None:
@@ -103,8 +116,7 @@ def load_project(path: Path) -> Project:
         project = Project.model_validate(content, context={"folder": file.parent})
     except ValidationError as error:
         raise InputError(explain(error, Project, file.name)) from error
-    project._file = file
-    return project
+    return project.read_from(file)
 
 
 def explain(error: ValidationError, schema: type[BaseModel], source: str) -> str:

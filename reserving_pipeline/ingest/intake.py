@@ -12,9 +12,8 @@ from reserving_pipeline.ingest import claims as claim_rows
 from reserving_pipeline.ingest import movements as layouts
 from reserving_pipeline.ingest.extract import ATTRIBUTE, is_one_file, read_claims, read_movements
 from reserving_pipeline.ingest.findings import Finding, Findings
+from reserving_pipeline.ingest.movements import MOST_YEARS
 from reserving_pipeline.ingest.reader import Precision, SourceTable
-
-MOST_YEARS = 80
 
 
 @dataclass(frozen=True)
@@ -24,11 +23,16 @@ class Intake:
     book: Book
     findings: pl.DataFrame
     precision: dict[str, Precision]
+    detected: dict[str, dict[str, str]]
 
 
 def load_book(project: Project, as_of: date) -> Book:
     """Reads the project's files, unchecked."""
-    return take_in(project, read_claims(project), read_movements(project), as_of).book
+    return read_intake(project, as_of).book
+
+
+def read_intake(project: Project, as_of: date) -> Intake:
+    return take_in(project, read_claims(project), read_movements(project), as_of)
 
 
 def take_in(project: Project, claims: SourceTable, movements: SourceTable, as_of: date) -> Intake:
@@ -89,7 +93,8 @@ def take_in(project: Project, claims: SourceTable, movements: SourceTable, as_of
             f"{project.file.name}, book.first_origin: {first} is more than {MOST_YEARS} years "
             f"before {as_of}. Give the first origin that has claims."
         )
-    return Intake(book, findings.table(), precision)
+    detected = {"claims": claims.detected, "movements": movements.detected}
+    return Intake(book, findings.table(), precision, detected)
 
 
 def _increments(

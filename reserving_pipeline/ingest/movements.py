@@ -11,6 +11,8 @@ from reserving_pipeline.ingest.findings import Finding, Findings
 
 # Later dates are placeholders such as 9999-12-31, not the future.
 LAST_REAL_DATE = date(2200, 1, 1)
+# Longer than any claim runs, and short enough to tell that 1900 is a placeholder too.
+MOST_YEARS = 80
 
 
 @dataclass(frozen=True)
@@ -123,9 +125,9 @@ def _dated(
     rows: pl.DataFrame, measures: tuple[str, ...], as_of: date, findings: Findings
 ) -> pl.DataFrame:
     rows = rows.select("claim_id", "date", *measures)
-    undated = pl.col("date").is_null() | (pl.col("date") > LAST_REAL_DATE)
-    rows = findings.set_aside(Finding.UNDATED, rows, undated & moves(measures))
-    rows = rows.filter(pl.col("date") <= as_of)
+    undated = ~pl.col("date").is_between(date(as_of.year - MOST_YEARS, 1, 1), LAST_REAL_DATE)
+    rows = findings.set_aside(Finding.UNDATED, rows, undated.fill_null(True) & moves(measures))
+    rows = rows.filter(~undated, pl.col("date") <= as_of)
     return findings.set_aside(Finding.MISSING_ID, rows, pl.col("claim_id").is_null())
 
 

@@ -23,12 +23,14 @@ class Chapter:
     alerts: Sequence[str] = ()
 
 
-def write_chapters(title: str, subtitle: str, chapters: Sequence[Chapter], folder: Path) -> None:
-    """Writes every table and file, then report.html."""
+def write_chapters(
+    title: str, subtitle: str, chapters: Sequence[Chapter], folder: Path, page: str = "report.html"
+) -> None:
+    """Writes every table and file, then the page."""
     sections = [section for chapter in chapters for section in chapter.sections]
     texts = {name: text for chapter in chapters for name, text in chapter.files.items()}
     for chapter in chapters:
         write_tables(chapter.tables, folder / "tables")
-    for name, text in {**texts, "report.html": render_page(title, subtitle, sections)}.items():
+    for name, text in {**texts, page: render_page(title, subtitle, sections)}.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(text, encoding="utf-8")

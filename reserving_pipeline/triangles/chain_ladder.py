@@ -67,3 +67,10 @@ def growth(factors: Array, latest_age: Codes) -> Array:
 def ultimates(cumulative: Array, factors: Array) -> Array:
     """(..., origin), without a tail."""
     return latest_diagonal(cumulative) * growth(factors, latest_ages(cumulative))[..., -1]
+
+
+def developed_shares(factors: Array) -> Array:
+    """(..., age): the share of the ultimate reached at each age. NaN where the ultimate is 0."""
+    reached = np.concatenate([np.ones((*factors.shape[:-1], 1)), factors], axis=-1)
+    remaining = np.roll(reached, -1, axis=-1)[..., ::-1].cumprod(axis=-1)[..., ::-1]
+    return np.divide(1.0, remaining, out=np.full(remaining.shape, np.nan), where=remaining != 0)

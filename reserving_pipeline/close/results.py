@@ -1,0 +1,81 @@
+"""Everything that a close has computed, and the few figures that sum it up."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from reserving_pipeline.backtest.drift import MixDrift
+from reserving_pipeline.backtest.ranking import Ranking
+from reserving_pipeline.backtest.run import Backtest
+from reserving_pipeline.book.book import Book
+from reserving_pipeline.close.booking import Booked
+from reserving_pipeline.close.breaks import Breaks
+from reserving_pipeline.close.movement import Movement
+from reserving_pipeline.close.provisions import Provisions
+from reserving_pipeline.close.ranges import Ranges
+from reserving_pipeline.close.segmentation import BookedSegmentation
+from reserving_pipeline.features.prepare import PreparedFeatures
+from reserving_pipeline.features.profile import DataProfile
+from reserving_pipeline.models.profiles import Profiles
+from reserving_pipeline.models.result import ModelResult
+from reserving_pipeline.quality.suites import CheckedData
+
+
+@dataclass(frozen=True)
+class Headline:
+    """`reserve` is booked ultimate less paid, or less incurred in a book without payments.
+
+    The others are on the same footing but carry no judgement: the booked segmentation's chain
+    ladder, its 5% and 95% points, and the recommended model's reserve.
+    """
+
+    reserve: float
+    chain_ladder: float
+    low: float | None
+    high: float | None
+    recommended: float
+
+
+@dataclass(frozen=True)
+class CloseResults:
+    book: Book
+    data_quality: CheckedData
+    imputed_features: PreparedFeatures
+    indicators: pl.DataFrame
+    data_profile: DataProfile
+    models: list[ModelResult]
+    triangles: pl.DataFrame
+    reserves: pl.DataFrame
+    segment_profiles: Profiles
+    drift: MixDrift
+    backtest: Backtest
+    ranking: Ranking
+    segmentation: BookedSegmentation
+    uncertainty: Ranges
+    pattern_breaks: Breaks
+    booked: Booked
+    movement: Movement
+    provisions: Provisions
+
+    def headline(self) -> Headline:
+        measure = self.book.measures[0]
+        booked = self.booked.table
+        by_model = self.reserves.filter(measure=measure)
+        quantiles = self.uncertainty.total_quantiles(measure)
+        return Headline(
+            reserve=float((booked["ultimate"] - booked[measure]).sum()),
+            chain_ladder=float(by_model.filter(model="incumbent")["reserve"].sum()),
+            low=quantiles.get(0.05),
+            high=quantiles.get(0.95),
+            recommended=float(by_model.filter(model=self.ranking.recommended)["reserve"].sum()),
+        )
+
+    def claims_table(self) -> pl.DataFrame:
+        """One row per claim. A feature named like one of the other columns gets a suffix."""
+        own = self.book.claims.select("claim_id", "origin")
+        taken = {*own.columns, *self.indicators.columns}
+        features = [
+            column.alias(f"{column.name}_feature") if column.name in taken else column
+            for column in self.imputed_features.frame
+        ]
+        return own.hstack([*features, *self.indicators])

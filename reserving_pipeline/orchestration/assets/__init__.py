@@ -1,0 +1,1 @@
+"""The assets. Each says what a table is and calls one function."""

@@ -1,0 +1,65 @@
+"""The last step: every result into one folder, complete or not at all."""
+
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import Any
+
+import dagster as dg
+
+from reserving_pipeline.book.errors import ReservingError
+from reserving_pipeline.book.staging import staged
+from reserving_pipeline.close.manifest import write_manifest
+from reserving_pipeline.close.previous import find_previous
+from reserving_pipeline.close.results import CloseResults
+from reserving_pipeline.close.sealing import require_unsealed
+from reserving_pipeline.orchestration.storage import discard_outdated
+from reserving_pipeline.orchestration.workspace import Workspace
+from reserving_pipeline.reports.close_report import write_close
+
+
+def report_asset(models: Sequence[str]) -> dg.AssetsDefinition:
+    # CloseResults names its fields after the assets that fill them.
+    parts = [field.name for field in fields(CloseResults) if field.name != "models"]
+
+    @dg.asset(
+        ins={name: dg.AssetIn(name) for name in (*parts, *models)},
+        group_name="close",
+        kinds={"html", "excel"},
+    )
+    def close_report(
+        workspace: dg.ResourceParam[Workspace], **inputs: Any
+    ) -> dg.MaterializeResult[None]:
+        """The close's folder: report, workbook, tables and manifest."""
+        results = CloseResults(models=[inputs.pop(name) for name in models], **inputs)
+        project, as_of = workspace.project, results.book.as_of
+        folder = workspace.close_folder(as_of)
+        previous = find_previous(workspace.out, as_of)
+        if (previous and previous.as_of) != results.movement.previous_as_of:
+            raise ReservingError(
+                "The previous close has changed during the run. Run the whole job again."
+            )
+
+        def still_publishable() -> None:
+            require_unsealed(folder)
+            workspace.require_unchanged()
+
+        with staged(folder, keep=["severity"], guard=still_publishable) as draft:
+            write_close(project, results, draft)
+            write_manifest(
+                draft,
+                project,
+                as_of,
+                workspace.input_hashes,
+                results.data_quality.detected,
+                previous,
+            )
+        discard_outdated(workspace)
+        return dg.MaterializeResult(
+            metadata={
+                "report": dg.MetadataValue.path(folder / "report.html"),
+                "reserve": results.headline().reserve,
+                "recommended": results.ranking.recommended,
+            }
+        )
+
+    return close_report

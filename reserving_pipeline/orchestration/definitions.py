@@ -1,0 +1,82 @@
+"""The one set of definitions behind the UI, the CLI and the tests."""
+
+import warnings
+from datetime import date
+
+import dagster as dg
+
+from reserving_pipeline.orchestration.assets import data, models
+from reserving_pipeline.orchestration.automation import changed_files_sensor, quarterly_schedule
+from reserving_pipeline.orchestration.cluster import cluster_executor
+from reserving_pipeline.orchestration.partitions import valuation_quarters
+from reserving_pipeline.orchestration.storage import AssetStore
+from reserving_pipeline.orchestration.workspace import Workspace
+
+CLOSE, SEVERITY, PRICE = "close", "severity", "price"
+
+
+def build_definitions(workspace: Workspace, including: date | None = None) -> dg.Definitions:
+    """The jobs that the project has inputs for. `including` widens the partitions to a date."""
+    warnings.filterwarnings("ignore", category=dg.PreviewWarning)
+    warnings.filterwarnings("ignore", category=dg.BetaWarning)
+    project = workspace.project
+    parts = [
+        dg.Definitions(
+            resources={
+                "workspace": dg.ResourceDefinition.hardcoded_resource(workspace),
+                "io_manager": dg.IOManagerDefinition(lambda _: AssetStore(workspace)),
+            },
+            # Locally, steps share a process, and so their imports and their data.
+            executor=cluster_executor(workspace)
+            if project.run.dask_scheduler
+            else dg.in_process_executor,
+        )
+    ]
+    if project.claims:
+        parts.append(_claims_definitions(workspace, including))
+    if project.events or project.sites:
+        parts.append(_catastrophe_definitions())
+    return dg.Definitions.merge(*parts, dg.Definitions())
+
+
+def _claims_definitions(workspace: Workspace, including: date | None) -> dg.Definitions:
+    from reserving_pipeline.orchestration.assets import challenge, close, report
+
+    quarters = valuation_quarters(workspace.project, including)
+    names = workspace.models
+    assets = [
+        *data.ASSETS,
+        *models.model_assets(names),
+        *challenge.challenge_assets(names),
+        *close.ASSETS,
+        report.report_asset(names),
+    ]
+    jobs = [_job(CLOSE, "close_report", "Raw claims to reserves, back-tests and the report.")]
+    try:
+        from reserving_pipeline.orchestration.assets import severity
+    except ModuleNotFoundError:
+        pass
+    else:
+        assets += severity.ASSETS
+        jobs.append(_job(SEVERITY, "severity_report", "The claim cost study."))
+    partitioned = dg.map_asset_specs(
+        lambda spec: spec.replace_attributes(partitions_def=quarters), assets
+    )
+    return dg.Definitions(
+        assets=[data.book_asset(quarters), close.pattern_breaks_asset(quarters), *partitioned],
+        jobs=jobs,
+        schedules=[quarterly_schedule(workspace, CLOSE)],
+        sensors=[changed_files_sensor(workspace, CLOSE)],
+    )
+
+
+def _catastrophe_definitions() -> dg.Definitions:
+    from reserving_pipeline.orchestration.assets import catastrophe
+
+    job = _job(PRICE, "price_report", "Site rates and treaty prices.")
+    return dg.Definitions(assets=catastrophe.ASSETS, jobs=[job])
+
+
+def _job(name: str, last_asset: str, description: str) -> "dg.JobDefinition":
+    selection = dg.AssetSelection.assets(last_asset).upstream().required_multi_asset_neighbors()
+    return dg.define_asset_job(name, selection, description=description)  # type: ignore[return-value]

@@ -1,0 +1,61 @@
+"""Dagster's own state, kept under the output folder and shared by the CLI and the UI."""
+
+import os
+from pathlib import Path
+
+import dagster as dg
+from filelock import FileLock
+
+from reserving_pipeline.orchestration.workspace import Workspace
+
+CODE_LOCATION = "reserving"
+_LOCATIONS = f"""\
+load_from:
+  - python_module:
+      module_name: reserving_pipeline.definitions
+      location_name: {CODE_LOCATION}
+"""
+_SETTINGS = """\
+telemetry:
+  enabled: false
+nux:
+  enabled: false
+# Each close is compared with the one before, so a backfill runs its quarters in order.
+concurrency:
+  runs:
+    tag_concurrency_limits:
+      - key: dagster/backfill
+        limit: 1
+"""
+
+
+def dagster_home(workspace: Workspace) -> Path:
+    """The folder for DAGSTER_HOME, set up on first use. A team's deployment names its own."""
+    if shared := os.environ.get("RESERVING_DAGSTER_HOME"):
+        return Path(shared)
+    home = workspace.state / "dagster"
+    home.mkdir(parents=True, exist_ok=True)
+    # Two first runs at once would both try to create the database's tables.
+    with FileLock(home / "lock"):
+        if not (home / "ready").exists():
+            (home / "dagster.yaml").write_text(_SETTINGS, encoding="utf-8")
+            with dg.DagsterInstance.from_config(str(home)) as instance:
+                instance.get_runs_count()
+                instance.all_asset_keys()
+                instance.all_instigator_state()
+            (home / "ready").touch()
+    return home
+
+
+def ui_command(workspace: Workspace, port: int) -> tuple[list[str], dict[str, str]]:
+    """Python's arguments and environment for a webserver and daemon on loopback."""
+    home = dagster_home(workspace)
+    locations = workspace.state / "workspace.yaml"
+    locations.parent.mkdir(exist_ok=True)
+    locations.write_text(_LOCATIONS, encoding="utf-8")
+    arguments = ["-m", "dagster", "dev", "-w", str(locations), "-h", "127.0.0.1", "-p", str(port)]
+    return arguments, {
+        "DAGSTER_HOME": str(home),
+        "RESERVING_PROJECT": str(workspace.project.file),
+        "RESERVING_OUT": str(workspace.out),
+    }

@@ -1,0 +1,87 @@
+"""What a run works on: one project, one output folder, and the state of its input files."""
+
+import hashlib
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
+from importlib.metadata import version
+from pathlib import Path
+
+import polars as pl
+
+from reserving_pipeline.book.book import Book
+from reserving_pipeline.book.errors import InputError, ReservingError
+from reserving_pipeline.book.hashing import file_hash
+from reserving_pipeline.book.project import Project
+from reserving_pipeline.features.prepare import PreparedFeatures
+from reserving_pipeline.models.base import Training
+from reserving_pipeline.models.registry import chosen_models
+
+
+@dataclass(eq=False)
+class Workspace:
+    project: Project
+    out: Path
+    _training: Training | None = field(default=None, repr=False)
+
+    @property
+    def state(self) -> Path:
+        return self.out / ".state"
+
+    @property
+    def models(self) -> list[str]:
+        return chosen_models(self.project.run.models)
+
+    def close_folder(self, as_of: date) -> Path:
+        return self.out / as_of.isoformat()
+
+    def watched_files(self) -> list[Path]:
+        return [file for file in (self.project.file, *self.project.input_files()) if file.is_file()]
+
+    def file_states(self) -> dict[Path, tuple[int, int]]:
+        """Size and time of change: cheap, and it shows a change that was later undone."""
+        stats = {file: file.stat() for file in self.watched_files()}
+        return {file: (stat.st_size, stat.st_mtime_ns) for file, stat in stats.items()}
+
+    @cached_property
+    def _at_start(self) -> tuple[dict[Path, tuple[int, int]], dict[Path, str]]:
+        return self.file_states(), self._hashes()
+
+    def _hashes(self) -> dict[Path, str]:
+        try:
+            return {file: file_hash(file) for file in self.watched_files()}
+        except OSError as error:
+            raise InputError(
+                f"{error.filename}: cannot read the file ({error.strerror})."
+            ) from error
+
+    @property
+    def input_hashes(self) -> dict[Path, str]:
+        """The project file and every input, as they were when the run began."""
+        return self._at_start[1]
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Changes with any input, setting or release. Stored assets are filed under it."""
+        parts = [
+            version("reserving-pipeline"),
+            self.project.model_dump_json(),
+            *self.input_hashes.values(),
+        ]
+        return hashlib.sha256("\n".join(parts).encode()).hexdigest()[:16]
+
+    def require_unchanged(self) -> None:
+        for then, now in zip(self._at_start, (self.file_states(), self._hashes()), strict=True):
+            if changed := sorted(f.name for f in {*then, *now} if then.get(f) != now.get(f)):
+                raise ReservingError(
+                    f"{', '.join(changed)} changed during the run, so nothing was published. "
+                    "Run it again."
+                )
+
+    def training(
+        self, book: Book, prepared: PreparedFeatures, indicators: pl.DataFrame
+    ) -> Training:
+        """One object for all the steps of a process, so that models share their common work."""
+        if self._training is None or self._training.book is not book:
+            self._training = Training(book, self.project, prepared, indicators)
+        return self._training

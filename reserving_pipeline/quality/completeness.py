@@ -1,0 +1,134 @@
+"""Completeness: an unbroken history, with nothing left out unnoticed."""
+
+import numpy as np
+import polars as pl
+
+from reserving_pipeline.book.periods import Calendar, month_number
+from reserving_pipeline.ingest.findings import Finding
+from reserving_pipeline.quality.checks import Check, Expected, at_least, at_most, no_rows
+from reserving_pipeline.quality.claims_data import ClaimsData, none_found
+
+
+def _valuation_date_covered(data: ClaimsData, tolerance: float) -> Expected | None:
+    book = data.book
+    if book.snapshots:
+        last = book.snapshots[-1]
+    elif data.intake.precision.get("date") == "year":
+        years = Calendar("year", book.calendar.year_end_month)
+        current = years.period(book.as_of)
+        last = years.end(current if years.end(current) == book.as_of else current - 1)
+        # Part of a year cannot be told from a whole year's amount, however short it is.
+        tolerance = 0
+    else:
+        return None
+    behind = month_number(book.as_of) - month_number(last)
+    return at_most(
+        pl.DataFrame({"data_end": [last], "months_behind": [behind]}), "months_behind", tolerance
+    )
+
+
+def _snapshot_on_valuation_date(data: ClaimsData, tolerance: float) -> Expected | None:
+    if not data.book.snapshots:
+        return None
+    last = data.book.snapshots[-1]
+    rows = pl.DataFrame({"snapshot": [last], "days_behind": [(data.book.as_of - last).days]})
+    return at_most(rows, "days_behind", tolerance)
+
+
+def _history_gaps(data: ClaimsData, tolerance: float) -> Expected:
+    book, grid = data.book, data.book.grid
+    if book.snapshots:
+        kind, dates = "snapshots", pl.DataFrame({"date": book.snapshots})
+    else:
+        kind, dates = "movements", book.movements
+    diagonal = dates.select(grid.diagonal_of(pl.col("date")).clip(0)).to_series().to_numpy()
+    rows = pl.DataFrame(
+        {
+            "period": grid.origins + [f"{grid.calendar.grain} to {day}" for day in grid.diagonals],
+            "counted": ["claims"] * grid.size + [kind] * grid.size,
+            "count": np.concatenate(
+                [np.bincount(index, minlength=grid.size) for index in (book.origin_index, diagonal)]
+            ),
+        }
+    )
+    return at_least(rows, "count", 1, tolerance)
+
+
+def _missing_shares(data: ClaimsData, tolerance: float) -> Expected | None:
+    if not data.columns:
+        return None
+    missing = [column.null_count() for column in data.columns.values()]
+    rows = pl.DataFrame({"feature": list(data.columns), "missing": missing})
+    return at_most(rows.with_columns(share=pl.col("missing") / len(data.book)), "share", tolerance)
+
+
+def _vanished(data: ClaimsData, tolerance: float) -> Expected | None:
+    return no_rows(data.found(Finding.VANISHED), tolerance) if data.book.snapshots else None
+
+
+def _before_first_origin(data: ClaimsData, tolerance: float) -> Expected | None:
+    if data.project.book.first_origin is None:
+        return None
+    return no_rows(data.found(Finding.BEFORE_FIRST_ORIGIN), tolerance)
+
+
+CHECKS: list[Check[ClaimsData]] = [
+    Check(
+        "valuation_date_covered",
+        "completeness",
+        "error",
+        "The amounts stop well short of the valuation date",
+        "Close at a date that the extract covers: yearly amounts allow year ends only.",
+        _valuation_date_covered,
+        tolerance=3,
+    ),
+    Check(
+        "snapshot_on_valuation_date",
+        "completeness",
+        "warning",
+        "No snapshot falls on the valuation date, so balances are those of the one before",
+        "Payments since then are still in the reserve. Add a snapshot at the valuation date.",
+        _snapshot_on_valuation_date,
+    ),
+    Check(
+        "history_gaps",
+        "completeness",
+        "warning",
+        "Origins without a claim, or periods without a movement or snapshot",
+        "Check that the extract is whole, or set first_origin.",
+        _history_gaps,
+    ),
+    Check(
+        "vanished_claims",
+        "completeness",
+        "warning",
+        "Claims missing from a later snapshot",
+        'Their balance is kept under absent = "carry", and written off under absent = "zero".',
+        _vanished,
+    ),
+    Check(
+        "blank_amounts",
+        "completeness",
+        "warning",
+        "Dated rows without an amount, which are read as no movement",
+        "Fill in the amounts.",
+        none_found(Finding.BLANK_AMOUNT),
+    ),
+    Check(
+        "missing_shares",
+        "completeness",
+        "warning",
+        "Features that are often missing",
+        "They are imputed or dropped; segments that rest on them deserve less trust.",
+        _missing_shares,
+        tolerance=0.25,
+    ),
+    Check(
+        "before_first_origin",
+        "completeness",
+        "warning",
+        "Claims older than first_origin, which are left out",
+        "No reserve is held for them here.",
+        _before_first_origin,
+    ),
+]

@@ -1,0 +1,69 @@
+"""The close's report, workbook and tables, in the order a reader wants them."""
+
+from pathlib import Path
+
+from reserving_pipeline.book.project import Project
+from reserving_pipeline.close.results import CloseResults
+from reserving_pipeline.models.result import claim_reserves_table
+from reserving_pipeline.reports.backtest import backtest_chapter
+from reserving_pipeline.reports.booked import booked_chapter
+from reserving_pipeline.reports.breaks import breaks_chapter
+from reserving_pipeline.reports.chapter import Chapter, write_chapters
+from reserving_pipeline.reports.claim_state import reported_chapter
+from reserving_pipeline.reports.drift import drift_chapter
+from reserving_pipeline.reports.factors import factors_chapter
+from reserving_pipeline.reports.features import features_chapter
+from reserving_pipeline.reports.movement import movement_chapter
+from reserving_pipeline.reports.provisions import provisions_chapter
+from reserving_pipeline.reports.quality import quality_chapter
+from reserving_pipeline.reports.segmentations import segmentations_chapter
+from reserving_pipeline.reports.summary import SIMULATED, summary_chapter
+from reserving_pipeline.reports.triangles import models_chapter, triangles_chapter
+from reserving_pipeline.reports.uncertainty import uncertainty_chapter
+from reserving_pipeline.reports.workbook import write_workbook
+
+
+def write_close(project: Project, results: CloseResults, folder: Path) -> None:
+    book, models, segments = results.book, results.models, results.segmentation.segments
+    quality = results.data_quality.quality
+    tables = Chapter(
+        tables={
+            "claims.parquet": results.claims_table(),
+            "triangles.csv": results.triangles,
+            "reserves.csv": results.reserves,
+            "claim_reserves.parquet": claim_reserves_table(book, models),
+        }
+    )
+    chapters = [
+        booked_chapter(book, results.booked),
+        movement_chapter(results.movement),
+        uncertainty_chapter(book, results.uncertainty),
+        provisions_chapter(results.provisions),
+        quality_chapter(quality, results.data_quality.detected),
+        triangles_chapter(book, segments),
+        breaks_chapter(book, segments, results.pattern_breaks),
+        models_chapter(models, results.reserves),
+        backtest_chapter(results.backtest, results.ranking),
+        drift_chapter(results.drift),
+        segmentations_chapter(models, results.segment_profiles),
+        factors_chapter(models),
+        reported_chapter(models),
+        features_chapter(results.imputed_features, results.data_profile),
+    ]
+    summary = summary_chapter(
+        project, results, [alert for each in chapters for alert in each.alerts]
+    )
+    facts = [f"Close at {book.as_of}.", f"{len(book):,} claims."]
+    facts += [f"Amounts in {project.book.currency}."] if project.book.currency else []
+    facts += [SIMULATED] if project.book.simulated else []
+    write_chapters(project.book.name, " ".join(facts), [summary, *chapters, tables], folder)
+    write_workbook(
+        folder / "close.xlsx",
+        project,
+        book,
+        results.booked,
+        results.provisions,
+        quality.table,
+        results.backtest.table,
+        results.ranking.table,
+    )

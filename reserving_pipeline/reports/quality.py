@@ -1,0 +1,96 @@
+"""The data checks: what failed, what was overridden, and how the files were read."""
+
+from collections.abc import Mapping
+from datetime import date
+from pathlib import Path
+
+import polars as pl
+
+from reserving_pipeline.book.project import Project
+from reserving_pipeline.quality.runner import Quality
+from reserving_pipeline.quality.suites import CheckedData
+from reserving_pipeline.reports.chapter import Chapter, write_chapters
+from reserving_pipeline.reports.page import Block, Details, Heading, Section, Table, Text, Tone
+
+
+def quality_chapter(quality: Quality, detected: Mapping[str, Mapping[str, str]]) -> Chapter:
+    """`detected` holds, per input, what the reader found out about its form."""
+    table = quality.table
+    failed = pl.concat([quality.errors, quality.warnings])
+    verdict = f"{table['passed'].sum()} of {table.height} checks passed."
+    if failed.height:
+        verdict += " The failing rows of the others are in tables/failing_rows/."
+    blocks: list[Block] = [Text(verdict, "neutral" if failed.height else "good")]
+    if failed.height:
+        blocks.append(_failed_table(quality, failed))
+    overridden = table.filter(pl.col("override_reason").is_not_null())
+    if overridden.height:
+        shown = overridden.select(
+            Check="check", Severity="severity", Tolerance="tolerance", Reason="override_reason"
+        )
+        blocks += [Heading("Overrides"), Table(shown, formats={"Tolerance": "g"})]
+    blocks += [
+        Details(f"First failing rows of {check}", [_sample(quality.failing[check])])
+        for check in failed["check"]
+    ]
+    every = table.select(
+        Criterion="criterion",
+        Check="check",
+        **{"Looks for": "problem"},
+        Severity="severity",
+        Passed="passed",
+    )
+    blocks.append(Details("All checks", [Table(every)]))
+    forms = [(name, *fact) for name, facts in detected.items() for fact in facts.items()]
+    if forms:
+        frame = pl.DataFrame(forms, schema=["Input", "Aspect", "Read as"], orient="row")
+        blocks.append(Details("How the files were read", [Table(frame, most=200)]))
+    return Chapter(
+        sections=[Section("Data quality", blocks)],
+        tables={"quality.csv": table}
+        | {f"failing_rows/{check}.csv": rows for check, rows in quality.failing.items()},
+        files={f"suites/{criterion}.json": suite for criterion, suite in quality.suites.items()},
+        alerts=_alerts(failed),
+    )
+
+
+def write_check_report(project: Project, as_of: date, checked: CheckedData, folder: Path) -> None:
+    """The checks alone. The page is not named report.html, so that nobody takes it for a close."""
+    chapter = quality_chapter(checked.quality, checked.detected)
+    write_chapters(project.book.name, f"Data checks at {as_of}", [chapter], folder, "checks.html")
+
+
+def _failed_table(quality: Quality, failed: pl.DataFrame) -> Table:
+    amounts = {name.capitalize(): name for name in ("paid", "incurred") if failed[name].count()}
+    shown = failed.select(
+        Criterion="criterion",
+        Finding="problem",
+        Rows="failing_rows",
+        **amounts,
+        Examples=pl.Series([quality.examples(check, most=2) for check in failed["check"]]),
+        Advice="remedy",
+    )
+    tones: list[Tone] = [
+        "bad" if severity == "error" else "warning" for severity in failed["severity"]
+    ]
+    return Table(shown, "Errors stop a close; warnings do not.", tones=tones)
+
+
+def _sample(rows: pl.DataFrame) -> Table:
+    decimals = {name: ",.2f" for name, dtype in rows.schema.items() if dtype.is_float()}
+    return Table(rows, formats=decimals, most=10)
+
+
+def _alerts(failed: pl.DataFrame) -> list[str]:
+    """Overridden checks one by one, as they may have moved money; the rest in one line."""
+    overridden = failed.filter(pl.col("override_reason").is_not_null())
+    alerts = [
+        f"{problem} ({rows:,} rows), accepted because: {reason}"
+        for problem, rows, reason in overridden.select(
+            "problem", "failing_rows", "override_reason"
+        ).rows()
+    ]
+    others = failed.filter(pl.col("override_reason").is_null())["check"].str.replace_all("_", " ")
+    if len(others):
+        alerts.append(f"Data warnings: {', '.join(others)}.")
+    return alerts

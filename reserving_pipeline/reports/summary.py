@@ -1,0 +1,112 @@
+"""The report's first screen: the reserve, its range, what moved and what to look at."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from reserving_pipeline.book.project import Project
+from reserving_pipeline.close.results import CloseResults
+from reserving_pipeline.reports.chapter import Chapter
+from reserving_pipeline.reports.page import (
+    Block,
+    Bullets,
+    Columns,
+    Figure,
+    Figures,
+    Heading,
+    Section,
+    Table,
+    Text,
+    compact,
+    formatted,
+)
+
+SIMULATED = "This book is simulated: no claim or amount in it is real."
+
+
+def summary_chapter(project: Project, results: CloseResults, alerts: Sequence[str]) -> Chapter:
+    """Also carries summary.txt, which the terminal shows."""
+    figures = _figures(project, results)
+    sentences = [results.movement.summary, results.ranking.reason]
+    blocks: list[Block] = [
+        Figures(figures),
+        Bullets(sentences),
+        Heading("What needs a look"),
+        Bullets(alerts) if alerts else Text("Nothing stands out.", "good"),
+        Columns([_by_segment(results)]),
+    ]
+    lines = [
+        f"{project.book.name} at {results.book.as_of}: {len(results.book):,} claims",
+        *([SIMULATED] if project.book.simulated else []),
+        *(f"  {figure.label}: {figure.value} ({figure.detail})" for figure in figures),
+        *sentences,
+        *(["What needs a look:", *(f"  - {alert}" for alert in alerts)] if alerts else []),
+    ]
+    return Chapter([Section("Summary", blocks)], files={"summary.txt": "\n".join(lines) + "\n"})
+
+
+def _figures(project: Project, results: CloseResults) -> list[Figure]:
+    headline, movement, provisions = results.headline(), results.movement, results.provisions
+    measure = results.book.measures[0]
+    judgement = headline.reserve - headline.chain_ladder
+    basis = (
+        f"{measure} chain ladder {compact(headline.chain_ladder)}, judgement {_signed(judgement)}"
+    )
+    figures = [
+        Figure(
+            "Booked reserve" if measure == "paid" else "Booked IBNR",
+            f"{project.book.currency} {formatted(headline.reserve)}".strip(),
+            basis if abs(judgement) >= 0.5 else f"{measure} chain ladder, no judgement",
+        )
+    ]
+    if headline.low is None or headline.high is None:
+        figures.append(Figure("90% range", "not available", "see Uncertainty for the reason"))
+    else:
+        span = f"{compact(headline.low)} to {compact(headline.high)}"
+        figures.append(Figure("90% range", span, "calibrated, around the chain ladder"))
+    if movement.ultimate_change is None or movement.previous_as_of is None:
+        figures.append(Figure("Change in ultimate", "none", "first close"))
+    else:
+        figures.append(
+            Figure(
+                "Change in ultimate",
+                _signed(movement.ultimate_change),
+                f"since {movement.previous_as_of}",
+            )
+        )
+    if provisions.total is not None and provisions.risk_margin is not None:
+        detail = f"discounted, with risk margin {compact(provisions.risk_margin)}"
+        figures.append(Figure("Technical provisions", compact(provisions.total), detail))
+    gap = headline.recommended - headline.chain_ladder
+    differs = abs(gap) >= 0.5
+    figures.append(
+        Figure(
+            "Recommended model",
+            results.ranking.recommended,
+            f"{compact(headline.recommended)}, {_signed(gap)} on the chain ladder"
+            if differs
+            else "as booked",
+            "warning" if differs else "neutral",
+        )
+    )
+    return figures
+
+
+def _by_segment(results: CloseResults) -> Table:
+    measures = results.book.measures
+    amounts = [pl.col(name).sum().alias(name.capitalize()) for name in (*measures, "ultimate")]
+    amounts.append(
+        (pl.col("ultimate") - pl.col(measures[0]))
+        .sum()
+        .alias("Reserve" if "paid" in measures else "IBNR")
+    )
+    booked = results.booked.table
+    rows = booked.group_by(Segment="segment", maintain_order=True).agg(amounts)
+    if rows.height == 1:
+        return Table(rows)
+    total = booked.select(pl.lit("Total").alias("Segment"), *amounts)
+    return Table(pl.concat([rows, total]), has_total=True)
+
+
+def _signed(amount: float) -> str:
+    return f"{'+' if amount >= 0 else ''}{compact(amount)}"

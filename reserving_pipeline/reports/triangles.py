@@ -1,0 +1,147 @@
+"""Triangles as heat maps, development patterns, and every model's reserve side by side."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+
+from reserving_pipeline.book.arrays import Array
+from reserving_pipeline.book.book import Book
+from reserving_pipeline.book.settings.book import Measure
+from reserving_pipeline.models.base import Segments
+from reserving_pipeline.models.registry import INCUMBENT, describe_model
+from reserving_pipeline.models.result import ModelResult
+from reserving_pipeline.reports.chapter import Chapter
+from reserving_pipeline.reports.charts import PALETTE, chart, percent_axis, shortened
+from reserving_pipeline.reports.page import (
+    FACTOR,
+    SIGNED_PERCENT,
+    Block,
+    Bullets,
+    Chart,
+    Columns,
+    Details,
+    Heading,
+    HeatMap,
+    Section,
+    Table,
+    Text,
+)
+from reserving_pipeline.triangles.aggregate import cumulative_triangles
+from reserving_pipeline.triangles.chain_ladder import developed_shares, segment_factors
+
+_MOST_SEGMENTS_SHOWN = 12
+
+
+def triangles_chapter(book: Book, segments: Segments) -> Chapter:
+    count = len(segments.names)
+    stacks = {m: cumulative_triangles(book, m, segments.codes, count) for m in book.measures}
+    blocks: list[Block] = []
+    if book.has_unfinished_origin:
+        how = (
+            "the same months of earlier origins"
+            if book.origin_is_dated
+            else "an even spread of accidents over the year"
+        )
+        blocks.append(
+            Text(
+                f"Origin {book.grid.origins[-1]} is {book.grid.first_age} months old. Its reserve covers "
+                f"accidents up to {book.as_of} only, judged from {how}."
+            )
+        )
+    if not book.observed[0].all():
+        blocks.append(Text("Empty cells in the past have no snapshot: they are unknown, not zero."))
+    if book.grid.size > 1:
+        blocks.append(
+            Columns([_patterns(book, m, stack, segments.names) for m, stack in stacks.items()])
+        )
+    for measure, stack in stacks.items():
+        whole = _heat_map(
+            book, stack.sum(axis=0), f"Cumulative {measure}, whole book, by months of development."
+        )
+        blocks += [
+            Heading(measure.capitalize()),
+            whole,
+            *_factors(book, measure, stack, segments.names),
+        ]
+    if count > 1:
+        size = np.abs(np.nan_to_num(stacks[book.measures[0]])).sum(axis=(1, 2))
+        for k in np.argsort(-size, kind="stable")[:_MOST_SEGMENTS_SHOWN]:
+            maps = [
+                _heat_map(book, stack[k], f"Cumulative {measure}.")
+                for measure, stack in stacks.items()
+            ]
+            blocks.append(Details(f"Triangles of {segments.names[k]}", maps))
+        if count > _MOST_SEGMENTS_SHOWN:
+            blocks.append(Text("The smaller segments' triangles are in tables/triangles.csv."))
+    return Chapter([Section("Triangles", blocks)])
+
+
+def models_chapter(results: Sequence[ModelResult], reserves: pl.DataFrame) -> Chapter:
+    table = pl.DataFrame(
+        {
+            "Model": [result.name for result in results],
+            "Method": [describe_model(result.name) for result in results],
+            "Segments": [len(result.segments.names) for result in results],
+        }
+    )
+    formats = {}
+    for (measure,), rows in reserves.group_by("measure", maintain_order=True):
+        totals = dict(rows.group_by("model").agg(pl.col("reserve").sum()).rows())
+        name = "Outstanding" if measure == "paid" else "IBNR"
+        amounts = pl.Series(name, [totals[result.name] for result in results])
+        table = table.with_columns(amounts)
+        if totals[INCUMBENT] > 0:
+            formats[f"{name} against incumbent"] = SIGNED_PERCENT
+            table = table.with_columns(
+                (amounts / totals[INCUMBENT] - 1).alias(f"{name} against incumbent")
+            )
+    caption = (
+        "No tail and no judgement. Outstanding is projected from paid amounts, IBNR from incurred."
+    )
+    notes = [f"{result.name}: {note}" for result in results for note in result.evidence.notes]
+    blocks: list[Block] = [Table(table, caption, formats)]
+    if notes:
+        blocks.append(Details("Notes from the models", [Bullets(notes)]))
+    return Chapter([Section("Models", blocks)])
+
+
+def _heat_map(book: Book, triangle: Array, caption: str) -> HeatMap:
+    return HeatMap(
+        triangle, book.grid.origins, [str(age) for age in book.grid.ages], caption, corner="Origin"
+    )
+
+
+def _factors(book: Book, measure: Measure, stack: Array, names: list[str]) -> list[Block]:
+    if book.grid.size < 2:
+        return []
+    factors = segment_factors(stack)
+    not_own = factors.borrowed | factors.undefined
+    caption = f"Volume-weighted {measure} factors by booked segment."
+    if not_own.any():
+        caption += " Outlined ones have no positive denominator: they are borrowed from the whole book, or else set to 1."
+    ages = book.grid.ages
+    steps = [f"{before}-{after}" for before, after in zip(ages, ages[1:], strict=False)]
+    shades = -np.tanh(factors.values - 1)
+    return [HeatMap(factors.values, names, steps, caption, FACTOR, shades, not_own, "Segment")]
+
+
+def _patterns(book: Book, measure: Measure, stack: Array, names: list[str]) -> Chart:
+    shares = developed_shares(segment_factors(stack).values)
+    shown = np.argsort(-np.abs(np.nan_to_num(stack)).sum(axis=(1, 2)), kind="stable")[
+        : len(PALETTE)
+    ]
+
+    def draw(axes: Axes) -> None:
+        lines = [axes.plot(book.grid.ages, shares[k], marker=".")[0] for k in sorted(shown)]
+        axes.legend(lines, [shortened(names[k]) for k in sorted(shown)], fontsize=8)
+        axes.set(
+            title=f"{measure.capitalize()} as a share of ultimate", xlabel="Months of development"
+        )
+        percent_axis(axes.yaxis)
+
+    return chart(
+        draw,
+        f"The {measure} pattern of the booked segments: the lower a line, the more is still to come.",
+    )
