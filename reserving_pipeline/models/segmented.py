@@ -1,6 +1,6 @@
 """Chain ladder on each segment: what turns any segmentation into a model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
@@ -12,6 +12,13 @@ from reserving_pipeline.book.arrays import Array, Codes
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.models.base import Evidence, Model, Segments, Training
+from reserving_pipeline.models.credibility import CredibleFactors, credible_factors
+from reserving_pipeline.models.development import (
+    Development,
+    accidents_to_date,
+    developments,
+    earned_multiples,
+)
 from reserving_pipeline.triangles.aggregate import cumulative_triangles
 from reserving_pipeline.triangles.chain_ladder import SegmentFactors, growth, segment_factors
 from reserving_pipeline.triangles.unfinished import earned_shares
@@ -99,11 +106,57 @@ class SegmentedChainLadder:
         )
 
 
-def segmented(learn: Callable[[Training], Segmentation]) -> Model:
-    """The model that runs a chain ladder on each segment that `learn` finds."""
+@dataclass(frozen=True, eq=False)
+class CredibleChainLadder(SegmentedChainLadder):
+    """Each segment's factors are shrunk towards the book's. `factors` stay the segments' own."""
+
+    developments: Mapping[Measure, Development]
+
+    def _credible(self, development: Development) -> CredibleFactors:
+        return credible_factors(development, self.segments.codes, len(self.segments.names))
+
+    @cached_property
+    def credible(self) -> dict[Measure, CredibleFactors]:
+        return {measure: self._credible(own) for measure, own in self.developments.items()}
+
+    @cached_property
+    def _multiples(self) -> dict[Measure, Array]:
+        ages = np.arange(self.book.grid.size)[::-1]
+        multiples = {}
+        for measure, factors in self.credible.items():
+            by_origin = growth(factors.values, ages)
+            if early := accidents_to_date(self.developments[measure]):
+                by_origin[:, -1] = growth(self._credible(early).values, ages)[:, -1]
+            else:
+                shares = earned_shares(self.book, measure)
+                by_origin[:, -1] = earned_multiples(by_origin[:, -1], shares)
+            multiples[measure] = by_origin.reshape(-1, len(ages))
+        return multiples
+
+    def _factor_table(self) -> pl.DataFrame:
+        credible = self.credible.values()
+        return (
+            super()
+            ._factor_table()
+            .with_columns(
+                factor=np.concatenate([factors.values.ravel() for factors in credible]),
+                own_factor=pl.when(source="own").then("factor"),
+                credibility=np.concatenate([factors.weights.ravel() for factors in credible]),
+            )
+        )
+
+
+def segmented(learn: Callable[[Training], Segmentation], *, credibility: bool = False) -> Model:
+    """The model that runs a chain ladder on each segment that `learn` finds.
+
+    Factors are credibility-weighted if asked for here, or in the project file.
+    """
 
     def fit(training: Training) -> SegmentedChainLadder:
         segmentation = (training.parent or training).shared(learn)
-        return SegmentedChainLadder(training.book, segmentation, segmentation.assign(training))
+        book, segments = training.book, segmentation.assign(training)
+        if (credibility or training.project.factors.credibility) and len(segments.names) > 1:
+            return CredibleChainLadder(book, segmentation, segments, training.shared(developments))
+        return SegmentedChainLadder(book, segmentation, segments)
 
     return fit

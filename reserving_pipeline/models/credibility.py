@@ -1,0 +1,77 @@
+"""Segments' factors shrunk towards the whole book's, after Gisler and Wüthrich (2008).
+
+The variances come from the claims, not from the triangles: a segment has thousands of the first
+and a handful of link ratios in the second.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from reserving_pipeline.book.arrays import Array, Codes
+from reserving_pipeline.models.development import Development, Step
+from reserving_pipeline.models.ratios.sample import ratio_of
+
+# A segment this many standard errors from the rest is of another kind, however alike they are.
+_DISTINCT = 3.0
+
+
+@dataclass(frozen=True)
+class CredibleFactors:
+    """(segment, step): the factors, and the weight that the segment's own claims have in them."""
+
+    values: Array
+    weights: Array
+
+
+def shrunk(actual: Array, expected: Array, segment: Codes, segments: int) -> tuple[Array, Array]:
+    """Each segment's multiple of what was expected of its claims, and its credibility."""
+    level = float(ratio_of(actual.sum(), expected.sum(), otherwise=1.0))
+    residual = actual - level * expected
+    volume = np.maximum(np.bincount(segment, expected, segments), 0.0)
+    deviation = ratio_of(np.bincount(segment, residual, segments), volume)
+    squares = np.bincount(segment, residual**2, segments)
+    # One huge claim makes its segment noisier than the book; the lack of one makes it no quieter.
+    pooled = ratio_of(squares.sum(), volume.sum()) * volume
+    within = ratio_of(np.maximum(squares, pooled), volume**2)
+    # Weighted by money, so that a tiny segment cannot vouch for its own wild factor.
+    between = max(float(ratio_of(volume @ (deviation**2 - within), volume.sum())), 0.0)
+    spread = np.maximum(between, deviation**2 - _DISTINCT**2 * within)
+    credibility = ratio_of(spread, spread + within) * (volume > 0)
+    return level + credibility * deviation, credibility
+
+
+def credible_step(
+    development: Development, step: Step, prior: Array, segment: Codes
+) -> tuple[Array, Array]:
+    """One step's factors and credibilities, given each segment's prior multiple of the rate."""
+    floor, rate = development.floor[step.index], development.rate[step.index]
+    segment, count = segment[step.claims], len(prior)
+    expected = rate * prior[segment] * step.before
+    multiple, credibility = shrunk(step.after - floor * step.before, expected, segment, count)
+    multiple = multiple * prior
+    # What is taken from one segment goes to the others: the book's movement is kept.
+    reached = np.bincount(segment, step.before, count) @ multiple
+    multiple = multiple * ratio_of(development.volume[step.index], reached, otherwise=1.0)
+    return floor + rate * multiple, credibility
+
+
+def credible_factors(development: Development, segment: Codes, segments: int) -> CredibleFactors:
+    """Shrinks twice: a stage towards the book, then each of its steps towards the stage.
+
+    A segment that is slow in every late step thus stays slow, though no one step would prove it.
+    """
+    staged = development.staged
+    stages = [
+        shrunk(actual, expected, segment, segments)
+        for actual, expected in zip(staged.actual.T, staged.expected.T, strict=True)
+    ]
+    values, weights = np.ones((2, segments, development.book.grid.size - 1))
+    for step in development.steps():
+        stage = development.stage_of[step.index]
+        prior, first = stages[stage]
+        if (development.stage_of == stage).sum() == 1:
+            prior, first = np.ones(segments), np.zeros(segments)
+        values[:, step.index], second = credible_step(development, step, prior, segment)
+        weights[:, step.index] = 1 - (1 - first) * (1 - second)
+    return CredibleFactors(values, weights)

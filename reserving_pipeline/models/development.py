@@ -1,0 +1,169 @@
+"""A book's development claim by claim: what ratio trees and credibility are fitted to."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from reserving_pipeline.book.arrays import Array, Codes, Mask
+from reserving_pipeline.book.book import Book
+from reserving_pipeline.book.settings.book import Measure
+from reserving_pipeline.models.base import Training
+from reserving_pipeline.models.ratios.bins import Bins
+from reserving_pipeline.models.ratios.sample import ratio_of
+from reserving_pipeline.triangles.aggregate import cumulative_triangles
+from reserving_pipeline.triangles.chain_ladder import factor_sums, growth, latest_diagonal
+
+MOST_STAGES = 5
+SEARCHED_CLAIMS = 30_000
+_NUMERIC_BINS = 24
+# A group may fall this many times faster than the book's own downward movements.
+_ROOM_TO_FALL = 10.0
+
+
+@dataclass(frozen=True)
+class Step:
+    """The claims seen at both ends of a development step, less those with nothing at either."""
+
+    index: int
+    claims: Codes
+    before: Array
+    after: Array
+
+
+@dataclass(frozen=True)
+class Staged:
+    """(claim, stage): development above the floor, and what the book's factors expect of it."""
+
+    actual: Array
+    expected: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Development:
+    """One measure of a book, or of the claims in `include`.
+
+    A step's factor is `floor + rate`, and a group of claims differs by a multiple of the rate. The
+    floor is 1 where amounts only rise, so that the rate is the factor's excess over 1; it drops
+    towards 0 where they also fall, which keeps the multiple positive.
+    """
+
+    book: Book
+    measure: Measure
+    include: Mask | None = None
+
+    def steps(self) -> Iterator[Step]:
+        book = self.book
+        columns = book.increments(self.measure).tocsc()
+        paired = book.observed[:, :-1] & book.observed[:, 1:]
+        balance = np.zeros(len(book))
+        for age in range(book.grid.size):
+            moved = slice(columns.indptr[age], columns.indptr[age + 1])
+            before, balance = balance, balance.copy()
+            balance[columns.indices[moved]] += columns.data[moved]
+            balance[np.abs(balance) <= 1e-12 * np.abs(before)] = 0.0
+            if age:
+                seen = paired[:, age - 1][book.origin_index] & ((before != 0) | (balance != 0))
+                claims = np.flatnonzero(seen if self.include is None else seen & self.include)
+                yield Step(age - 1, claims, before[claims], balance[claims])
+
+    @cached_property
+    def _triangle(self) -> Array:
+        return cumulative_triangles(self.book, self.measure, include=self.include)[0]
+
+    @cached_property
+    def volume(self) -> Array:
+        """Per step: the denominator of the book's factor."""
+        return factor_sums(self._triangle)[0]
+
+    @cached_property
+    def factors(self) -> Array:
+        return ratio_of(factor_sums(self._triangle)[1], self.volume, otherwise=1.0)
+
+    @cached_property
+    def floor(self) -> Array:
+        falls = np.array([np.maximum(step.before - step.after, 0).sum() for step in self.steps()])
+        floor = np.maximum(1 - _ROOM_TO_FALL * ratio_of(falls, self.volume), 0.0)
+        return np.minimum(floor, self.factors)
+
+    @cached_property
+    def rate(self) -> Array:
+        return self.factors - self.floor
+
+    @cached_property
+    def stakes(self) -> Array:
+        """(origin, step): how far the reserve would move if the step's rate doubled."""
+        ages = np.arange(self.book.grid.size)[::-1]
+        reached = np.abs(latest_diagonal(self._triangle)[:, None] * growth(self.factors, ages))
+        ahead = np.arange(len(self.rate)) >= ages[:, None]
+        return ahead * reached[:, -1:] * ratio_of(self.rate, self.factors)
+
+    @cached_property
+    def stage_of(self) -> Codes:
+        """Per step: its stage. Stages are runs of steps with like amounts of the reserve at stake.
+
+        Late steps have too little movement to be judged one by one.
+        """
+        stake = self.stakes.sum(axis=0)
+        middle = ratio_of(stake.cumsum() - stake / 2, stake.sum())
+        stage = np.minimum(middle * MOST_STAGES, MOST_STAGES - 1).astype(int)
+        return np.unique(stage, return_inverse=True)[1]
+
+    @property
+    def stages(self) -> int:
+        return int(self.stage_of.max(initial=-1)) + 1
+
+    @cached_property
+    def staged(self) -> Staged:
+        actual, expected = np.zeros((2, self.stages, len(self.book)))
+        for step in self.steps():
+            if self.rate[step.index] > 0:
+                stage, step = self.stage_of[step.index], self.to_date(step)
+                actual[stage, step.claims] += step.after - self.floor[step.index] * step.before
+                expected[stage, step.claims] += self.rate[step.index] * step.before
+        return Staged(actual.T, expected.T)
+
+    def to_date(self, step: Step) -> Step:
+        """At an interim close, the first step without the accidents of the year's later months.
+
+        They would pass for late development of whichever features go with those months.
+        """
+        book = self.book
+        if step.index or not (book.has_unfinished_origin and book.origin_is_dated):
+            return step
+        early = book.occurred_early[step.claims]
+        return Step(0, step.claims[early], step.before[early], step.after[early])
+
+
+@dataclass(frozen=True)
+class Binned:
+    """The prepared features as bytes, (claim, feature)."""
+
+    bins: Bins
+    codes: Codes
+
+
+def binned(training: Training) -> Binned:
+    """A subset of the claims keeps its parent's bins, on which the trees were grown."""
+    parent = training.parent
+    bins = parent.shared(binned).bins if parent else Bins.of(training.features, _NUMERIC_BINS)
+    return Binned(bins, bins.codes(training.features, len(training.book)))
+
+
+def developments(training: Training) -> dict[Measure, Development]:
+    return {measure: Development(training.book, measure) for measure in training.book.measures}
+
+
+def accidents_to_date(development: Development) -> Development | None:
+    """At an interim close with dates of loss: the claims that the latest origin is like."""
+    book = development.book
+    if book.has_unfinished_origin and book.origin_is_dated:
+        return Development(book, development.measure, book.occurred_early)
+    return None
+
+
+def earned_multiples(multiples: Array, shares: Array) -> Array:
+    """The latest origin's growth without its future accidents, given the book's earned shares."""
+    # An assumption about exposure must not turn a growing amount into a negative reserve.
+    return np.maximum(multiples * shares, np.minimum(multiples, 1.0))

@@ -1,0 +1,1 @@
+"""Trees and boosting for ratios of sums, on histograms. Nothing here knows of claims."""
