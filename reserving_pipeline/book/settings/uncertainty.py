@@ -1,7 +1,10 @@
 """[uncertainty]: simulations and pattern breaks."""
 
+from pydantic import Field
+
 from reserving_pipeline.book.settings.base import Section
 
 
 class UncertaintySettings(Section):
-    pass
+    simulations: int | None = Field(None, ge=200, le=100_000)
+    break_significance: float = Field(0.05, gt=0, le=0.5)

@@ -1,0 +1,63 @@
+"""What a reader must know before relying on a triangle's range."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from reserving_pipeline.book.arrays import Mask
+from reserving_pipeline.triangles.calibrated import outside_scope
+from reserving_pipeline.triangles.mack import Mack
+from reserving_pipeline.triangles.stack import Stack
+
+NO_SIGMA = "No range: it takes two link ratios in one development step to estimate a variance."
+NO_SCALE = "No range: there are too few movements to estimate the Poisson model's scale."
+THIN = "Over a tenth of the cells are zero or negative, so the tails are very heavy."
+
+
+def triangle_notes(stack: Stack, model: Mack) -> list[str]:
+    """One text per segment, empty if all is plain, and one more for a book's total."""
+    notes = [" ".join(_notes(stack, model[i : i + 1])) for i in range(len(model))]
+    if not stack.one_book:
+        return notes
+    return [*notes, NO_SIGMA if model.unknown.any() else ""]
+
+
+def calibration_note(stack: Stack, thin: bool) -> str:
+    differences = outside_scope(
+        stack.measure, len(stack.origins), len(stack.ages), stack.periods_per_year
+    )
+    scope = [f"Outside the calibration's scope: {', '.join(differences)}."] if differences else []
+    return " ".join(scope + [THIN] * bool(thin))
+
+
+def _notes(stack: Stack, model: Mack) -> list[str]:
+    before, after = model.cumulative[0, :, :-1], model.cumulative[0, :, 1:]
+    from_zero = int((model.paired[0] & (before == 0) & (after != 0)).sum())
+    nothing_yet = (model.latest[0] == 0) & model.ahead[0].any(axis=-1)
+    steps = [f"{age} to {to}" for age, to in zip(stack.ages, stack.ages[1:], strict=False)]
+    notes = {
+        NO_SIGMA: model.unknown[0],
+        f"Link ratios that start from zero count in their factor but not in sigma: {from_zero}.": (
+            from_zero
+        ),
+        f"Factors borrowed from the whole book: {_listed(steps, model.borrowed[0])}.": (
+            model.borrowed.any()
+        ),
+        "Factors set to 1 for want of a positive denominator, so that their development is in "
+        f"neither reserve nor range: {_listed(steps, model.undefined[0])}.": model.undefined.any(),
+        "Origins that stand at zero, from which the chain ladder projects no reserve and no "
+        f"range: {_listed(stack.origins, nothing_yet)}.": nothing_yet.any(),
+        "Some cumulative amounts are negative; their variance follows their size.": (
+            model.cumulative < 0
+        ).any(),
+        "Every origin has developed by the same ratios, so Mack's error is 0.": (
+            not model.unknown[0] and not model.variances.any()
+        ),
+    }
+    return [note for note, applies in notes.items() if applies]
+
+
+def _listed(labels: Sequence[str], chosen: Mask, most: int = 4) -> str:
+    names = [labels[i] for i in np.flatnonzero(chosen)]
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more

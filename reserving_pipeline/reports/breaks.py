@@ -1,0 +1,233 @@
+"""The report's chapter on pattern breaks."""
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+
+from reserving_pipeline.book.arrays import Array
+from reserving_pipeline.book.book import Book
+from reserving_pipeline.close.breaks import DRIVERS_PER_CELL, Breaks
+from reserving_pipeline.models.base import Segments
+from reserving_pipeline.reports.chapter import Chapter
+from reserving_pipeline.reports.charts import BLUE, GREY, ORANGE, chart
+from reserving_pipeline.reports.page import (
+    FACTOR,
+    Block,
+    Chart,
+    Columns,
+    Details,
+    HeatMap,
+    Section,
+    Table,
+    Text,
+    Tone,
+    compact,
+)
+
+_KINDS = {"cell": "Cell", "calendar": "Calendar period", "origin": "Origin"}
+_TRIANGLE = ("segment", "measure")
+_OPEN_MAPS = 2
+_MAPPED_RATIOS = 12_000
+_MOST_MAPS = 60
+_MOST_DOTS = 600
+
+
+def breaks_chapter(book: Book, segments: Segments, breaks: Breaks) -> Chapter:
+    triangles = len(segments.names) * len(book.measures)
+    scope = f"the close's {triangles} triangles together" if triangles > 1 else "the triangle"
+    chapter = triangle_breaks_chapter(breaks, scope, pooled=True)
+    tables = {**chapter.tables, "break_claims.csv": breaks.drivers}
+    return Chapter(chapter.sections, tables, alerts=chapter.alerts)
+
+
+def triangle_breaks_chapter(breaks: Breaks, scope: str, pooled: bool) -> Chapter:
+    """`scope` names what shares one significance level. `pooled` plots all residuals together."""
+    flagged = breaks.table.filter("flagged").sort(
+        pl.col("reserve_impact").abs(), descending=True, maintain_order=True
+    )
+    tested = breaks.table["p_value"].count()
+    method = Text(
+        "Each link ratio, diagonal and origin is left out in turn and tested against the rest of "
+        f"its triangle: {tested:,} tests. Without a break, the chance of any flag in {scope} is "
+        f"about {breaks.significance * 100:g}%, and more where a few large claims dominate."
+    )
+    alerts = [_alert(flagged)] if flagged.height else []
+    blocks: list[Block]
+    if alerts:
+        blocks = [Text(alerts[0], "warning"), method, _flagged_table(flagged), *_drivers(breaks)]
+    elif tested:
+        blocks = [
+            Text("No cell, diagonal or origin breaks its triangle's pattern.", "good"),
+            method,
+        ]
+    else:
+        blocks = [Text("Nothing can be tested: that takes three link ratios in one step.")]
+    blocks += _heat_maps(breaks, flagged)
+    if pooled:
+        blocks += _residual_plots(breaks.link_ratios)
+    blocks += _rank_tests(breaks.rank_tests)
+    tables = {
+        "breaks.csv": breaks.table,
+        "link_ratios.csv": breaks.link_ratios,
+        "mack_tests.csv": breaks.rank_tests,
+    }
+    return Chapter([Section("Pattern breaks", blocks)], tables, alerts=alerts)
+
+
+def _alert(flagged: pl.DataFrame) -> str:
+    first = flagged.row(0, named=True)
+    count = "One pattern break:" if flagged.height == 1 else f"{flagged.height:,} pattern breaks."
+    impact = first["reserve_impact"]
+    effect = f"{'raise' if impact > 0 else 'lower'} that reserve by {compact(abs(impact))}"
+    return (
+        f"{count}{' The largest is' * (flagged.height > 1)} {_KINDS[first['kind']].lower()} "
+        f"{first['where']} ({first['segment']}, {first['measure']}). Leaving it out would "
+        f"{effect if impact else 'not change the reserve'}."
+    )
+
+
+def _p_text() -> pl.Expr:
+    p_value = pl.col("p_value")
+    return (
+        pl.when(p_value < 0.001).then(pl.lit("< 0.001")).otherwise(p_value.round(3).cast(pl.String))
+    )
+
+
+def _flagged_table(flagged: pl.DataFrame) -> Table:
+    score = pl.col("score")
+    direction = pl.when(score > 2).then(pl.lit("higher")).when(score < -2).then(pl.lit("lower"))
+    frame = flagged.select(
+        pl.col("segment").alias("Segment"),
+        pl.col("measure").alias("Measure"),
+        pl.col("kind").replace(_KINDS).alias("Kind"),
+        pl.col("where").alias("Where"),
+        direction.otherwise(pl.lit("unusual")).alias("Development was"),
+        _p_text().alias("Adjusted p-value"),
+        pl.col("reserve_impact").alias("Reserve if left out"),
+    )
+    caption = (
+        "Nothing has been left out of any reserve. A flag asks for an explanation, such as a large "
+        "claim, a change in claims handling or an error in the data."
+    )
+    return Table(frame, caption, {"Reserve if left out": "+,.0f"}, most=30)
+
+
+def _drivers(breaks: Breaks) -> list[Block]:
+    if breaks.drivers.is_empty():
+        return []
+    headings = ("Segment", "Measure", "Cell", "Claim", "Before", "Movement", "Expected", "Share")
+    frame = breaks.drivers.rename(dict(zip(breaks.drivers.columns, headings, strict=True)))
+    caption = (
+        f"Up to {DRIVERS_PER_CELL} claims for each flagged cell, with their share of its departure "
+        "from the other origins' factor. Small shares mean that many claims moved together."
+    )
+    return [
+        Details("The claims behind the flagged cells", [Table(frame, caption, {"Share": ".0%"})])
+    ]
+
+
+def _heat_maps(breaks: Breaks, flagged: pl.DataFrame) -> list[Block]:
+    """Flagged triangles come first. The rest follow for as long as the page stays light."""
+    ratios = breaks.link_ratios.partition_by(*_TRIANGLE, as_dict=True)
+    flags = flagged.partition_by(*_TRIANGLE, as_dict=True)
+    maps: list[Block] = []
+    cells = 0
+    for key in list(dict.fromkeys([*flags, *ratios]))[:_MOST_MAPS]:
+        maps.append(_heat_map(ratios[key], flags.get(key, flagged.clear())))
+        cells += ratios[key].height
+        if cells > _MAPPED_RATIOS:
+            break
+    if not maps:
+        return []
+    legend = Text(
+        "Link ratios are orange where higher than the other origins imply, and blue where lower. "
+        "Flagged cells, diagonals and origins are outlined."
+    )
+    shown = max(min(len(flags), _OPEN_MAPS), 1)
+    blocks, folded = [legend, *maps[:shown]], maps[shown:]
+    if left := len(ratios) - len(maps):
+        folded.append(Text(f"link_ratios.csv holds {left:,} more triangles."))
+    return [*blocks, Details("Link ratios of the other triangles", folded)] if folded else blocks
+
+
+def _heat_map(ratios: pl.DataFrame, flags: pl.DataFrame) -> HeatMap:
+    origins = ratios["origin"].unique(maintain_order=True)
+    steps = ratios.select("from_development", "development").unique().sort("development")
+    row = ratios["origin"].cast(pl.Enum(origins)).to_physical().to_numpy()
+    column = steps["development"].search_sorted(ratios["development"]).to_numpy()
+
+    def grid(values: pl.Expr) -> Array:
+        cells = np.full((len(origins), steps.height), np.nan)
+        cells[row, column] = ratios.select(values.cast(pl.Float64)).to_series().to_numpy()
+        return cells
+
+    marked = pl.col("flagged")
+    for kind in ("calendar", "origin"):
+        marked |= pl.col(kind).is_in(flags.filter(kind=kind)["where"].to_list())
+    return HeatMap(
+        grid(pl.col("link_ratio")),
+        origins.to_list(),
+        [f"{start} to {end}" for start, end in steps.rows()],
+        f"{ratios['segment'][0]}, {ratios['measure'][0]}.",
+        FACTOR,
+        shades=grid(pl.col("score") / 3.5),
+        marked=grid(marked) == 1,
+        corner="Origin",
+    )
+
+
+def _residual_plots(link_ratios: pl.DataFrame) -> list[Block]:
+    by = {"development": "development age", "origin": "origin", "calendar": "calendar period"}
+    residuals = link_ratios.drop_nulls("residual").partition_by("measure")
+    return [
+        Details(
+            f"Residual plots, {each['measure'][0]}",
+            [Columns([_residual_plot(each, column, name) for column, name in by.items()])],
+        )
+        for each in residuals
+    ]
+
+
+def _residual_plot(residuals: pl.DataFrame, column: str, name: str) -> Chart:
+    # Labels that are numbers sort as text only within one length.
+    means = residuals.group_by(column).agg(pl.col("residual").mean())
+    means = means.sort(pl.col(column).cast(pl.String).str.len_chars(), column)
+    labels = means[column].cast(pl.String)
+    dots = residuals.sample(min(residuals.height, _MOST_DOTS), seed=0)
+    places = dots[column].cast(pl.String).cast(pl.Enum(labels)).to_physical()
+
+    def draw(axes: Axes) -> None:
+        every = -(-len(labels) // 6)
+        axes.axhline(0, color=GREY, linewidth=1)
+        axes.plot(places, dots["residual"], ".", color=BLUE, alpha=0.45)
+        axes.plot(means["residual"], color=ORANGE)
+        axes.set_xticks(np.arange(len(labels))[::every], labels.gather_every(every))
+
+    sampled = f" The dots are a sample of {_MOST_DOTS}." * (residuals.height > _MOST_DOTS)
+    return chart(
+        draw,
+        f"Standardised residuals by {name}. Their mean, the line, should stay near 0.{sampled}",
+    )
+
+
+def _rank_tests(tests: pl.DataFrame) -> list[Block]:
+    done = tests.drop_nulls("p_value").sort("p_value", maintain_order=True)
+    if done.is_empty():
+        return []
+    names = {"calendar": "Calendar-period effect", "correlation": "Correlation between steps"}
+    frame = done.select(
+        pl.col("segment").alias("Segment"),
+        pl.col("measure").alias("Measure"),
+        pl.col("test").replace(names).alias("Test"),
+        pl.col("statistic").alias("Statistic"),
+        pl.col("mean").alias("Expected"),
+        _p_text().alias("p-value"),
+    )
+    tones: list[Tone] = ["warning" if p < 0.05 else "neutral" for p in done["p_value"]]
+    caption = "These p-values are not adjusted: one in twenty falls below 5% by chance."
+    return [
+        Details(
+            f"Mack's tests of the assumptions: {tones.count('warning')} of {done.height:,} below 5%",
+            [Table(frame, caption, {"Statistic": ".2f", "Expected": ".2f"}, tones)],
+        )
+    ]
