@@ -1,7 +1,13 @@
 """[backtest]: cut-offs and the recommendation."""
 
+from pydantic import Field
+
 from reserving_pipeline.book.settings.base import Section
+from reserving_pipeline.book.settings.book import Measure
 
 
 class BacktestSettings(Section):
-    pass
+    years: int = Field(5, ge=0)
+    measure: Measure | None = None
+    confidence: float = Field(0.95, ge=0.5, le=0.995)
+    minimum_gain: float = Field(0.02, ge=0, lt=1)

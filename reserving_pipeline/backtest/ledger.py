@@ -1,0 +1,153 @@
+"""Back-test errors by cohort, kept by random lot of claims so that they can be resampled.
+
+A claim stays in one lot at every cut-off, so resampling lots respects the overlap between cut-offs.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from reserving_pipeline.backtest.cohorts import cohort_columns, find_cohorts
+from reserving_pipeline.backtest.cutoffs import Cutoff
+from reserving_pipeline.book.arrays import Array, Codes
+from reserving_pipeline.book.book import Book
+from reserving_pipeline.book.project import Project
+from reserving_pipeline.book.settings.book import Measure
+from reserving_pipeline.models.base import Segments
+from reserving_pipeline.models.registry import INCUMBENT
+from reserving_pipeline.triangles.aggregate import cumulative_triangles
+from reserving_pipeline.triangles.chain_ladder import factor_sums, growth, segment_factors
+
+LOTS = 200
+_MOST_CELLS = 10_000_000
+COHORT_SCHEMA = {
+    "model": pl.String,
+    "measure": pl.String,
+    "cutoff": pl.Date,
+    "feature": pl.String,
+    "cohort": pl.String,
+    "predicted": pl.Float64,
+    "actual": pl.Float64,
+}
+
+
+@dataclass(frozen=True)
+class LotErrors:
+    """Sums over all cut-offs. Cohort 0 is the whole book; each feature's cohorts follow.
+
+    errors: (model, lot, cohort), what each lot adds to predicted less actual.
+    feature: (cohort,), numbering the features from 1.
+    volume: (cohort,), the gross movement, actual and as the incumbent predicted it.
+    scale: the amount of which errors are given as a share.
+    """
+
+    errors: Array
+    feature: Codes
+    volume: Array
+    scale: float
+
+
+class Ledger:
+    """Collects one measure's run-off errors, cut-off by cut-off."""
+
+    def __init__(self, book: Book, project: Project, models: list[str], measure: Measure) -> None:
+        self._project, self._models, self._measure = project, models, measure
+        columns = cohort_columns(book, project)
+        self._cohorts = find_cohorts(columns)
+        self._codes = [cohorts.codes(columns[cohorts.feature]) for cohorts in self._cohorts]
+        self._lot = np.random.default_rng(project.book.seed).permutation(len(book)) % LOTS
+        widths = [1, *(len(cohorts.names) for cohorts in self._cohorts)]
+        self._feature = np.repeat(np.arange(len(widths)), widths)
+        self._errors = np.zeros((len(models), LOTS, sum(widths)))
+        self._volume = np.zeros(sum(widths))
+        self._scale = 0.0
+        self._tables = [pl.DataFrame(schema=COHORT_SCHEMA)]
+
+    def add(self, cutoff: Cutoff, predicted: Mapping[str, Array], incumbent: Segments) -> None:
+        """`predicted` is per claim of the later book; `incumbent` is of the cut one."""
+        actual = cutoff.actual(self._measure)
+        codes = self._codes_at(cutoff)
+        self._scale += float(np.abs(cutoff.by_origin(actual)).sum())
+        gross = np.abs(actual) + np.abs(predicted[INCUMBENT])
+        self._volume += self._sums(gross, codes, self._lot, LOTS).sum(axis=0)
+        observed = self._sums(actual, codes, self._lot, LOTS)
+        shared_noise = self._factor_noise(cutoff, Segments.whole(cutoff.book), codes)
+        for position, model in enumerate(self._models):
+            expected = self._sums(predicted[model], codes, self._lot, LOTS)
+            # Every model is granted the estimation noise of the whole book's factors. Any more
+            # counts against a challenger, but not against the incumbent.
+            noise = (
+                self._factor_noise(cutoff, incumbent, codes) if model == INCUMBENT else shared_noise
+            )
+            self._errors[position] += expected - observed + noise
+            self._tables.append(self._table(model, cutoff, expected, observed))
+
+    def lots(self) -> LotErrors:
+        return LotErrors(self._errors, self._feature, self._volume, self._scale)
+
+    def table(self) -> pl.DataFrame:
+        return pl.concat(self._tables).filter((pl.col("predicted") != 0) | (pl.col("actual") != 0))
+
+    def _codes_at(self, cutoff: Cutoff) -> list[Codes]:
+        """A claim stays in the cohort it had at the cut-off: later recoding follows its outcome."""
+        columns = cohort_columns(cutoff.book, self._project)
+        codes = [later.copy() for later in self._codes]
+        for cohorts, own in zip(self._cohorts, codes, strict=True):
+            own[cutoff.known] = cohorts.codes(columns[cohorts.feature])
+        return codes
+
+    def _sums(self, amounts: Array, codes: list[Codes], row: Codes, rows: int) -> Array:
+        """(row, cohort)."""
+        moving = np.flatnonzero(amounts)
+        amounts, row = amounts[moving], row[moving]
+        parts = [np.bincount(row, amounts, rows)[:, None]]
+        for cohorts, code in zip(self._cohorts, codes, strict=True):
+            width = len(cohorts.names)
+            sums = np.bincount(row * width + code[moving], amounts, rows * width)
+            parts.append(sums.reshape(rows, width))
+        return np.hstack(parts, dtype=float)
+
+    def _factor_noise(self, cutoff: Cutoff, segments: Segments, codes: list[Codes]) -> Array:
+        """(lot, cohort): what each lot's past did to the prediction, through the factors.
+
+        It adds up to zero over the lots, so it changes no error, only how much of it is chance.
+        """
+        book, size = cutoff.book, cutoff.book.grid.size
+        count = max(1, min(len(segments.names), _MOST_CELLS // (LOTS * size * size)))
+        by_size = np.argsort(-np.bincount(segments.codes), kind="stable").argsort()
+        segment = np.minimum(by_size, count - 1)[segments.codes]
+        triangles = cumulative_triangles(
+            book, self._measure, self._lot[cutoff.known] * count + segment, LOTS * count
+        ).reshape(LOTS, count, size, size)
+        whole = cumulative_triangles(book, self._measure, segment, count)
+        factors, total = segment_factors(whole).values, factor_sums(whole)[0]
+        before, after = factor_sums(triangles)
+        pull = np.divide(
+            after - factors * before, total, out=np.zeros(before.shape), where=total > 0
+        )
+        age = np.arange(size)[::-1]
+        end = np.minimum(age + cutoff.periods, size - 1)
+        multiples = growth(factors + pull, age)[..., np.arange(size), end].reshape(LOTS, -1)
+        latest = self._sums(
+            book.balance(self._measure) * cutoff.covered[cutoff.known],
+            [code[cutoff.known] for code in codes],
+            segment * size + book.origin_index,
+            count * size,
+        )
+        return (multiples - multiples.mean(axis=0)) @ latest
+
+    def _table(self, model: str, cutoff: Cutoff, predicted: Array, actual: Array) -> pl.DataFrame:
+        names = [(each.feature, name) for each in self._cohorts for name in each.names]
+        return (
+            pl.DataFrame(names, {"feature": pl.String, "cohort": pl.String}, orient="row")
+            .with_columns(
+                model=pl.lit(model),
+                measure=pl.lit(self._measure),
+                cutoff=cutoff.day,
+                predicted=predicted.sum(axis=0)[1:],
+                actual=actual.sum(axis=0)[1:],
+            )
+            .select(*COHORT_SCHEMA)
+        )

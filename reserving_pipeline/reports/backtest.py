@@ -1,0 +1,158 @@
+"""The back-test and the recommendation."""
+
+import numpy as np
+import polars as pl
+
+from reserving_pipeline.backtest.ranking import Ranking
+from reserving_pipeline.backtest.run import CLOSED_TESTS, RANKED_TESTS, Backtest
+from reserving_pipeline.models.registry import INCUMBENT, MODELS, describe_model
+from reserving_pipeline.reports.backtest_charts import backtest_charts, worst_features
+from reserving_pipeline.reports.chapter import Chapter
+from reserving_pipeline.reports.charts import shortened
+from reserving_pipeline.reports.page import (
+    PERCENT,
+    SIGNED_PERCENT,
+    Block,
+    Bullets,
+    Details,
+    Heading,
+    HeatMap,
+    Section,
+    Table,
+    Text,
+)
+
+_TITLES = {
+    **{test: f"Run-off, {years} years" for years, test in RANKED_TESTS.items()},
+    **{test: f"Closed claims, {years} years" for years, test in CLOSED_TESTS.items()},
+    "next_year": "Next year",
+}
+_MOST_FEATURES = 8
+
+
+def backtest_chapter(backtest: Backtest, ranking: Ranking) -> Chapter:
+    changed = ranking.recommended != INCUMBENT
+    blocks: list[Block] = [Text(ranking.reason, "warning" if changed else "neutral")]
+    if backtest.cutoffs:
+        blocks += [_ranking_table(backtest, ranking), *backtest_charts(backtest, ranking)]
+        blocks += [*_cohorts(backtest, ranking), *_tests(ranking), _method(backtest, ranking)]
+    if backtest.notes:
+        blocks.append(Bullets(backtest.notes))
+    return Chapter(
+        sections=[Section("Back-test and recommendation", blocks)],
+        tables={
+            "backtest.csv": backtest.table,
+            "ranking.csv": ranking.table,
+            "backtest_scores.csv": ranking.scores,
+            "backtest_cohorts.csv": backtest.cohorts,
+        },
+        alerts=[ranking.reason] if changed else [],
+    )
+
+
+def _ranking_table(backtest: Backtest, ranking: Ranking) -> Table:
+    table = ranking.table
+    challenger = pl.col("model") != INCUMBENT
+    shown = table.select(
+        pl.col("model").alias("Model"),
+        pl.Series("What it is", [describe_model(m) if m in MODELS else "" for m in table["model"]]),
+        pl.col("rank_sum").alias("Rank sum"),
+        pl.col("total_error").alias("Error in total"),
+        pl.col("systematic_error").alias("Systematic error"),
+        pl.when(challenger).then("gain").alias("Gain"),
+        pl.col("verdict").alias("Verdict"),
+    )
+    return Table(
+        shown,
+        f"Every model was refitted at {_dates(backtest)} on what was known then. The rank sum "
+        f"(lower is better) ignores noise, so it does not decide. Errors are shares of the "
+        f"{backtest.measure} movement that followed; a negative one is a shortfall.",
+        {"Error in total": SIGNED_PERCENT, "Systematic error": PERCENT, "Gain": SIGNED_PERCENT},
+        tones=["good" if chosen else "neutral" for chosen in table["recommended"]],
+    )
+
+
+def _dates(backtest: Backtest) -> str:
+    first, last, count = min(backtest.cutoffs), max(backtest.cutoffs), len(backtest.cutoffs)
+    return str(last) if count == 1 else f"{count} cut-offs, from {first} to {last},"
+
+
+def _cohorts(backtest: Backtest, ranking: Ranking) -> list[Block]:
+    features = worst_features(ranking)[:_MOST_FEATURES]
+    if not features:
+        return []
+    models = ranking.table["model"].to_list()
+    errors = {(model, feature): error for model, feature, error in ranking.by_feature.rows()}
+    values = np.array([[errors.get((m, f)) for f in features] for m in models], dtype=float)
+    worst = np.nan_to_num(values[models.index(INCUMBENT)]).max() or 1.0
+    return [
+        Heading("Errors by cohort"),
+        HeatMap(
+            values,
+            models,
+            [shortened(feature, 20) for feature in features],
+            f"The absolute {backtest.measure} errors of each feature's values, added up, as a "
+            "share of the actual movement. Errors that cancel in the total show here, and stop "
+            "cancelling when the mix moves. Features are ordered by the incumbent's error.",
+            PERCENT,
+            shades=values / worst,
+        ),
+    ]
+
+
+def _tests(ranking: Ranking) -> list[Block]:
+    def grids(tests: list[str]) -> list[Block]:
+        scores = ranking.scores.filter(pl.col("test").is_in(tests))
+        return [
+            _score_grid(scores.filter(measure=measure), ranking, measure)
+            for measure in scores["measure"].unique(maintain_order=True)
+        ]
+
+    blocks: list[Block] = []
+    if ranked := grids(list(RANKED_TESTS.values())):
+        blocks.append(Details("The tests behind the rank sum", ranked))
+    if closed := grids(list(CLOSED_TESTS.values())):
+        warning = Text(
+            "These tests keep only the claims that had closed by the valuation date. That selects "
+            "on the future and favours quick claims, so they are neither ranked nor used.",
+            "warning",
+        )
+        blocks.append(Details("Closed claims only (not ranked)", [warning, *closed]))
+    return blocks
+
+
+def _score_grid(scores: pl.DataFrame, ranking: Ranking, measure: str) -> Table:
+    shown, formats = ranking.table.select("model"), {}
+    for test in scores["test"].unique(maintain_order=True):
+        delta, error = f"{_TITLES[test]}: delta", f"{_TITLES[test]}: error"
+        own = scores.filter(test=test).select("model", **{delta: "delta", error: "error"})
+        shown = shown.join(own, on="model", maintain_order="left")
+        formats |= {delta: SIGNED_PERCENT, error: PERCENT}
+    return Table(
+        shown.rename({"model": "Model"}),
+        f"{measure.capitalize()}. Delta is the error of the total; error adds up each origin's.",
+        formats,
+    )
+
+
+def _method(backtest: Backtest, ranking: Ranking) -> Details:
+    return Details(
+        "How the recommendation is made",
+        [
+            Bullets(
+                [
+                    f"Each model predicts the {backtest.measure} movement from every cut-off to "
+                    "the valuation date, claims reported later included.",
+                    "Its systematic error combines the error of the total with those of each "
+                    "feature's cohorts, less what chance alone would cause: large losses, and "
+                    "factors estimated on limited data.",
+                    "Claims are resampled in the same way for all models, which gives an interval "
+                    "for each gain. The more challengers, the wider the intervals.",
+                    "A challenger qualifies if its gain is beyond noise, is large enough to "
+                    "matter, and its total is not clearly worse than the incumbent's.",
+                    "Among those that qualify, the lowest error wins, with more weight on the "
+                    "total. A recommendation changes no booked figure.",
+                ]
+            )
+        ],
+    )
