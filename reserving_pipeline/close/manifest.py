@@ -1,12 +1,31 @@
 """manifest.json: what a close was made from, and what it holds."""
 
-import json
-from datetime import date
+import platform
+from datetime import UTC, date, datetime
+from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 from reserving_pipeline.book.hashing import file_hash
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.close.previous import PreviousClose
+from reserving_pipeline.close.records import MANIFEST, write_record
+
+STUDY = "severity"
+PACKAGES = (
+    "reserving-pipeline",
+    "chainladder",
+    "dagster",
+    "great-expectations",
+    "numba",
+    "numpy",
+    "pandas",
+    "polars",
+    "scikit-learn",
+    "scipy",
+    "xgboost",
+    "xgboost-cpu",
+)
 
 
 def write_manifest(
@@ -17,10 +36,60 @@ def write_manifest(
     detected: dict[str, dict[str, str]],
     previous: PreviousClose | None,
 ) -> None:
-    files = sorted(file for file in draft.rglob("*") if file.is_file())
-    manifest = {
-        "format_version": 1,
+    """To be called last, as it hashes every file in the draft."""
+    read = {path.resolve(): digest for path, digest in input_hashes.items()}
+    inputs = [
+        {"path": str(file.absolute()), "sha256": read.get(file.resolve()) or file_hash(file)}
+        for file in project.input_files()
+    ]
+    source = project.file.absolute()
+    content = {
         "as_of": as_of.isoformat(),
-        "outputs": {file.relative_to(draft).as_posix(): file_hash(file) for file in files},
+        "created": now(),
+        "seed": project.book.seed,
+        "project_file": {
+            "path": str(source),
+            "sha256": file_hash(source) if source.is_file() else None,
+        },
+        "settings": _plain(project.model_dump()),
+        "settings_given": _plain(project.model_dump(exclude_unset=True, exclude_none=True)),
+        "detected": detected,
+        "versions": versions(),
+        "inputs": inputs,
+        "previous_close": previous.as_of.isoformat() if previous else None,
+        "earlier_closes": previous.drawn_on if previous else {},
+        "outputs": folder_hashes(draft),
     }
-    (draft / "manifest.json").write_text(json.dumps(manifest, indent=2), encoding="utf-8")
+    write_record(draft / MANIFEST, content)
+
+
+def folder_hashes(folder: Path) -> dict[str, str]:
+    """Every file, by name, but for the claim cost study: that is no part of a close."""
+    files = {
+        file.relative_to(folder).as_posix(): file for file in folder.rglob("*") if file.is_file()
+    }
+    return {
+        name: file_hash(files[name]) for name in sorted(files) if not name.startswith(f"{STUDY}/")
+    }
+
+
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for name in PACKAGES:
+        if package := next(iter(metadata.distributions(name=name)), None):
+            found[name] = package.version
+    return found
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, Path):
+        return str(value.absolute())
+    return value.isoformat() if isinstance(value, date) else value

@@ -1,21 +1,48 @@
-"""What moved since the previous close."""
+"""What moved since the previous close: an analysis of change that adds up exactly."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
+
+import polars as pl
 
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.close.booking import Booked
-from reserving_pipeline.close.previous import PreviousClose
+from reserving_pipeline.close.change import STEPS, analyse_change
+from reserving_pipeline.close.moving_claims import moving_claims
+from reserving_pipeline.close.previous import PreviousClose, differences
+from reserving_pipeline.close.review import MATERIAL, listed
 from reserving_pipeline.close.segmentation import BookedSegmentation
+
+_CAUSES = {
+    "restated": "restated history",
+    "segmentation": "segmentation",
+    "experience": "experience",
+    "new_origins": "new origins",
+    "factors": "updated factors",
+    "judgement": "judgement",
+}
 
 
 @dataclass(frozen=True)
 class Movement:
+    """Without a previous close to compare with, only `summary` and `alerts` are filled.
+
+    table: movement.csv, a row per segment and origin. segments: its sums, with `flagged`.
+    actual_expected: a row per segment, origin and measure.
+    claims: the largest moving claims, and two rows that complete the change in ultimate.
+    """
+
     summary: str
     previous_as_of: date | None = None
     previous_reserve: float | None = None
     ultimate_change: float | None = None
+    table: pl.DataFrame = field(default_factory=pl.DataFrame)
+    segments: pl.DataFrame = field(default_factory=pl.DataFrame)
+    actual_expected: pl.DataFrame = field(default_factory=pl.DataFrame)
+    claims: pl.DataFrame = field(default_factory=pl.DataFrame)
+    notes: list[str] = field(default_factory=list)
+    alerts: list[str] = field(default_factory=list)
 
 
 def analyse_movement(
@@ -26,8 +53,96 @@ def analyse_movement(
     project: Project,
 ) -> Movement:
     if previous is None:
-        return Movement("This is the first close in its output folder: it has no predecessor.")
-    change = float(booked.table["ultimate"].sum()) - float(previous.booked["ultimate"].sum())
-    reserve = float(previous.booked["reserve"].sum()) if "paid" in book.measures else None
-    summary = f"The ultimate moved by {change:+,.0f} since {previous.as_of}."
-    return Movement(summary, previous.as_of, reserve, change)
+        return Movement("This is the first close in its output folder, so it has no predecessor.")
+    changed = differences(previous.book, project)
+    if previous.booked["paid"].has_nulls() == ("paid" in book.measures):
+        changed.append("the paid column")
+    if changed:
+        reason = f"The close of {previous.as_of} cannot be compared: {listed(changed)} changed."
+        return Movement(reason, alerts=[reason])
+
+    change = analyse_change(book, segmentation.segments, booked, previous, project)
+    table, has_paid = change.table, "paid" in book.measures
+    ultimate_change = float((table["closing_ultimate"] - table["opening_ultimate"]).sum())
+    latest = pl.col(book.measures[0])
+    opening = previous.booked.group_by("segment", maintain_order=True).agg(
+        outstanding=(pl.col("ultimate") - latest).sum()
+    )
+    closing = booked.table.group_by("segment", maintain_order=True).agg(
+        now=(pl.col("ultimate") - latest).sum()
+    )
+    segments = _flagged(table, opening, closing, project.close.review_threshold)
+    alerts = _alerts(table, segments, float(opening["outstanding"].abs().sum()), previous.as_of)
+    if previous.segmentation != booked.segmentation:
+        alerts.append(
+            f"This close books {booked.segmentation}; the previous one booked "
+            f"{previous.segmentation}."
+        )
+    if previous.book["name"] != project.book.name:
+        alerts.append(
+            f'The previous close in this output folder is named "{previous.book["name"]}". '
+            "Check that it is the same book."
+        )
+    return Movement(
+        summary=_summary(table, ultimate_change, previous.as_of),
+        previous_as_of=previous.as_of,
+        previous_reserve=float(previous.booked["reserve"].sum()) if has_paid else None,
+        ultimate_change=ultimate_change,
+        table=table,
+        segments=segments,
+        actual_expected=change.actual_expected,
+        claims=moving_claims(previous.claims, booked.claims, ultimate_change),
+        notes=change.notes,
+        alerts=alerts,
+    )
+
+
+def _flagged(
+    table: pl.DataFrame, opening: pl.DataFrame, closing: pl.DataFrame, threshold: float
+) -> pl.DataFrame:
+    """New origins are expected to add to a segment, and regrouping only moves money about."""
+    sums = table.group_by("segment", maintain_order=True).agg(pl.exclude("origin").sum())
+    for reserves in (opening, closing):
+        sums = sums.join(reserves, on="segment", how="left", maintain_order="left")
+    revised = pl.sum_horizontal("restated", "experience", "factors", "judgement")
+    base = pl.coalesce("outstanding", "now").abs()
+    least = max(MATERIAL * float(opening["outstanding"].abs().sum()), 0.5)
+    is_large = (revised.abs() > threshold * base) & (revised.abs() > least)
+    return sums.with_columns(
+        revision=revised,
+        revision_share=pl.when(base > 0).then(revised / base),
+        flagged=is_large & pl.col("now").is_not_null(),
+    ).drop("outstanding", "now")
+
+
+def _alerts(table: pl.DataFrame, segments: pl.DataFrame, opening: float, since: date) -> list[str]:
+    alerts = []
+    flagged = segments.filter("flagged").sort(pl.col("revision").abs(), descending=True)
+    if flagged.height:
+        moves = [
+            f"{name} by {amount:+,.0f}" + (f" ({share:+.0%} of its reserve)" if share else "")
+            for name, amount, share in flagged.select(
+                "segment", "revision", "revision_share"
+            ).rows()
+        ]
+        alerts.append(f"Earlier accidents were re-estimated: {listed(moves, 3)}.")
+    restated = float(table["restated"].abs().sum())
+    if restated > max(0.1 * MATERIAL * opening, 0.5):
+        alerts.append(
+            f"Today's files do not reproduce the close of {since}: restated history moves its "
+            f"ultimate by {table['restated'].sum():+,.0f}."
+        )
+    return alerts
+
+
+def _summary(table: pl.DataFrame, change: float, since: date) -> str:
+    steps = {step: float(table[step].sum()) for step in STEPS}
+    causes = [
+        f"{_CAUSES[step]} {amount:+,.0f}"
+        for step, amount in sorted(steps.items(), key=lambda item: -abs(item[1]))
+        if abs(amount) >= 0.5
+    ]
+    if not causes:
+        return f"The ultimate has not moved since {since}."
+    verb = "rose" if change >= 0 else "fell"
+    return f"Since {since} the ultimate {verb} by {abs(change):,.0f}: {', '.join(causes)}."

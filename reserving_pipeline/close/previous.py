@@ -1,22 +1,132 @@
-"""Earlier closes, read from their stored tables."""
+"""What a close leaves for later ones, and reading it back from the output folder."""
 
+import json
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import polars as pl
+
+from reserving_pipeline.book.book import Book
+from reserving_pipeline.book.errors import ReservingError
+from reserving_pipeline.book.hashing import file_hash
+from reserving_pipeline.book.project import Project
+from reserving_pipeline.book.settings.close import Selection
+from reserving_pipeline.close.booking import Booked
+from reserving_pipeline.close.records import MANIFEST, read_record
+
+# Parquet, since CSV output guards users' text against spreadsheets by altering it.
+CELLS, CLAIMS = "carried/booked.parquet", "carried/claims.parquet"
+EXPOSURE, PROVISIONS = "carried/exposure.parquet", "carried/provisions.parquet"
+BASIS = "tables/carried/basis.json"
+_COMPARABLE = ("origin_grain", "origin_basis", "year_end_month", "currency")
 
 
 @dataclass(frozen=True)
 class PreviousClose:
+    """selections: those then in force. book: its [book] settings.
+
+    drawn_on: by date and name, the hashes of the earlier closes' files that a new close reads.
+    """
+
     as_of: date
     booked: pl.DataFrame
+    claims: pl.DataFrame
+    exposure: pl.DataFrame
+    segmentation: str
+    selections: list[Selection]
+    book: dict[str, Any]
+    drawn_on: dict[str, dict[str, str]]
+
+
+def carried_tables(booked: Booked) -> dict[str, pl.DataFrame]:
+    return {CELLS: booked.table, CLAIMS: booked.claims, EXPOSURE: booked.exposure}
+
+
+def carried_basis(booked: Booked) -> str:
+    selections = [
+        each.selection.model_dump(mode="json", exclude_defaults=True)
+        for each in booked.selections
+        if each.effect is not None
+    ]
+    basis = {"segmentation": booked.segmentation, "selections": selections}
+    return json.dumps(basis, indent=2, ensure_ascii=False) + "\n"
 
 
 def find_previous(out: Path, as_of: date) -> PreviousClose | None:
-    folders = [file.parent for file in sorted(out.glob("????-??-??/manifest.json"))]
-    earlier = [folder for folder in folders if folder.name < as_of.isoformat()]
-    if not earlier:
+    """The latest complete close before a date."""
+    closes = _earlier_closes(out, as_of)
+    if not closes:
         return None
-    booked = pl.read_csv(earlier[-1] / "tables/booked.csv", infer_schema_length=None)
-    return PreviousClose(date.fromisoformat(earlier[-1].name), booked)
+    day = max(closes)
+    folder, manifest = out / day.isoformat(), closes[day]
+    names = [BASIS, *(f"tables/{name}" for name in (CELLS, CLAIMS, EXPOSURE))]
+    drawn_on = {
+        end.isoformat(): _checked(out / end.isoformat(), closes[end], [f"tables/{PROVISIONS}"])
+        for end in _year_ends(closes)
+    }
+    drawn_on.setdefault(day.isoformat(), {}).update(_checked(folder, manifest, names))
+    basis = json.loads((folder / BASIS).read_text(encoding="utf-8"))
+    cells, claims, exposure = (pl.read_parquet(folder / name, glob=False) for name in names[1:])
+    return PreviousClose(
+        as_of=day,
+        booked=cells,
+        claims=claims,
+        exposure=exposure,
+        segmentation=basis["segmentation"],
+        selections=[Selection.model_validate(each) for each in basis["selections"]],
+        book=manifest["settings"]["book"],
+        drawn_on=drawn_on,
+    )
+
+
+def year_end_provisions(out: Path, book: Book, project: Project) -> dict[date, pl.DataFrame]:
+    """The provisions by segment and origin of each earlier year-end close of this book."""
+    closes, name, history = _earlier_closes(out, book.as_of), f"tables/{PROVISIONS}", {}
+    for end in _year_ends(closes):
+        # The template is by year, whatever the grain of the origins.
+        if set(differences(closes[end]["settings"]["book"], project)) <= {"origin_grain"}:
+            _checked(out / end.isoformat(), closes[end], [name])
+            history[end] = pl.read_parquet(out / end.isoformat() / name, glob=False)
+    return history
+
+
+def differences(then: dict[str, Any], project: Project) -> list[str]:
+    """The [book] settings whose change leaves two closes with nothing to compare."""
+    now = project.book.model_dump()
+    # A currency that was left out is no other currency.
+    return [key for key in _COMPARABLE if then[key] and now[key] and then[key] != now[key]]
+
+
+def _earlier_closes(out: Path, as_of: date) -> dict[date, dict[str, Any]]:
+    closes = {}
+    for file in sorted(out.glob(f"????-??-??/{MANIFEST}")):
+        name = file.parent.name
+        if name.replace("-", "").isdecimal() and name < as_of.isoformat():
+            manifest = read_record(file)
+            if manifest["as_of"] != name:
+                raise ReservingError(
+                    f"{file.parent} holds the close of {manifest['as_of']}. Give the folder that "
+                    "name again, or move it out of the output folder."
+                )
+            closes[date.fromisoformat(name)] = manifest
+    return closes
+
+
+def _year_ends(closes: dict[date, dict[str, Any]]) -> list[date]:
+    return [
+        day for day, of in closes.items() if day.month == of["settings"]["book"]["year_end_month"]
+    ]
+
+
+def _checked(folder: Path, manifest: dict[str, Any], names: list[str]) -> dict[str, str]:
+    for name in names:
+        if not (folder / name).is_file() or file_hash(folder / name) != manifest["outputs"].get(
+            name
+        ):
+            raise ReservingError(
+                f"{folder / name} is missing or was altered after its close, so it cannot give "
+                "opening figures. Restore the file, or run that close again."
+            )
+    return {name: manifest["outputs"][name] for name in names}

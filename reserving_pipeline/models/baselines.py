@@ -4,8 +4,11 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.models.base import Evidence, Segments, Training
+from reserving_pipeline.models.registry import INCUMBENT, MODELS, fit_model
 from reserving_pipeline.models.segmented import Segmentation, segmented
+from reserving_pipeline.models.stored import load_segmentation
 
 UNASSIGNED = "(missing)"
 
@@ -34,11 +37,35 @@ class IncumbentColumn:
         return Evidence()
 
 
+@dataclass(frozen=True)
+class Refitted:
+    """Stands in for an adopted segmentation before the date of its fit, which saw the outcome."""
+
+    model: str
+
+    def assign(self, training: Training) -> Segments:
+        return fit_model(self.model, training).segments
+
+    def evidence(self) -> Evidence:
+        return Evidence()
+
+
 def learn_single(training: Training) -> Segmentation:
     return OneSegment()
 
 
 def learn_incumbent(training: Training) -> Segmentation:
+    """The adopted segmentation if the project file names one, or else the incumbent column."""
+    if path := training.project.close.segmentation:
+        adopted = load_segmentation(path)
+        if adopted.as_of <= training.book.as_of:
+            return adopted
+        if adopted.model not in MODELS.keys() - {INCUMBENT}:
+            raise InputError(
+                f'{path}: "{adopted.model}" is not a challenger, so it cannot be back-tested. '
+                "Name the file of the model that first found these segments."
+            )
+        return Refitted(adopted.model)
     if training.book.claims["incumbent"].is_null().all():
         return OneSegment("No claim has an incumbent segment, so this is the whole book.")
     return IncumbentColumn()

@@ -1,12 +1,228 @@
 """The booked reserves, and the judgement in them."""
 
+from functools import partial
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.close.booking import Booked
+from reserving_pipeline.close.previous import BASIS, carried_basis, carried_tables
+from reserving_pipeline.reports.booked_tables import (
+    factors_table,
+    method_name,
+    selections_table,
+    totals_by,
+)
 from reserving_pipeline.reports.chapter import Chapter
-from reserving_pipeline.reports.page import Section, Table
+from reserving_pipeline.reports.charts import BLUE, GREEN, GREY, ORANGE, chart, money_axis
+from reserving_pipeline.reports.page import (
+    FACTOR,
+    Block,
+    Bullets,
+    Columns,
+    Details,
+    Figure,
+    Figures,
+    Heading,
+    HeatMap,
+    Section,
+    Table,
+    Text,
+    compact,
+    formatted,
+)
+
+_AMOUNTS = {
+    "paid": "Paid",
+    "incurred": "Incurred",
+    "ultimate": "Ultimate",
+    "reserve": "Reserve",
+    "untouched_reserve": "Untouched reserve",
+    "judgement": "Judgement",
+}
 
 
 def booked_chapter(book: Book, booked: Booked) -> Chapter:
-    return Chapter(
-        [Section("Booked reserves", [Table(booked.table)])], {"booked.csv": booked.table}
+    table = booked.table.with_columns(judgement=pl.col("ultimate") - pl.col("untouched_ultimate"))
+    is_judged = any(each.effect is not None for each in booked.selections)
+    unshown = () if is_judged else ("untouched_reserve", "judgement")
+    amounts = [name for name in _AMOUNTS if name not in unshown and not table[name].has_nulls()]
+    by_origin = totals_by(table, "origin", amounts)
+    selections = selections_table(book, booked)
+    set_apart = booked.claims.filter("set_apart").drop("set_apart")
+    blocks: list[Block] = [
+        _headline(book, table, is_judged),
+        Text(f"Booked on {booked.segmentation}. Amounts are undiscounted and gross."),
+        _amounts_table(totals_by(table, "segment", amounts), "By segment."),
+        Columns(_charts(book, by_origin.head(-1), is_judged)),
+        Heading("Judgement"),
+        *_judgement(book, booked, selections),
+        *([Bullets(booked.notes)] if booked.notes else []),
+        Details("By origin", [_amounts_table(by_origin, "", most=by_origin.height)]),
+        Details("By segment and origin", [_cells(table, amounts)]),
+        Details("Selected factors", _factors(book, booked)),
+    ]
+    if set_apart.height:
+        blocks.append(
+            Details(f"Claims set apart ({set_apart.height:,})", [_apart(book, set_apart)])
+        )
+    tables = {
+        "booked.csv": booked.table,
+        "selections.csv": selections,
+        "selected_factors.csv": factors_table(book, booked),
+        "claims_set_apart.csv": set_apart,
+        **carried_tables(booked),
+    }
+    files = {BASIS: carried_basis(booked)}
+    return Chapter([Section("Booked reserves", blocks)], tables, files, booked.alerts)
+
+
+def _headline(book: Book, table: pl.DataFrame, is_judged: bool) -> Figures:
+    ultimate, judgement = (float(table[name].sum()) for name in ("ultimate", "judgement"))
+    first = book.measures[0]
+    reserve = ultimate - float(table[first].sum())
+    label = "Booked reserve" if first == "paid" else "Booked IBNR"
+    figures = [Figure(label, formatted(reserve), f"ultimate of {compact(ultimate)} less {first}")]
+    if len(book.measures) == 2:
+        ibnr = ultimate - float(table["incurred"].sum())
+        figures.append(
+            Figure("Of which IBNR", formatted(ibnr), f"case reserves {compact(reserve - ibnr)}")
+        )
+    if is_judged:
+        untouched = reserve - judgement
+        share = f"{judgement / untouched:+.1%} of the untouched figure" if untouched > 0 else ""
+        figures += [
+            Figure("Untouched", formatted(untouched), f"{first} chain ladder, no tail"),
+            Figure("Judgement", formatted(judgement, "+,.0f"), share),
+        ]
+    return Figures(figures)
+
+
+def _amounts_table(frame: pl.DataFrame, caption: str, most: int = 60) -> Table:
+    names = {"segment": "Segment", "origin": "Origin", **_AMOUNTS}
+    return Table(
+        frame.rename(names, strict=False),
+        caption,
+        {"Judgement": "+,.0f"},
+        has_total=frame.height <= most,
+        most=most,
+    )
+
+
+def _charts(book: Book, by_origin: pl.DataFrame, is_judged: bool) -> list[Block]:
+    charts: list[Block] = [
+        chart(
+            partial(_draw_ultimates, book=book, by_origin=by_origin),
+            "The booked ultimate of each origin, against what is known so far.",
+        )
+    ]
+    if is_judged:
+        largest = by_origin.sort(pl.col("judgement").abs()).row(-1, named=True)
+        charts.append(
+            chart(
+                partial(_draw_judgement, by_origin=by_origin),
+                f"Booked less untouched. It is largest in {largest['origin']}, at "
+                f"{largest['judgement']:+,.0f}.",
+            )
+        )
+    return charts
+
+
+def label_origins(axes: Axes, origins: list[str]) -> None:
+    step = -(-len(origins) // (10 if len(origins[0]) == 4 else 7))
+    axes.set_xticks(range(len(origins))[::-step], origins[::-step])
+    axes.grid(axis="x", visible=False)
+    money_axis(axes.yaxis)
+
+
+def _draw_ultimates(axes: Axes, book: Book, by_origin: pl.DataFrame) -> None:
+    places, below = np.arange(by_origin.height), np.zeros(by_origin.height)
+    labels = ["Paid", "Case reserves"] if book.measures[0] == "paid" else ["Incurred"]
+    for measure, label, colour in zip(book.measures, labels, (BLUE, "#8fb4dd"), strict=False):
+        axes.bar(places, by_origin[measure] - below, bottom=below, color=colour, label=label)
+        below = by_origin[measure].to_numpy()
+    axes.plot(places, by_origin["ultimate"], "o-", color=ORANGE, markersize=4, label="Ultimate")
+    axes.set_title("Ultimate by origin")
+    axes.legend(ncols=3, loc="upper left")
+    axes.set_ylim(top=axes.get_ylim()[1] * 1.12)
+    label_origins(axes, by_origin["origin"].to_list())
+
+
+def _draw_judgement(axes: Axes, by_origin: pl.DataFrame) -> None:
+    effects = by_origin["judgement"].to_numpy()
+    axes.bar(np.arange(len(effects)), effects, color=np.where(effects > 0, ORANGE, GREEN))
+    axes.axhline(0, color=GREY, linewidth=0.8)
+    axes.set_title("Effect of judgement")
+    label_origins(axes, by_origin["origin"].to_list())
+
+
+def _judgement(book: Book, booked: Booked, selections: pl.DataFrame) -> list[Block]:
+    if not booked.selections:
+        return [
+            Text(
+                f"None: this is the {book.measures[0]} chain ladder, untouched and with no tail. "
+                "Methods, tails and exclusions go under [[close.selections]] in the project file."
+            )
+        ]
+    shown = selections.select(
+        pl.col("selection").cast(pl.String).alias("No."),
+        pl.col("choice").alias("Selection"),
+        pl.col("applies_to").alias("Applies to"),
+        pl.col("reason").alias("Reason"),
+        pl.col("effect").alias("Effect"),
+    )
+    total = pl.DataFrame({"No.": ["Total"], "Effect": [float(selections["effect"].sum())]})
+    caption = "Each effect is measured after the selections above it, so they add up."
+    frame = pl.concat([shown, total], how="diagonal")
+    return [Table(frame, caption, {"Effect": "+,.0f"}, has_total=True, most=frame.height)]
+
+
+def _cells(table: pl.DataFrame, amounts: list[str]) -> Table:
+    ratios = (
+        [pl.col("loss_ratio").alias("Expected loss ratio")] if table["loss_ratio"].count() else []
+    )
+    frame = table.select(
+        pl.col("segment").alias("Segment"),
+        pl.col("origin").alias("Origin"),
+        pl.Series("Method", [method_name(method) for method in table["method"]]),
+        pl.col("factor_to_ultimate").alias("To ultimate"),
+        *ratios,
+        *(pl.col(name).alias(_AMOUNTS[name]) for name in amounts),
+    )
+    formats = {"To ultimate": FACTOR, "Expected loss ratio": ".4g", "Judgement": "+,.0f"}
+    return Table(frame, "In full in tables/booked.csv.", formats, most=400)
+
+
+def _factors(book: Book, booked: Booked) -> list[Block]:
+    blocks: list[Block] = []
+    for position, (measure, pattern) in enumerate(booked.projection.patterns.items()):
+        if position == 0 or (booked.projection.basis == position).any():
+            factors = np.column_stack([pattern.factors, pattern.tail.prod(axis=-1)])
+            blocks.append(
+                HeatMap(
+                    factors,
+                    booked.segments,
+                    [*map(str, book.grid.ages[:-1]), "Tail"],
+                    f"{measure.capitalize()} factors by starting age in months. Marked ones are "
+                    "manual, borrowed from the whole book or set to 1.",
+                    FACTOR,
+                    shades=np.full(factors.shape, np.nan),
+                    marked=np.pad(pattern.sources != "own", ((0, 0), (0, 1))),
+                    corner="Segment",
+                )
+            )
+    return blocks
+
+
+def _apart(book: Book, claims: pl.DataFrame) -> Table:
+    frame = claims.sort(book.measures[-1], "claim_id", descending=True).select(
+        pl.col("claim_id").alias("Claim"),
+        pl.col("segment").cast(pl.String).alias("Segment"),
+        pl.col("origin").alias("Origin"),
+        *(pl.col(measure).alias(_AMOUNTS[measure]) for measure in book.measures),
+    )
+    return Table(
+        frame, f"Left out of every triangle, and held at their {book.measures[-1]} amount."
     )

@@ -1,9 +1,179 @@
 """What moved since the previous close."""
 
+from functools import partial
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+
+from reserving_pipeline.close.change import STEPS
 from reserving_pipeline.close.movement import Movement
+from reserving_pipeline.reports.booked import label_origins
+from reserving_pipeline.reports.booked_tables import totals_by
 from reserving_pipeline.reports.chapter import Chapter
-from reserving_pipeline.reports.page import Section, Text
+from reserving_pipeline.reports.charts import BLUE, GREEN, GREY, ORANGE, chart, money_axis
+from reserving_pipeline.reports.page import (
+    SIGNED_PERCENT,
+    Block,
+    Bullets,
+    Columns,
+    Details,
+    Heading,
+    Section,
+    Table,
+    Text,
+    Tone,
+    compact,
+)
+
+TITLE = "Movement"
+SIGNED = "+,.0f"
+_STEPS = {
+    "restated": ("Restated", "The previous close, booked again from today's files"),
+    "segmentation": ("Segmentation", "The same claims in today's segments"),
+    "experience": ("Experience", "Actual less expected, carried to ultimate as it was then"),
+    "new_origins": ("New origins", "Origins, or months of one, that have begun since"),
+    "factors": ("Factors", "Factors, fitted tails and exposure brought up to date"),
+    "judgement": ("Judgement", "Selections changed, and origins that passed to another method"),
+}
+_HEADINGS = {
+    "segment": "Segment",
+    "origin": "Origin",
+    "opening_ultimate": "Opening ultimate",
+    **{step: label for step, (label, _) in _STEPS.items()},
+    "closing_ultimate": "Closing ultimate",
+}
 
 
 def movement_chapter(movement: Movement) -> Chapter:
-    return Chapter([Section("Movement", [Text(movement.summary)])])
+    if movement.previous_as_of is None:
+        return Chapter([Section(TITLE, [Text(movement.summary)])], alerts=movement.alerts)
+    table, walk = movement.table, _walk(movement)
+    steps = [step for step in STEPS if (table[step].abs() >= 0.5).any()]
+    amounts = ["opening_ultimate", *steps, "closing_ultimate"]
+    by_origin = totals_by(table.sort("origin"), "origin", amounts).rename(_HEADINGS, strict=False)
+    signed = {_HEADINGS[step]: SIGNED for step in steps}
+    blocks: list[Block] = [
+        Text(movement.summary),
+        Columns(
+            [
+                chart(
+                    partial(_draw_walk, walk=walk),
+                    f"From the close of {movement.previous_as_of} to this one.",
+                ),
+                Table(walk, formats={"Amount": ",.2f"}, has_total=True),
+            ]
+        ),
+        *([Bullets(movement.notes)] if movement.notes else []),
+        _segments(movement, amounts, signed),
+        Details(
+            "By origin", [Table(by_origin, formats=signed, has_total=True, most=by_origin.height)]
+        ),
+        *_actual_expected(movement.actual_expected),
+        Heading("Largest moving claims"),
+        _claims(movement),
+    ]
+    tables = {
+        "movement.csv": table,
+        "actual_expected.csv": movement.actual_expected,
+        "moving_claims.csv": movement.claims,
+    }
+    return Chapter([Section(TITLE, blocks)], tables, alerts=movement.alerts)
+
+
+def _walk(movement: Movement) -> pl.DataFrame:
+    """Of the reserve or, where payments are unknown, of the ultimate."""
+    sums = movement.table.select(pl.exclude("segment", "origin").sum()).row(0, named=True)
+    level = "ultimate" if movement.previous_reserve is None else "reserve"
+    rows = [(f"Opening {level}", "", sums[f"opening_{level}"])]
+    if level == "reserve":
+        rows.append(("Paid", "Payments since, and corrections to earlier ones", -sums["paid"]))
+    rows += [(label, meaning, sums[step]) for step, (label, meaning) in _STEPS.items()]
+    rows.append((f"Closing {level}", "", sums[f"closing_{level}"]))
+    return pl.DataFrame(rows, ["Step", "Meaning", "Amount"], orient="row")
+
+
+def _draw_walk(axes: Axes, walk: pl.DataFrame) -> None:
+    is_end = pl.int_range(pl.len()).is_in([0, walk.height - 1])
+    shown = walk.filter(is_end | (pl.col("Amount").abs() >= 0.5))
+    amounts = shown["Amount"].to_numpy()
+    starts = np.concatenate([[0], amounts.cumsum()[:-2], [0]])
+    colours = [BLUE, *(ORANGE if amount > 0 else GREEN for amount in amounts[1:-1]), BLUE]
+    places = np.arange(len(amounts))
+    axes.bar(places, amounts, bottom=starts, color=colours)
+    for place, start, amount in zip(places, starts, amounts, strict=True):
+        sign = "+" if amount > 0 and 0 < place < places[-1] else ""
+        top = (place, max(start, start + amount))
+        axes.annotate(sign + compact(amount), top, (0, 2), textcoords="offset points", ha="center")
+    axes.set_xticks(places, [label.replace(" ", "\n") for label in shown["Step"]], fontsize=8)
+    axes.grid(axis="x", visible=False)
+    axes.use_sticky_edges = False
+    axes.margins(y=0.1)
+    axes.set_ylim(bottom=min(0, *(starts + amounts)))
+    axes.set_title("Analysis of change")
+    money_axis(axes.yaxis)
+
+
+def _segments(movement: Movement, amounts: list[str], signed: dict[str, str]) -> Table:
+    segments, revision = movement.segments, "Revision of reserve"
+    frame = totals_by(segments, "segment", amounts).rename(_HEADINGS, strict=False)
+    frame = frame.with_columns(pl.Series(revision, [*segments["revision_share"], None], pl.Float64))
+    tones: list[Tone] = ["warning" if flagged else "neutral" for flagged in segments["flagged"]]
+    caption = (
+        "The revision is the change in ultimate without new origins and segmentation, over the "
+        "opening reserve. Marked segments need a look."
+    )
+    formats = {**signed, revision: SIGNED_PERCENT}
+    return Table(frame, caption, formats, [*tones, "neutral"], has_total=True, most=frame.height)
+
+
+def _actual_expected(table: pl.DataFrame) -> list[Block]:
+    if table.is_empty():
+        return []
+    amounts, charts = ["expected", "actual", "difference"], []
+    for (measure,), rows in table.group_by("measure", maintain_order=True):
+        by_origin = totals_by(rows, "origin", amounts)
+        _, expected, actual, difference = by_origin.row(-1)
+        charts.append(
+            chart(
+                partial(_draw_actual_expected, by_origin=by_origin.head(-1), measure=measure),
+                f"{measure.capitalize()} moved by {actual:,.0f} against {expected:,.0f} expected: "
+                f"{difference:+,.0f}.",
+            )
+        )
+    by_segment = table.group_by("segment", "measure", maintain_order=True).agg(
+        pl.col(amounts).sum()
+    )
+    detail = Table(by_segment.rename(str.capitalize), formats={"Difference": SIGNED})
+    return [Heading("Actual against expected"), Columns(charts), Details("By segment", [detail])]
+
+
+def _draw_actual_expected(axes: Axes, by_origin: pl.DataFrame, measure: str) -> None:
+    places = np.arange(by_origin.height)
+    axes.bar(places - 0.2, by_origin["expected"], 0.4, color=GREY, label="Expected")
+    axes.bar(places + 0.2, by_origin["actual"], 0.4, color=BLUE, label="Actual")
+    axes.set_title(f"{measure.capitalize()} movement by origin")
+    axes.legend()
+    label_origins(axes, by_origin["origin"].to_list())
+
+
+def _claims(movement: Movement) -> Table:
+    claims = movement.claims
+    measure = claims["measure"][0]
+    rest = {
+        "other_claims": "All other claims",
+        "projection": "IBNR" if measure == "incurred" else "Reserve",
+    }
+    frame = claims.select(
+        pl.coalesce("claim_id", pl.col("kind").replace(rest)).alias("Claim"),
+        pl.col("segment").alias("Segment"),
+        pl.col("origin").alias("Origin"),
+        pl.when(pl.col("kind").is_in(["new", "removed"])).then("kind").alias("Note"),
+        pl.col("opening").alias(f"{measure.capitalize()} then"),
+        pl.col("closing").alias(f"{measure.capitalize()} now"),
+        pl.col("change").alias("Change"),
+    )
+    total = pl.DataFrame({"Claim": ["Change in ultimate"], "Change": [movement.ultimate_change]})
+    return Table(
+        pl.concat([frame, total], how="diagonal"), formats={"Change": SIGNED}, has_total=True
+    )

@@ -1,0 +1,223 @@
+"""The steps from the previous ultimate to today's. Each changes one thing and books again."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from reserving_pipeline.book.arrays import Array
+from reserving_pipeline.book.book import Book
+from reserving_pipeline.book.errors import InputError
+from reserving_pipeline.book.project import Project
+from reserving_pipeline.book.settings.close import Selection
+from reserving_pipeline.close.booking import Booked, cell_keys
+from reserving_pipeline.close.experience import roll_forward
+from reserving_pipeline.close.exposure import read_exposure
+from reserving_pipeline.close.previous import PreviousClose
+from reserving_pipeline.close.projection import Projection, Projector
+from reserving_pipeline.close.selections import scope_of
+from reserving_pipeline.models.base import Segments
+
+STEPS = ("restated", "segmentation", "experience", "new_origins", "factors", "judgement")
+KEYS = ("segment", "origin")
+_ACTUAL_EXPECTED = pl.Schema(
+    dict.fromkeys((*KEYS, "measure"), pl.String)
+    | dict.fromkeys(("expected", "actual", "difference"), pl.Float64)
+)
+
+
+@dataclass(frozen=True)
+class Change:
+    table: pl.DataFrame
+    actual_expected: pl.DataFrame
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class _Rebooked:
+    """The previous selections that still apply: on the old segments, on today's, and today."""
+
+    old: Projection
+    regrouped: Projection
+    today: Projection
+    lapsed: list[Selection]
+
+
+def analyse_change(
+    book: Book, segments: Segments, booked: Booked, previous: PreviousClose, project: Project
+) -> Change:
+    levels = {
+        "opening": previous.booked.select(*KEYS, amount="ultimate"),
+        "closing": booked.table.select(*KEYS, amount="ultimate"),
+    }
+    earlier = book.at(previous.as_of)
+    if not len(earlier):
+        levels |= dict.fromkeys(
+            ("restated", "kept", "regrouped", "effect"), levels["closing"].clear()
+        )
+        table = _steps({**levels, "today": levels["closing"]}, pl.lit(True), pl.lit(False))
+        note = f"Today's files hold no claim that was known at {previous.as_of}."
+        return Change(
+            _with_reserves(table, previous, booked), pl.DataFrame(schema=_ACTUAL_EXPECTED), [note]
+        )
+
+    regrouped = Projector(
+        earlier, Segments(segments.codes[earlier.positions_in(book)], segments.names)
+    )
+    old, today = Projector(earlier, _as_booked(regrouped, previous)), Projector(book, segments)
+    rebooked = _rebook(old, regrouped, today, previous, project)
+    experience = roll_forward(regrouped, rebooked.regrouped, today, rebooked.today.is_apart)
+    levels |= {
+        "restated": _restated(old, previous),
+        "kept": _level(old, rebooked.old.ultimate),
+        "regrouped": _level(regrouped, rebooked.regrouped.ultimate),
+        "effect": _level(regrouped, experience.effect),
+        "today": _level(today, rebooked.today.ultimate),
+    }
+    origin, origins = pl.col("origin"), earlier.grid.origins
+    is_new = origin >= origins[-1] if earlier.has_unfinished_origin else origin > origins[-1]
+    table = _steps(levels, is_new, origin < origins[0])
+    actual_expected = pl.concat(
+        cell_keys(segments.names, origins).with_columns(
+            measure=pl.lit(measure),
+            expected=experience.expected[measure].ravel(),
+            actual=experience.actual[measure].ravel(),
+            difference=(experience.actual[measure] - experience.expected[measure]).ravel(),
+        )
+        for measure in book.measures
+    )
+    notes = [
+        f'The earlier selection "{selection.reason}" cannot be applied to today\'s segments or '
+        "exposure. Its lapse counts as judgement."
+        for selection in rebooked.lapsed
+    ]
+    if earlier.has_unfinished_origin:
+        notes.append(
+            f"Origin {origins[-1]} was unfinished at {previous.as_of}. Its change beyond the "
+            "experience of accidents up to that day counts under new origins."
+        )
+    return Change(_with_reserves(table, previous, booked), actual_expected, notes)
+
+
+def _as_booked(regrouped: Projector, previous: PreviousClose) -> Segments:
+    """Each claim's segment in the previous close.
+
+    One that it did not have takes today's segment or, if that is new too, the largest.
+    """
+    names = previous.booked["segment"].unique(maintain_order=True)
+    largest = previous.claims["segment"].mode().sort()[0]
+    claims = regrouped.book.claims.select(
+        "claim_id", now=regrouped.segments.labels().cast(pl.String)
+    )
+    then = claims.join(previous.claims, on="claim_id", how="left", maintain_order="left").select(
+        pl.coalesce(
+            "segment", pl.when(pl.col("now").is_in(names.implode())).then("now"), pl.lit(largest)
+        ).cast(pl.Enum(names))
+    )
+    return Segments(then.to_series().to_physical().to_numpy(), names.to_list())
+
+
+def _project(
+    projector: Projector, selections: list[Selection], exposure: pl.DataFrame
+) -> Projection:
+    book, segments = projector.book, projector.segments
+    scopes = [scope_of(k, selection, book, segments) for k, selection in enumerate(selections, 1)]
+    return projector.project(scopes, exposure)
+
+
+def _restated(old: Projector, previous: PreviousClose) -> pl.DataFrame:
+    try:
+        return _level(old, _project(old, previous.selections, previous.exposure).ultimate)
+    except InputError:
+        # The restated data no longer allow those selections, so their effect is kept as it was.
+        judgement = previous.booked.select(
+            *KEYS, amount=pl.col("ultimate") - pl.col("untouched_ultimate")
+        )
+        return pl.concat([_level(old, _project(old, [], previous.exposure).ultimate), judgement])
+
+
+def _rebook(
+    old: Projector,
+    regrouped: Projector,
+    today: Projector,
+    previous: PreviousClose,
+    project: Project,
+) -> _Rebooked:
+    added = today.book.calendar.period(today.book.as_of) - old.book.calendar.period(old.book.as_of)
+
+    def attempt(selections: list[Selection]) -> _Rebooked | None:
+        # An origin that drops out of "the latest two" changes method, and that is judgement.
+        extended = [
+            each.model_copy(update={"latest_origins": each.latest_origins + added})
+            if each.latest_origins
+            else each
+            for each in selections
+        ]
+        try:
+            exposure, _ = read_exposure(project.close.exposure, selections, today.book)
+            return _Rebooked(
+                _project(old, selections, previous.exposure),
+                _project(regrouped, selections, previous.exposure),
+                _project(today, extended, exposure),
+                [each for each in previous.selections if each not in selections],
+            )
+        except InputError:
+            if not selections:
+                raise
+            return None
+
+    if whole := attempt(previous.selections):
+        return whole
+    kept: list[Selection] = []
+    result = attempt(kept)
+    for selection in previous.selections:
+        if longer := attempt([*kept, selection]):
+            kept, result = [*kept, selection], longer
+    assert result is not None
+    return result
+
+
+def _level(projector: Projector, amounts: Array) -> pl.DataFrame:
+    keys = cell_keys(projector.segments.names, projector.book.grid.origins)
+    return keys.with_columns(amount=np.ravel(amounts))
+
+
+def _steps(levels: dict[str, pl.DataFrame], is_new: pl.Expr, is_older: pl.Expr) -> pl.DataFrame:
+    """`is_older` marks origins before the earlier grid, whose first claims were reported since."""
+    stacked = pl.concat(frame.with_columns(level=pl.lit(name)) for name, frame in levels.items())
+    wide = stacked.group_by(KEYS).agg(
+        pl.col("amount").filter(pl.col("level") == name).sum().alias(name) for name in levels
+    )
+    at = pl.col
+    rest = at("today") - at("regrouped") - at("effect")
+    # Booking the same figures again differs by rounding alone, which is no movement.
+    noise = 1e-12 * pl.max_horizontal(at(name).abs() for name in levels)
+    steps = {
+        "restated": at("restated") - at("opening"),
+        "segmentation": at("regrouped") - at("kept"),
+        "experience": at("effect") + pl.when(is_older).then(rest).otherwise(0.0),
+        "new_origins": pl.when(is_new).then(rest).otherwise(0.0),
+        "factors": pl.when(is_new | is_older).then(0.0).otherwise(rest),
+        "judgement": at("kept") - at("restated") + at("closing") - at("today"),
+    }
+    return wide.sort(KEYS).select(
+        *KEYS,
+        at("opening").alias("opening_ultimate"),
+        *(
+            pl.when(step.abs() > noise).then(step).otherwise(0.0).alias(name)
+            for name, step in steps.items()
+        ),
+        at("closing").alias("closing_ultimate"),
+    )
+
+
+def _with_reserves(table: pl.DataFrame, previous: PreviousClose, booked: Booked) -> pl.DataFrame:
+    for name, cells in (("opening", previous.booked), ("closing", booked.table)):
+        amounts = cells.select(*KEYS, pl.col("paid", "reserve").name.prefix(f"{name}_"))
+        table = table.join(amounts, on=KEYS, how="left", maintain_order="left")
+    if not booked.table["paid"].has_nulls():
+        table = table.fill_null(0.0)
+    paid = pl.col("closing_paid") - pl.col("opening_paid")
+    return table.select(
+        pl.exclude("^.*_(paid|reserve)$"), "opening_reserve", paid.alias("paid"), "closing_reserve"
+    )
