@@ -111,7 +111,7 @@ def _check_one_rate_per_event(rows: pl.DataFrame, header: str) -> None:
         refuse(
             differing,
             header,
-            f'event "{event}" has rate {rate:g} here and {earlier["rate"][0]:g} at {place(earlier)}',
+            f'event "{event}" has rate {rate:g}, but {earlier["rate"][0]:g} at {place(earlier)}',
             "An event has one rate, whatever the site: correct it.",
         )
 

@@ -1,4 +1,4 @@
-"""A programme's prices and what it leaves. The report, the search and the explorer all call this."""
+"""A programme's prices and what it leaves, for the report and the explorer alike."""
 
 import math
 from dataclasses import dataclass, replace

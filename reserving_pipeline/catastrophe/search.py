@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -21,6 +22,8 @@ from reserving_pipeline.catastrophe.simulation import year_loss_table
 from reserving_pipeline.catastrophe.treaties import Programme, cover_events
 
 _YEARS, _MOST_ROWS = 100_000, 1_000_000
+# A gain this small may come from the FFT's grid, and is no reason to change.
+_ROUNDING = 1e-3
 _ATTACHMENTS = (0.1, 0.2, 0.3, 0.45, 0.6, 0.8)
 _LIMITS = (0.15, 0.3, 0.5, 0.7, 0.9, 1.2)
 
@@ -32,6 +35,15 @@ class Search:
     treaty: str
     candidates: pl.DataFrame
     years: int
+
+    def cheaper_alternative(self) -> dict[str, Any] | None:
+        """The cheapest terms that leave no greater a net loss than those written, if any do."""
+        cost, net = pl.col("cost"), pl.col("net_one_in_200")
+        better = self.candidates.filter(
+            cost < cost.filter("current").first() * (1 - _ROUNDING),
+            net <= net.filter("current").first() * (1 + 1e-9),
+        )
+        return better.row(0, named=True) if better.height else None
 
 
 def search_layer(
@@ -61,8 +73,7 @@ def search_layer(
     candidates = (
         pl.DataFrame(rows, schema_overrides={"attachment": pl.Float64, "limit": pl.Float64})
         .sort("cost", net, ~pl.col("current"), "attachment", "limit")
-        # A gain within the grid's or the simulation's rounding is no reason to pay more.
-        .with_columns(on_frontier=(net < net.cum_min().shift() * (1 - 1e-3)).fill_null(True))
+        .with_columns(on_frontier=(net < net.cum_min().shift() * (1 - _ROUNDING)).fill_null(True))
     )
     return Search(layer.name, candidates, years)
 

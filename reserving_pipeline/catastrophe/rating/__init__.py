@@ -1,0 +1,1 @@
+"""Models of a site's pure premium, from its features."""

@@ -1,0 +1,263 @@
+"""The site models against a flat rate, and the rates that the chosen one gives."""
+
+import polars as pl
+from matplotlib.axes import Axes
+
+from reserving_pipeline.catastrophe.portfolio import USABLE, Portfolio
+from reserving_pipeline.catastrophe.rating.comparison import FOLDS, Comparison
+from reserving_pipeline.catastrophe.rating.study import SiteStudy
+from reserving_pipeline.reports.chapter import Chapter
+from reserving_pipeline.reports.charts import (
+    BLUE,
+    GREY,
+    ORANGE,
+    chart,
+    money_axis,
+    percent_axis,
+    shortened,
+)
+from reserving_pipeline.reports.page import (
+    FACTOR,
+    SIGNED_PERCENT,
+    Block,
+    Chart,
+    Columns,
+    Details,
+    Heading,
+    Section,
+    Table,
+    Text,
+    Tone,
+    compact,
+)
+
+MODEL_NAMES = {
+    "flat": "Flat rate",
+    "glm": "GLM",
+    "tree": "Pruned tree",
+    "forest": "Random forest",
+    "boosting": "Gradient boosting",
+    "xgboost": "XGBoost",
+    "svm": "Support vector machine",
+    "linear": "Linear",
+    "log_linear": "Log-linear",
+    "extreme_split": "Extreme classifier and forests",
+}
+RATE = ".4%"
+_DEPENDENCE_CHARTS = 4
+
+
+def verdict(study: SiteStudy) -> Text:
+    comparison = study.comparison
+    if comparison is None:
+        return Text(f"Every site gets the flat rate. {study.reason}", "warning")
+    if comparison.scores.height == 1:
+        return Text("Every site gets the flat rate: no other model was asked for.")
+    flat, best = (
+        comparison.scores.row(by_predicate=pl.col("model") == name, named=True)
+        for name in ("flat", comparison.explained)
+    )
+    name = MODEL_NAMES[comparison.explained]
+    evidence = (
+        f"On held-out sites its deviance is {abs(best['gain']):.0%} "
+        f"{'below' if best['gain'] >= 0 else 'above'} the flat rate's (standard error "
+        f"{best['gain_standard_error']:.0%}), and its RMSE is {compact(best['rmse'])} against "
+        f"{compact(flat['rmse'])}."
+    )
+    if comparison.chosen == "flat":
+        opening = "No model beat the flat rate beyond noise in cross-validation, so it stays."
+        return Text(f"{opening} The nearest: {name}. {evidence}")
+    opening = f"Cross-validation chose this site model: {name}. {evidence}"
+    if best["beats_flat"]:
+        return Text(f"{opening} It beats the flat rate beyond noise.", "good")
+    return Text(f"{opening} Those sites do not confirm that it beats the flat rate.", "warning")
+
+
+def sites_chapter(study: SiteStudy, portfolio: Portfolio) -> Chapter:
+    tables = {"site_rates.csv": study.table}
+    blocks: list[Block] = []
+    if comparison := study.comparison:
+        blocks += _comparison_blocks(comparison)
+        tables |= {
+            "site_models.csv": comparison.scores,
+            "importances.csv": comparison.importances,
+            "partial_dependence.csv": comparison.partial_dependence,
+        }
+    if study.set_aside:
+        reasons = "; ".join(f'"{name}", {why}' for name, why in study.set_aside.items())
+        blocks.append(Text(f"Features set aside: {reasons}."))
+    accounted = portfolio.reconciliation()
+    blocks += [Heading("Which sites the models saw"), _reconciliation_table(accounted)]
+    alerts = [
+        f"Left out of the site models, {row['status']}: {row['sites']:,} sites, with a pure "
+        f"premium of {row['pure_premium']:,.0f}."
+        for row in accounted.filter(pl.col("status") != USABLE).iter_rows(named=True)
+    ]
+    sections = [Section("Site models", blocks)]
+    if study.new_sites is not None:
+        tables["new_sites.csv"] = study.new_sites
+        sections.append(Section("New sites", _new_sites_blocks(study.new_sites)))
+    return Chapter(sections, tables, alerts=alerts)
+
+
+def _comparison_blocks(comparison: Comparison) -> list[Block]:
+    blocks: list[Block] = [_scores_table(comparison.scores)]
+    if comparison.explained == "flat":
+        return blocks
+    name = MODEL_NAMES[comparison.explained]
+    features = comparison.importances["feature"].head(_DEPENDENCE_CHARTS)
+    dependence = [
+        _dependence_chart(comparison.partial_dependence.filter(feature=feature), feature)
+        for feature in features
+    ]
+    blocks += [
+        Columns([_lorenz_chart(comparison, by) for by in ("of_sites", "of_value")]),
+        Heading(f"What drives the rate: {name}"),
+        Columns([_importance_chart(comparison.importances), *dependence]),
+    ]
+    if "extreme_split" in comparison.scores["model"]:
+        blocks.append(
+            Details("Extreme sites: threshold and classifier", _extreme_blocks(comparison))
+        )
+    return blocks
+
+
+def _scores_table(scores: pl.DataFrame) -> Table:
+    shown = scores.select(
+        pl.col("model").replace_strict(MODEL_NAMES).alias("Model"),
+        pl.col("target").alias("Predicts"),
+        pl.col("cross_validated_gain").alias("Gain in cross-validation"),
+        pl.col("gain").alias("Held-out gain"),
+        pl.col("gain_standard_error").alias("Its standard error"),
+        pl.col("rmse").alias("RMSE"),
+        pl.col("gini").alias("Gini by site"),
+        pl.col("rate_gini").alias("Gini by value"),
+        (pl.col("total_predicted") / pl.col("total_actual") - 1).alias("Error in total"),
+        pl.format("{} {}", "setting", pl.col("value").cast(pl.String).str.strip_suffix(".0")).alias(
+            "Tuned to"
+        ),
+    )
+    formats = dict.fromkeys(
+        ("Gain in cross-validation", "Held-out gain", "Error in total"), SIGNED_PERCENT
+    )
+    formats |= {"Its standard error": ".1%", "Gini by site": FACTOR, "Gini by value": FACTOR}
+    tones: list[Tone] = ["good" if chosen else "neutral" for chosen in scores["chosen"]]
+    caption = (
+        f"Gain is the share of the flat rate's Tweedie deviance that a model removes. {FOLDS}-fold "
+        "cross-validation on two thirds of the sites tunes the models and chooses the shaded one. "
+        "The columns after it are for the pure premium of the other third."
+    )
+    return Table(shown, caption, formats, tones)
+
+
+def _lorenz_chart(comparison: Comparison, by: str) -> Chart:
+    styles = {
+        "perfect": ("Perfect knowledge", "black", ":"),
+        "flat": (MODEL_NAMES["flat"], ORANGE, "--"),
+        comparison.explained: (MODEL_NAMES[comparison.explained], BLUE, "-"),
+    }
+
+    def draw(axes: Axes) -> None:
+        for (model,), rows in comparison.lorenz.group_by("model", maintain_order=True):
+            if model in styles:
+                label, colour, line = styles[model]
+                axes.plot(rows["share"], rows[by], line, color=colour, label=label, zorder=3)
+            else:
+                axes.plot(rows["share"], rows[by], color=GREY, linewidth=0.5)
+        order = "Sites, highest premium" if by == "of_sites" else "Insured value, highest rate"
+        axes.set(xlabel=f"{order} first", ylabel="Actual pure premium")
+        percent_axis(axes.xaxis)
+        percent_axis(axes.yaxis)
+        axes.legend(loc="lower right")
+
+    caption = (
+        "Lorenz curves by site; the other models are grey. Size alone lifts the flat rate's."
+        if by == "of_sites"
+        else "By insured value the flat rate is the diagonal, so any lift comes from the rating."
+    )
+    return chart(draw, caption)
+
+
+def _importance_chart(importances: pl.DataFrame) -> Chart:
+    top = importances.head(12).reverse()
+
+    def draw(axes: Axes) -> None:
+        labels = [shortened(name, 28) for name in top["feature"]]
+        axes.barh(range(top.height), top["importance"], tick_label=labels)
+        axes.set(title="Importance")
+        percent_axis(axes.xaxis)
+
+    return chart(draw, "The rise in held-out deviance when a feature is shuffled.")
+
+
+def _dependence_chart(rows: pl.DataFrame, feature: str) -> Chart:
+    def draw(axes: Axes) -> None:
+        if rows["category"].count():
+            labels = [shortened(name, 28) for name in rows["category"]]
+            axes.barh(range(rows.height), rows["rate"], tick_label=labels)
+            axes.invert_yaxis()
+            percent_axis(axes.xaxis)
+        else:
+            numbers = rows["number"].to_numpy()
+            axes.plot(numbers, rows["rate"], ".-")
+            if numbers[0] > 0 and numbers[-1] > 50 * numbers[0]:
+                axes.set(xscale="log")
+            if numbers[-1] >= 10_000:
+                money_axis(axes.xaxis)
+            axes.set(ylim=(0, None))
+            percent_axis(axes.yaxis)
+        axes.set(title=shortened(feature))
+
+    return chart(draw, f'The mean rate if every site had this "{feature}" (partial dependence).')
+
+
+def _extreme_blocks(comparison: Comparison) -> list[Block]:
+    life, roc = comparison.mean_residual_life, comparison.roc
+
+    def draw_life(axes: Axes) -> None:
+        at, excess, margin = life["threshold"], life["mean_excess"], 2 * life["standard_error"]
+        axes.fill_between(at, excess - margin, excess + margin, alpha=0.2)
+        axes.plot(at, excess, ".-")
+        axes.axvline(comparison.threshold, color=ORANGE)
+        axes.set(xlabel="Threshold", ylabel="Mean excess")
+        money_axis(axes.xaxis)
+        money_axis(axes.yaxis)
+
+    def draw_roc(axes: Axes) -> None:
+        axes.plot(roc["false_positive_rate"], roc["true_positive_rate"])
+        axes.plot((0, 1), (0, 1), ":", color=GREY)
+        axes.set(xlabel="Ordinary sites flagged", ylabel="Extreme sites found")
+        percent_axis(axes.xaxis)
+        percent_axis(axes.yaxis)
+
+    caption = f"Mean residual life. A pure premium above {comparison.threshold:,.0f} is extreme."
+    classifier: Block = Text("The held-out sites are all on one side of it, so there is no ROC.")
+    if comparison.auc is not None:
+        classifier = chart(draw_roc, f"ROC on held-out sites: AUC {comparison.auc:.3f}.")
+    return [Columns([chart(draw_life, caption), classifier])]
+
+
+def _reconciliation_table(accounted: pl.DataFrame) -> Table:
+    total = accounted.sum().with_columns(status=pl.lit("all"))
+    shown = pl.concat([accounted, total])
+    shown.columns = ["Status", "Sites", "Insured value", "Pure premium"]
+    return Table(shown, "Treaty prices use every event loss, whatever its site.", has_total=True)
+
+
+def _new_sites_blocks(sites: pl.DataFrame) -> list[Block]:
+    shown = sites.sort(pl.col("unseen").is_null(), maintain_order=True).select(
+        pl.col("site_id").alias("Site"),
+        pl.col("insured_value").alias("Insured value"),
+        pl.col("model_rate").alias("Rate"),
+        pl.col("model_premium").alias("Pure premium"),
+        pl.col("unseen").alias("Unseen category in"),
+        pl.col("imputed").alias("Imputed"),
+        pl.col("beyond_range").alias("Beyond the fitted range"),
+    )
+    summary = (
+        f"{sites['model_rate'].count():,} of {sites.height:,} new sites are priced, at a pure "
+        f"premium of {sites['model_premium'].sum():,.0f}. Without an insured value, and so without "
+        f"a price: {sites['model_rate'].null_count():,}. With a category never seen before, which "
+        f"is rated as the portfolio's mix: {sites['unseen'].count():,}."
+    )
+    return [Text(summary), Table(shown, formats={"Rate": RATE}, most=15)]

@@ -1,0 +1,1 @@
+"""The treaty explorer, a local web app. It needs the `explorer` extra."""
