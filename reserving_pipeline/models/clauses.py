@@ -28,7 +28,7 @@ class Between:
 
     def sql(self) -> str:
         return " AND ".join(
-            f"{_sql_name(self.feature)} {sign} {float(bound)!r}"
+            f"{sql_name(self.feature)} {sign} {float(bound)!r}"
             for sign, bound in ((">", self.above), ("<=", self.at_most))
             if isfinite(bound)
         )
@@ -60,7 +60,7 @@ class Among:
         if not self.categories:
             return "1 = 1" if self.negated else "1 = 0"
         listed = ", ".join(sql_text(name) for name in sorted(self.categories))
-        return f"{_sql_name(self.feature)} {'NOT IN' if self.negated else 'IN'} ({listed})"
+        return f"{sql_name(self.feature)} {'NOT IN' if self.negated else 'IN'} ({listed})"
 
 
 Clause = Between | Among
@@ -79,7 +79,7 @@ def sql_text(text: str) -> str:
     return "'" + text.replace("'", "''") + "'"
 
 
-def _sql_name(name: str) -> str:
+def sql_name(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import count
 from typing import Any, Self
 
 import numpy as np
@@ -31,6 +32,9 @@ class Threshold:
             return Between(self.feature, at_most=self.at_most)
         return Between(self.feature, above=self.at_most)
 
+    def label(self, left: bool) -> str:
+        return self.clause(left).brief({}, 0)
+
 
 @dataclass(frozen=True)
 class Subset:
@@ -51,6 +55,9 @@ class Subset:
     def clause(self, left: bool) -> Clause:
         listed = self.right if self.unseen_left else self.left
         return Among(self.feature, frozenset(listed), negated=left == self.unseen_left)
+
+    def label(self, left: bool) -> str:
+        return self.clause(left).brief({self.feature: frozenset(self.left + self.right)}, 4)
 
 
 @dataclass(frozen=True)
@@ -130,6 +137,22 @@ class RuleTree:
         return [
             " and ".join(clause.text() for clause in leaf) or "every claim" for leaf in self.leaves
         ]
+
+    def outline(self) -> pl.DataFrame:
+        """One row per node, parents first: the `branch` that leads to it, and a leaf's `segment`."""
+        rows: list[tuple[int, int | None, str, int | None]] = []
+        leaves = count()
+
+        def visit(node: Split | None, depth: int, parent: int | None, branch: str) -> None:
+            position = len(rows)
+            rows.append((depth, parent, branch, next(leaves) if node is None else None))
+            if node is not None:
+                for child, left in ((node.left, True), (node.right, False)):
+                    visit(child, depth + 1, position, node.condition.label(left))
+
+        visit(self.root, 0, None, "")
+        schema = {"depth": int, "parent": int, "branch": str, "segment": int}
+        return pl.DataFrame(rows, schema, orient="row")
 
     def sql(self) -> str:
         """A CASE expression over the prepared features that gives each claim's segment name."""

@@ -12,14 +12,20 @@ import polars as pl
 
 from reserving_pipeline.book.arrays import Codes
 from reserving_pipeline.book.errors import InputError
-from reserving_pipeline.features.prepare import reapply, unseen_categories
+from reserving_pipeline.features.prepare import Recipe
 from reserving_pipeline.models.base import Evidence, Segments, Training
+from reserving_pipeline.models.scope import Scope
 
 FORMAT = "reserving-pipeline segmentation"
 FORMAT_VERSION = 1
+ADOPTED = "adopted"
 
 # By the `kind` in `Evidence.stored`.
-_READERS = {"rule_tree": "rules:RuleTree.from_json"}
+_READERS = {
+    "rule_tree": "rules:RuleTree.from_json",
+    "prototypes": "assigners:ClusterAssigner.from_json",
+    "classifier": "assigners:ClusterAssigner.from_json",
+}
 
 
 class Assigner(Protocol):
@@ -38,37 +44,43 @@ class StoredSegmentation:
     model: str
     as_of: date
     assigner: Assigner
+    recipe: Recipe
+    scope: Scope
     content: dict[str, Any]
     source: str
     unseen: pl.DataFrame = field(default_factory=pl.DataFrame)
 
     def assign(self, training: Training) -> Segments:
-        book, recipe = training.book, self.content["features"]
+        book = training.book
         if self.as_of > book.as_of:
             raise InputError(
                 f"{self.source} was fitted at {self.as_of}, so it knows the future of a close at "
                 f"{book.as_of}. Use a segmentation from that date or an earlier one."
             )
         if len(self.assigner.names) == 1:
-            return Segments.whole(book)
+            return self.scope.limit(Segments.whole(book), training)
         try:
-            features = reapply(recipe, book)
+            features = self.recipe.apply(book)
         except InputError as error:
             raise InputError(f"{self.source}: {error}") from error
-        self.unseen = unseen_categories(recipe, book)
-        return Segments(self.assigner.codes(features), self.assigner.names)
+        self.unseen = self.recipe.unseen_categories(book)
+        segments = Segments(self.assigner.codes(features), self.assigner.names)
+        return self.scope.limit(segments, training)
 
     def evidence(self) -> Evidence:
         notes = [f"Claims are assigned by {self.model} as fitted at {self.as_of}."]
+        # Stored again, it must keep the date and the feature preparation of its own fit.
+        fit = {key: self.content[key] for key in ("model", "as_of", "features")}
+        stored = {**self.content["segmentation"], ADOPTED: fit}
         if self.unseen.is_empty():
-            return Evidence(notes, stored=self.content["segmentation"])
+            return Evidence(notes, stored=stored)
         for (feature,), new in self.unseen.group_by("feature", maintain_order=True):
             notes.append(
                 f'Claims with a category of "{feature}" first seen after that fit, all assigned: '
                 f"{new['claims'].sum():,} ({', '.join(new['category'].head(5))}"
                 f"{', …' if new.height > 5 else ''})."
             )
-        return Evidence(notes, {"unseen_categories": self.unseen}, self.content["segmentation"])
+        return Evidence(notes, {"unseen_categories": self.unseen}, stored)
 
 
 def segmentation_json(model: str, stored: dict[str, Any], training: Training) -> str:
@@ -78,8 +90,9 @@ def segmentation_json(model: str, stored: dict[str, Any], training: Training) ->
         "format_version": FORMAT_VERSION,
         "model": model,
         "as_of": training.book.as_of.isoformat(),
-        "segmentation": stored,
+        "segmentation": {key: value for key, value in stored.items() if key != ADOPTED},
         "features": training.prepared.recipe,
+        **stored.get(ADOPTED, {}),
     }
     return json.dumps(content, ensure_ascii=False, allow_nan=False) + "\n"
 
@@ -109,6 +122,10 @@ def load_segmentation(path: Path) -> StoredSegmentation:
     try:
         assigner = read_assigner(content["segmentation"])
         as_of = date.fromisoformat(content["as_of"])
-        return StoredSegmentation(content["model"], as_of, assigner, content, path.name)
+        scope = Scope.from_json(content["segmentation"])
+        recipe = Recipe.from_json(content["features"])
+        return StoredSegmentation(
+            content["model"], as_of, assigner, recipe, scope, content, path.name
+        )
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path}: the file is damaged ({error!r}). {remedy}") from error

@@ -1,0 +1,47 @@
+"""Compiling numba kernels, and running numerical work so that threads cannot change it."""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import Any, TypeVar, cast
+
+import numba
+from threadpoolctl import ThreadpoolController
+
+T = TypeVar("T")
+R = TypeVar("R")
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def kernel(function: F) -> F:
+    """Compiled on first use, cached on disk, and run without the interpreter's lock."""
+    try:
+        return cast(F, numba.njit(cache=True, nogil=True)(function))
+    except RuntimeError:
+        # Neither the install folder nor the user's cache can be written: compile in each process.
+        return cast(F, numba.njit(nogil=True)(function))
+
+
+def in_threads(work: Callable[[T], R], tasks: Iterable[T]) -> list[R]:
+    """Results in the tasks' order, from at most NUMBA_NUM_THREADS threads."""
+    tasks = list(tasks)
+    threads = min(len(tasks), numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+    if threads <= 1:
+        return [work(task) for task in tasks]
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(work, tasks))
+
+
+def serial_algebra() -> AbstractContextManager[Any]:
+    """Threaded BLAS adds up in another order, and a last digit can tip a claim's segment."""
+    limit: AbstractContextManager[Any] = _libraries().limit(limits=1, user_api="blas")
+    return limit
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    # The controller sees only libraries already loaded, and scipy brings its own BLAS.
+    import scipy.linalg  # noqa: F401
+
+    return ThreadpoolController()

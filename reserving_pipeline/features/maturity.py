@@ -1,0 +1,26 @@
+"""Which origins are old enough for their claims' durations to be nearly final."""
+
+import numpy as np
+
+from reserving_pipeline.book.arrays import Array
+from reserving_pipeline.book.book import Book
+from reserving_pipeline.triangles.aggregate import cumulative_triangles
+from reserving_pipeline.triangles.chain_ladder import segment_factors
+
+
+def developed_shares(factors: Array) -> Array:
+    """(..., age): each age's share of the last one, NaN where a later factor is 0."""
+    ahead = factors[..., ::-1].cumprod(axis=-1)[..., ::-1]
+    ahead = np.concatenate([ahead, np.ones((*factors.shape[:-1], 1))], axis=-1)
+    return np.divide(1.0, ahead, out=np.full(ahead.shape, np.nan), where=ahead != 0)
+
+
+def last_mature_origin(book: Book, mature_share: float) -> int:
+    """Its position in the grid. It and all older ones are that developed, in every measure."""
+    mature = np.ones(book.grid.size, dtype=bool)
+    for measure in book.measures:
+        factors = segment_factors(cumulative_triangles(book, measure)).values[0]
+        # Incurred can approach its ultimate from above.
+        distance = np.nan_to_num(np.abs(1 - developed_shares(factors)[::-1]), nan=1.0)
+        mature &= np.minimum(distance, 1.0) <= 1 - mature_share + 1e-12
+    return int(np.logical_and.accumulate(mature).sum()) - 1
