@@ -184,7 +184,7 @@ def _placed(raw: RawTable, title: str) -> Iterator[None]:
         more = f" ({counted(len(rows) - 1, 'more row')} like it)" if len(rows) > 1 else ""
         raise InputError(
             f'{raw.place(rows[0])}, column "{title}": {cause}{more}.\n{problem.remedy}'
-        ) from None
+        ) from problem
 
 
 def _joined(tables: list[SourceTable], columns: Mapping[str, Column]) -> SourceTable:

@@ -23,6 +23,20 @@ class Unreadable(Exception):
         self.values, self.cause, self.remedy = values, cause, remedy
 
 
+class Ambiguous(Unreadable):
+    """Values with several readings. Giving `setting` one of `choices` settles them."""
+
+    def __init__(self, values: pl.Series, cause: str, setting: str, choices: Sequence[str]) -> None:
+        lines = " or ".join(f'{setting} = "{choice}"' for choice in choices)
+        super().__init__(values, cause, f"Set {lines} beside the file's path in the project file.")
+        self.setting, self.choices = setting, tuple(choices)
+
+
+def ask(values: pl.Series, cause: str, setting: str, *choices: str) -> None:
+    if len(values):
+        raise Ambiguous(values, cause, setting, choices)
+
+
 def refuse(values: pl.Series, cause: str, remedy: str = CORRECT_IT) -> None:
     if len(values):
         raise Unreadable(values, cause, remedy)
@@ -77,6 +91,9 @@ def parse_text(text: pl.Series) -> pl.Series:
     if text.str.starts_with('="').any():
         # Exporters write ="007" so that Excel keeps the zeros.
         text = as_text(text.str.replace(r'^="([^"]*)"$', "$1"))
+    if all(part.str.contains(r"^-?\d+\.0$").all() for part in (text.head(100), text)):
+        # pandas writes whole numbers so when the column has a gap.
+        return text.str.strip_suffix(".0")
     if text.str.len_bytes().sum() != text.str.len_chars().sum():
-        return text.str.normalize("NFC")
+        return text.str.normalize("NFC").str.replace_all("[\u00a0\u202f]", " ")
     return text

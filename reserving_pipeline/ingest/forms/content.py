@@ -15,6 +15,7 @@ from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.ingest.forms import limits
 
 _BLOCK = 1 << 24
+_START = 256
 _MARKS = {
     codecs.BOM_UTF32_LE: "UTF-32",
     codecs.BOM_UTF32_BE: "UTF-32",
@@ -22,7 +23,13 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "UTF-16",
 }
 # Whole words of accented letters, or punctuation inside a word: some other code page.
-_NOT_WESTERN = re.compile(rb"[\xc0-\xff]{4}|[\x81-\x9f]{3}|[a-z][\x81-\x84\x86-\x90][a-z]")
+_NOT_WESTERN = re.compile(
+    rb"[\xa1-\xff]{4}|[\x81-\x9f]{3}|[a-z](?:[\x81-\x84\x86-\x90]|[\xa1-\xbf]{2})[a-z]"
+)
+# Some systems export a web page or XML under the name of a spreadsheet.
+_OTHER_FORMAT = re.compile(
+    rb'\s*(?:%PDF|<\?xml|<!doctype|<html|<table|\[?\s*\{\s*")', re.IGNORECASE
+)
 _UTF8_LETTER = re.compile(rb"\xc3[\x80-\x91\x96\x9c\x9f\xa1-\xbc]|\xe2[\x80\x82][\x80-\xbf]")
 
 
@@ -82,7 +89,7 @@ def in_utf8(data: bytes, name: str, given: str | None) -> tuple[bytes, str]:
         data, given = data.removeprefix(codecs.BOM_UTF8), "UTF-8"
     marked = next((found for mark, found in _MARKS.items() if data.startswith(mark)), None)
     encoding = marked or given or _unmarked_utf16(data)
-    if encoding is None and b"\0" not in data[:_BLOCK]:
+    if encoding is None and b"\0" not in data[:_START]:
         encoding = _eight_bit_encoding(data, name)
     if encoding and not (encoding == "UTF-8" and data.isascii()):
         try:
@@ -90,9 +97,15 @@ def in_utf8(data: bytes, name: str, given: str | None) -> tuple[bytes, str]:
         except UnicodeError as error:
             line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise _unknown_encoding(name, line, f"this is not {encoding} text") from error
-    if encoding is None or b"\0" in data or data.startswith(b"%PDF"):
+    if encoding is None or _OTHER_FORMAT.match(data):
         raise InputError(
             f"{name}: not a table that can be read, or damaged. Save it as CSV, xlsx or Parquet."
+        )
+    if (zero := data.find(b"\0")) >= 0:
+        line = data.count(b"\n", 0, zero) + 1
+        raise InputError(
+            f"{name}, row {line:,}: holds a zero byte, so the file is damaged or not text. "
+            "Export it again."
         )
     return data, encoding
 

@@ -35,6 +35,7 @@ TIME_OF_DAY = (
 WEEKDAY = r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+"
 NO_DATE = r"^(?:0+|0+[-/.]0+[-/.]0+|00[/.]01[/.]1900|1/0/1900)$"
 SERIAL = r"^(\d{5}|[12]|2958465)(?:[.,]\d+)?$"
+YYYYQ = r"^(19|20)\d\d[1-4]$"
 SPLIT_YEAR = r"^(?:[a-z]y ?)?(?<from>\d{4}) ?[-/] ?(?<to>\d\d|\d{4})$"
 
 _YEAR, _DAY, _NAME = r"(?<year>\d{4})", r"(?<day>\d\d?)(?:st|nd|rd|th|er)?", r"(?<name>\p{L}{3,})"
@@ -63,6 +64,11 @@ SPELLINGS = {
     "month name and year": rf"{_NAME}{_GAP}{_YEAR}",
     "year and month name": rf"{_YEAR}{_GAP}{_NAME}",
 }
+MONTH_OR_QUARTER = {
+    "yyyymm": ("%Y%m", "%Y%q"),
+    "year-month": ("%Y-%m", "%Y-%q"),
+    "month-year": ("%m/%Y", "%q/%Y"),
+}
 # These are recognised only to say which date_format would read them.
 SHORT_YEARS = {
     r"^\d\d?[-/.]\d\d?[-/.]\d\d$": ("%d/%m/%y", "%m/%d/%y"),
@@ -84,7 +90,7 @@ def pattern_of(date_format: str) -> str:
         "%d": f"(?<day>{digits})",
         "%b": rf"{_NAME}\.?",
         "%B": _NAME,
-        "%q": r"(?<quarter>\d)",
+        "%q": r"0?(?<quarter>\d)",
     }
     return "".join(
         codes.get(part) or ("[-/., ]+" if part[0] in "-/., " else re.escape(part.lower()))

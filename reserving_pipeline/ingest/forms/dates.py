@@ -9,7 +9,7 @@ import polars as pl
 from reserving_pipeline.book.periods import month_ends
 from reserving_pipeline.book.settings.files import SERIAL_FORMAT
 from reserving_pipeline.ingest.forms import date_spellings as spellings
-from reserving_pipeline.ingest.forms.cells import blanks_note, means_blank, refuse, spread
+from reserving_pipeline.ingest.forms.cells import ask, blanks_note, means_blank, refuse, spread
 
 Precision = Literal["day", "month", "quarter", "year"]
 
@@ -52,6 +52,8 @@ def parse_periods(
     notes = [", or ".join(parts["spelling"].unique().sort())]
     if date_format:
         notes = [notes[0].replace(_GIVEN, date_format)]
+        if parts["short"].count():
+            notes.append(f"years taken as {_LAST_SHORT_YEAR - 99} to {_LAST_SHORT_YEAR}")
     else:
         _require_no_lookalike(parts)
     ends = spread(text, parts["text"], parts["end"])
@@ -84,10 +86,9 @@ def _parts(
 ) -> pl.DataFrame:
     """The numbers in each text, by the first spelling that fits it."""
     patterns = dict(spellings.SPELLINGS)
-    if date_format in (None, SERIAL_FORMAT):
-        if date_format is None and table["clean"].str.contains(r"^(19|20)\d\d[1-4]$").all():
-            patterns = {"yyyyq": r"(?<year>\d{4})(?<quarter>\d)"}
-    elif date_format:
+    if date_format != SERIAL_FORMAT and table["clean"].str.contains(spellings.YYYYQ).all():
+        patterns = {"yyyyq": spellings.pattern_of("%Y%q")}
+    if date_format and date_format != SERIAL_FORMAT:
         patterns = {_GIVEN: spellings.pattern_of(date_format), **patterns}
     is_given = _GIVEN in patterns and table["clean"].str.contains(f"^{patterns[_GIVEN]}$").any()
     if not is_given and (split := _split_years(table, year_end_month)) is not None:
@@ -137,11 +138,11 @@ def _split_years(table: pl.DataFrame, year_end_month: int) -> pl.DataFrame | Non
 
 def _require_centuries(table: pl.DataFrame) -> None:
     for pattern, formats in spellings.SHORT_YEARS.items():
-        choices = " or ".join(f'date_format = "{choice}"' for choice in formats)
-        refuse(
+        ask(
             table.filter(_clean.str.contains(pattern))["text"],
             "{} has no four-digit year, so its parts could be read in several ways",
-            f"Set {choices}; years then run from {_LAST_SHORT_YEAR - 99} to {_LAST_SHORT_YEAR}.",
+            "date_format",
+            *formats,
         )
 
 
@@ -170,10 +171,12 @@ def _with_day_and_month(parts: pl.DataFrame, day_first: bool | None) -> pl.DataF
         day_first = len(by_day) >= len(by_month)
         most, rest = (by_day, by_month) if day_first else (by_month, by_day)
         if most.is_empty():
-            refuse(
+            ask(
                 parts.filter(first != second, first <= 12, second <= 12)["text"],
                 "{} may have the day or the month first, and no day above 12 tells which",
-                'Set date_format = "%d/%m/%Y" or date_format = "%m/%d/%Y".',
+                "date_format",
+                "%d/%m/%Y",
+                "%m/%d/%Y",
             )
         else:
             refuse(
@@ -208,13 +211,11 @@ def _end(year_end_month: int) -> pl.Expr:
 
 def _require_no_lookalike(parts: pl.DataFrame) -> None:
     """Stops at columns in which every value is a valid date, but probably not the one meant."""
-    packed = parts.filter(pl.col("spelling") == "yyyymm")
-    if set(packed["month"]) == {1, 2, 3, 4} and packed["year"].n_unique() > 1:
-        refuse(
-            packed["text"],
-            "{} may be a month or a quarter, since every year stops at 04",
-            'Set date_format = "%Y%m" for months, or date_format = "%Y0%q" for quarters.',
-        )
+    for spelling, formats in spellings.MONTH_OR_QUARTER.items():
+        numbered = parts.filter(pl.col("spelling") == spelling)
+        if set(numbered["month"]) == {1, 2, 3, 4} and numbered["year"].n_unique() > 1:
+            cause = "{} may be a month (%m) or a quarter (%q), since no year goes past 4"
+            ask(numbered["text"], cause, "date_format", *formats)
     # A spreadsheet in the wrong locale swaps day and month where it can, and leaves the rest.
     typed = parts.filter(pl.col("first").is_not_null())
     converted = parts.filter(pl.col("spelling").is_in(["year-month-day", _SERIAL]))

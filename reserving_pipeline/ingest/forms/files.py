@@ -1,7 +1,8 @@
 """From a path or a pattern to raw tables, whatever form each file is in."""
 
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from reserving_pipeline.ingest.forms import content, header, limits
 from reserving_pipeline.ingest.forms.delimited import read_delimited
 from reserving_pipeline.ingest.forms.parquet import read_parquet
 from reserving_pipeline.ingest.forms.raw import RawTable
-from reserving_pipeline.ingest.forms.workbook import is_workbook, read_workbook
+from reserving_pipeline.ingest.forms.workbook import is_workbook, read_workbook, sheet_names
 
 
 def read_files(path: Path, options: ReadOptions, wanted: Collection[str] | None) -> list[RawTable]:
@@ -24,7 +25,8 @@ def read_files(path: Path, options: ReadOptions, wanted: Collection[str] | None)
     for name, file in files.items():
         table = _read_file(file, name, options, wanted)
         if wanted is None:
-            table, wanted = _without_margins(table), _without_margins(table).headers
+            table = _without_margins(table)
+            wanted = table.headers
         form = (table.delimiter, table.day_zero, table.stored.width, *table.cells.dtypes)
         alike.setdefault(form, {})[name] = table
     return [_stacked(tables) for tables in alike.values()]
@@ -57,12 +59,24 @@ def _not_found(path: Path) -> str:
 def _read_file(
     file: Path, name: str, options: ReadOptions, wanted: Collection[str] | None
 ) -> RawTable:
-    try:
-        limits.require_size(name, file.stat().st_size)
+    with _opened(file, name):
         if content.first_bytes(file).startswith(b"PAR1"):
             return read_parquet(file, name, options, wanted)
         read = read_workbook if is_workbook(file, name) else read_delimited
         return read(file, name, options, wanted)
+
+
+def sheets_of(file: Path, name: str) -> list[str]:
+    """The sheets to choose from; none unless the file is a workbook."""
+    with _opened(file, name):
+        return sheet_names(file, name) if is_workbook(file, name) else []
+
+
+@contextmanager
+def _opened(file: Path, name: str) -> Iterator[None]:
+    try:
+        limits.require_size(name, file.stat().st_size)
+        yield
     except OSError as error:
         raise InputError(
             f"{name}: cannot read the file ({error.strerror or error}). Check its permissions, and "

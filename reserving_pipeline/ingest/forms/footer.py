@@ -88,7 +88,7 @@ def _is_note(row: list[str], above: pl.DataFrame) -> bool:
     is_leftmost = all(above.to_series(k).str.len_bytes().sum() == 0 for k in range(filled[0]))
     # A row that has lost its other cells still looks like those above it.
     is_like_data = (column.str.replace_all(r"\d", "") == re.sub(r"\d", "", text)).mean() or 0
-    is_wordy = _NOTE.search(text) is not None
+    is_wordy = _NOTE.search(text[:200]) is not None
     return len(row) > 1 and is_alone and is_leftmost and is_wordy and not is_like_data
 
 

@@ -16,7 +16,7 @@ def tidy(header: str) -> str:
 
 def key(header: str) -> str:
     """What two spellings of one header share."""
-    return tidy(header).casefold()
+    return tidy(header.replace("_", " ")).casefold()
 
 
 def matches(row: Sequence[str], wanted: Collection[str]) -> int:

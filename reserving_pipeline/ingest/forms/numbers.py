@@ -8,6 +8,7 @@ import polars as pl
 from reserving_pipeline.ingest.forms.cells import (
     DASHES,
     SPACES,
+    ask,
     blanks_note,
     means_blank,
     refuse,
@@ -25,20 +26,20 @@ _COULD_BE_THOUSANDS = r"^[+-]?[1-9]\d{0,2}\.\d{3}$"
 
 
 def _pattern(mark: str) -> str:
-    grouper = f"[{_GROUPERS}{',' if mark == '.' else '.'}]"
-    # Groups of two are the Indian way: 12,34,567.
-    grouped = rf"[1-9]\d{{0,2}}(?:{grouper}\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}"
-    if mark == ",":
-        grouped = grouped.partition("|")[0]
-    return rf"^(?:(?:\d+|{grouped})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?$"
+    groupers = _GROUPERS + ("," if mark == "." else ".")
+    wholes = [r"\d+", *(rf"[1-9]\d{{0,2}}(?:[{grouper}]\d{{3}})+" for grouper in groupers)]
+    if mark == ".":
+        wholes.append(r"[1-9]\d?(?:,\d\d)+,\d{3}")  # The Indian way: 12,34,567.
+    whole = "|".join(wholes)
+    return rf"^(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?$"
 
 
 def readings(distinct: pl.Series) -> pl.DataFrame:
     """Per `text`: its value under each decimal mark (null if none), `currency` and `is_blank`."""
     text, bare, digits = pl.col("text"), pl.col("bare"), pl.col("digits")
-    plain = text.str.replace_many(
-        [*SPACES, *DASHES], [*" " * len(SPACES), *"-" * len(DASHES)]
-    ).str.replace(_CURRENCY, "")
+    plain = text.str.replace_many([*SPACES, *DASHES], [*" " * len(SPACES), *"-" * len(DASHES)])
+    # Only at either end: 12€50 is not 1250.
+    plain = plain.str.replace(rf"^([(+ -]*)(?:{_CURRENCY})|(?:{_CURRENCY})([) -]*)$", "$1$2")
     negative = r"^(?:\((.*)\)|-(.*)|(.*)-)$"
 
     def value(mark: str) -> pl.Expr:
@@ -76,13 +77,11 @@ class NumberColumn:
     @cached_property
     def _plain(self) -> pl.Series | None:
         """The values of a column written as a program would, which needs no closer look."""
-        if self.text.head(100).cast(pl.Float64, strict=False).is_null().sum() > (
-            self.text.head(100).null_count()
-        ):
-            return None
-        values = self.text.cast(pl.Float64, strict=False)
-        is_plain = values.null_count() == self.text.null_count() and values.is_finite().all()
-        return values if is_plain else None
+        for part in (self.text.head(100), self.text):
+            values = part.cast(pl.Float64, strict=False)
+            if values.null_count() > part.null_count() or not values.is_finite().all():
+                return None
+        return values
 
     @cached_property
     def _readings(self) -> pl.DataFrame:
@@ -122,11 +121,8 @@ class NumberColumn:
         if mark is None:
             doubtful = table.filter(pl.col(".") != pl.col(","))["text"]
             if not is_comma_separated or doubtful.str.contains(",", literal=True).any():
-                refuse(
-                    doubtful,
-                    "{} may have decimals or thousands, and no other value tells which",
-                    'Set decimal = "." or decimal = "," to say which is the decimal mark.',
-                )
+                cause = "{} may have decimals or thousands, and no other value tells which"
+                ask(doubtful, cause, "decimal", *MARKS)
         notes = [f"decimal {MARKS[mark]}"] if mark else []
         notes += _units(table)
         notes += blanks_note(self.text, self._readings.filter("is_blank")["text"])

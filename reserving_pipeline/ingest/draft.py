@@ -1,0 +1,205 @@
+"""Drafts a commented project file from the user's own files."""
+
+import json
+import os
+import textwrap
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from reserving_pipeline.book.settings.files import ReadOptions
+from reserving_pipeline.ingest.drafting.evidence import share_of_falls, vanished_claims
+from reserving_pipeline.ingest.drafting.features import Features, guess_features
+from reserving_pipeline.ingest.drafting.roles import Roles, guess_roles
+from reserving_pipeline.ingest.drafting.survey import Table, survey
+from reserving_pipeline.ingest.drafting.words import hint, means_closed
+
+_WIDTH = 98
+_SELDOM = 0.1
+
+
+@dataclass
+class Draft:
+    """A project file, and in `to_do` what its user must settle before it can run."""
+
+    lines: list[str] = field(default_factory=list)
+    to_do: list[str] = field(default_factory=list)
+
+    @property
+    def text(self) -> str:
+        return "\n".join(self.lines) + "\n"
+
+    def comment(self, text: str) -> None:
+        self.lines += textwrap.wrap(
+            _printable(text), _WIDTH, initial_indent="# ", subsequent_indent="# "
+        )
+
+    def set(self, key: str, value: object, remark: str = "", is_active: bool = True) -> None:
+        line = f"{key} = {_toml(value)}"
+        if is_active and isinstance(value, list) and len(line) > _WIDTH:
+            opening = f"{key} = [" + (f"  # {_printable(remark)}" if remark else "")
+            self.lines += [opening, *(f"    {_toml(item)}," for item in value), "]"]
+        else:
+            remark = f"  # {_printable(remark)}" if remark else ""
+            self.lines.append(("" if is_active else "# ") + line + remark)
+
+    def guess(self, key: str, candidates: list[str], meaning: str) -> None:
+        others = f"; or {', '.join(map(_toml, candidates[1:4]))}" if candidates[1:] else ""
+        value = candidates[0] if candidates else ""
+        self.set(key, value, f"guess: {meaning}{others}" if value else meaning, bool(value))
+
+    def ask(self, key: str, request: str, choices: list[object]) -> None:
+        """Leaves the key unset, so that a run stops until it is answered."""
+        self.to_do.append(f"{key}: {request}")
+        self.comment(f"TO DO: {request}")
+        for choice in choices:
+            self.set(key, choice, is_active=False)
+
+
+def draft_project(
+    paths: list[Path], folder: Path, options: ReadOptions, amounts: str | None = None
+) -> Draft:
+    """The project file for these files, to be saved in `folder`."""
+    tables = survey(paths, options)
+    roles = guess_roles(tables)
+    features = guess_features(roles)
+    draft = Draft()
+    draft.comment(
+        'Drafted by `reserving init`. Check each line marked "guess" and settle each "TO DO". '
+        "A line that starts with # has no effect."
+    )
+    for table in tables:
+        if table is not roles.claims and table is not roles.movements:
+            draft.comment(f"Not used: {table.name}. It does not seem to hold claims or movements.")
+    _book(draft, roles)
+    _claims(draft, roles, features, folder)
+    _movements(draft, roles, folder, amounts)
+    return draft
+
+
+def _book(draft: Draft, roles: Roles) -> None:
+    draft.lines += ["", "[book]"]
+    name = roles.claims.path.name.partition(".")[0].replace("_", " ").strip("* -")
+    draft.set("name", name or "Claims book", "guess: the report's title")
+    draft.set("currency", "EUR", "shown beside amounts", is_active=False)
+    draft.set("year_end_month", 12, "guess: the financial year ends in December")
+    draft.set("origin_grain", "year", 'or "quarter"')
+    is_underwriting = bool(roles.origin and hint(roles.origin[0], "underwriting"))
+    basis, other = ("underwriting", "accident") if is_underwriting else ("accident", "underwriting")
+    draft.set("origin_basis", basis, f'guess; or "{other}"')
+
+
+def _source(draft: Draft, title: str, table: Table, folder: Path, used: list[str]) -> None:
+    draft.lines += ["", f"[{title}]"]
+    draft.set("path", _relative(table.path, folder))
+    if used:
+        draft.comment("; ".join(f"{topic}: {found}" for topic, found in table.detected.items()))
+    for key, value in table.options.model_dump(exclude_defaults=True).items():
+        draft.set(key, value)
+    questions = {n: q for n in dict.fromkeys(used) if (q := table.columns[n].question)}
+    for setting in dict.fromkeys(question.setting for question in questions.values()):
+        names = [name for name, question in questions.items() if question.setting == setting]
+        first = questions[names[0]]
+        cause = first.cause.replace("{}", _toml(first.values.min()), 1)
+        choices: list[object] = list(first.choices)
+        if len({questions[name].choices for name in names}) > 1:
+            choices = [{name: questions[name].choices[0] for name in names}]
+        request = f"in {', '.join(map(_toml, names))}, {cause}. Remove the # from the right line."
+        draft.ask(setting, request, choices)
+
+
+def _movement_columns(roles: Roles) -> list[str]:
+    measures = [name for names in roles.paid[:1] + roles.incurred[:1] for name in names]
+    return measures + ([] if roles.is_wide else roles.date[:1])
+
+
+def _claims(draft: Draft, roles: Roles, features: Features, folder: Path) -> None:
+    used = roles.origin[:1] + roles.reported[:1] + roles.closed[:1] + features.numeric
+    is_one_table = roles.claims is roles.movements
+    used += _movement_columns(roles) if is_one_table else []
+    _source(draft, "claims", roles.claims, folder, used)
+    if roles.claim_id:
+        draft.set("id", roles.claim_id, "guess: what identifies a claim")
+    else:
+        draft.set("id", [""], "guess: none, so every row is one claim", is_active=False)
+    if roles.origin:
+        draft.guess("origin", roles.origin, "date or year of origin")
+    else:
+        draft.ask("origin", "name the column with the date or year of origin.", [""])
+    draft.guess("reported", roles.reported, "date of notification")
+    if roles.status and not roles.closed:
+        _status(draft, roles)
+    else:
+        draft.guess("closed", roles.closed, "date of closure")
+    draft.comment("Features must be known when a claim is reported, or they give its future away.")
+    draft.set("categorical", features.categorical, "guess")
+    draft.set("numeric", features.numeric, "guess")
+    draft.guess("incumbent", features.incumbent, "today's segmentation")
+    if features.left_out:
+        draft.comment("Left out of the features:")
+    for name, reason in features.left_out.items():
+        draft.lines.append(f"#   {_toml(name)}: {_printable(reason)}")
+
+
+def _status(draft: Draft, roles: Roles) -> None:
+    values = roles.claims.columns[roles.status[0]].text.drop_nulls().unique().sort().to_list()
+    closing = [value for value in values if means_closed(value)]
+    draft.guess("status", roles.status, "open or closed")
+    listed = ", ".join(map(_toml, values))
+    if closing:
+        draft.set("closed_statuses", closing, f"guess, from {listed}")
+    else:
+        draft.ask("closed_statuses", f"list those of {listed} that mean closed.", [[]])
+
+
+def _movements(draft: Draft, roles: Roles, folder: Path, amounts: str | None) -> None:
+    used = [] if roles.claims is roles.movements else _movement_columns(roles)
+    _source(draft, "movements", roles.movements, folder, used)
+    if roles.movement_id != roles.claim_id:
+        draft.set("id", roles.movement_id, "guess: the same claims as claims.id")
+    if roles.date and not roles.is_wide:
+        draft.guess("date", roles.date, "date of the payment or balance")
+    elif not roles.is_wide:
+        draft.ask("date", "name the column with the date of each payment or balance.", [""])
+    if not roles.amounts:
+        draft.ask("paid", "name the column of paid amounts, or set incurred.", [""])
+    for measure, found in (("paid", roles.paid), ("incurred", roles.incurred)):
+        if found and roles.is_wide:
+            draft.set(measure, found[0], "guess: one column per development period")
+        elif roles.amounts:
+            draft.guess(measure, [names[0] for names in found], f"{measure} amount")
+
+    falls = share_of_falls(roles)
+    if amounts:
+        draft.set("amounts", amounts)
+    else:
+        request = (
+            'remove the # from "cumulative" if each amount is the total to date, or from '
+            '"incremental" if it is one payment or change.'
+        )
+        draft.ask("amounts", request, ["cumulative", "incremental"])
+    if falls is not None:
+        draft.comment(
+            f"In this file {falls:.1%} of a claim's amounts are below the one before. "
+            "Totals to date seldom fall; single payments often do."
+        )
+    are_balances = amounts == "cumulative" or (not amounts and (falls or 0) < _SELDOM)
+    if are_balances and falls is not None and (vanished := vanished_claims(roles)):
+        draft.comment(f"Claims that are missing at the last date: {vanished:,}.")
+        draft.set("absent", "carry", 'guess: they keep their balance; "zero" if they were deleted')
+
+
+def _relative(path: Path, folder: Path) -> str:
+    """Relative where the two can move together, as they cannot from different top folders."""
+    path, folder = path.parent.resolve() / path.name, folder.resolve()
+    is_near = path.parts[:2] == folder.parts[:2]
+    return Path(os.path.relpath(path, folder) if is_near else path).as_posix()
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{_toml(k)} = {_toml(v)}" for k, v in value.items()) + " }"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
+
+
+def _printable(text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in text)

@@ -1,0 +1,1 @@
+"""The guesses behind `reserving init`. `ingest.draft` is the way in."""

@@ -1,0 +1,148 @@
+"""The tables in the user's files, and what each of their columns holds."""
+
+import glob
+from dataclasses import dataclass, replace
+from itertools import takewhile
+from pathlib import Path
+
+import polars as pl
+
+from reserving_pipeline.book.errors import InputError
+from reserving_pipeline.book.settings.files import ReadOptions
+from reserving_pipeline.ingest.drafting.words import hint
+from reserving_pipeline.ingest.forms import header
+from reserving_pipeline.ingest.forms.cells import Ambiguous, as_text
+from reserving_pipeline.ingest.forms.files import named_files, sheets_of
+from reserving_pipeline.ingest.reader import (
+    Column,
+    Kind,
+    Precision,
+    RawTable,
+    parse_columns,
+    read_raw,
+)
+
+_PLAUSIBLE_YEARS = (1940, 2100)
+
+
+@dataclass(frozen=True)
+class Profile:
+    """A column. `question` is the setting that it needs; `values` then assume its first choice."""
+
+    header: str
+    kind: Kind
+    text: pl.Series
+    values: pl.Series
+    precision: Precision | None = None
+    question: Ambiguous | None = None
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    options: ReadOptions
+    detected: dict[str, str]
+    columns: dict[str, Profile]
+
+    @property
+    def name(self) -> str:
+        return self.path.name + (f', sheet "{self.options.sheet}"' if self.options.sheet else "")
+
+    def of_kind(self, kind: Kind) -> list[Profile]:
+        return [column for column in self.columns.values() if column.kind == kind]
+
+
+def survey(paths: list[Path], options: ReadOptions) -> list[Table]:
+    """One table per sheet or file. Files with the same headers are one table, by pattern."""
+    alike: dict[object, list[tuple[Path, RawTable]]] = {}
+    for path in dict.fromkeys(paths):
+        name, first = next(iter(named_files(path).items()))
+        sheets = [] if options.sheet else sheets_of(first, name)
+        for sheet in sheets if len(sheets) > 1 else [options.sheet]:
+            raw = read_raw(path, options.model_copy(update={"sheet": sheet}))
+            if raw.cells.height:
+                kind = (sheet, frozenset(map(header.key, raw.headers)))
+                alike.setdefault(kind, []).append((path, raw))
+    tables = []
+    for group in alike.values():
+        path, raw = group[0]
+        if len(group) > 1:
+            path = _pattern([path for path, _ in group])
+            raw = read_raw(path, raw.options)
+        profiles = {title: _profile(raw, title) for title in raw.headers}
+        detected = {**raw.detected, "rows": f"{raw.cells.height:,}"}
+        tables.append(Table(path, raw.options, detected, profiles))
+    return tables
+
+
+def _pattern(paths: list[Path]) -> Path:
+    names = [path.name for path in paths]
+    start = _shared_start(names)
+    end = _shared_start([name[len(start) :][::-1] for name in names])
+    pattern = paths[0].with_name(f"{glob.escape(start)}*{glob.escape(end[::-1])}")
+    if {file.resolve() for file in named_files(pattern).values()} != {p.resolve() for p in paths}:
+        raise InputError(
+            f"{names[0]} and {names[1]} have the same columns, but no pattern matches just the "
+            'files given. Put them in a folder of their own, or give a pattern in quotes: "*.csv".'
+        )
+    return pattern
+
+
+def _shared_start(names: list[str]) -> str:
+    """Cut before any digits at its end, so that next year's file matches too."""
+    shared = takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False))
+    return "".join(letters[0] for letters in shared).rstrip("0123456789")
+
+
+def _profile(raw: RawTable, title: str) -> Profile:
+    text = as_text(raw.cells[title])
+    if text.count() == 0 or text.str.contains(r"^0\d{1,4}$").any():
+        return Profile(title, "text", text, text)
+    number, period = _read_as(raw, title, "number", text), _read_as(raw, title, "period", text)
+    if period and (number is None or _reads_better_as_period(period)):
+        return period
+    return number or Profile(title, "text", text, text)
+
+
+def _reads_better_as_period(column: Profile) -> bool:
+    """Whether digits such as 2019, 202510 or 43831 are a period and not an amount or a code."""
+    if not column.values.dt.year().is_between(*_PLAUSIBLE_YEARS).mean() > 0.95:  # type: ignore[operator]
+        return False
+    if hint(column.header, "dated"):
+        return True
+    is_serial = column.text.str.contains(r"^\d{5}([.,]|$)").any()
+    roles = ("origin", "reported", "closed", "date")
+    is_named = any(hint(column.header, role) for role in roles)
+    is_other = hint(column.header, "id") or hint(column.header, "paid")
+    return not is_other and (is_named or not is_serial)
+
+
+def _read_as(raw: RawTable, title: str, kind: Kind, text: pl.Series) -> Profile | None:
+    """The column as this kind, if nearly all of it can be read so."""
+    if kind == "number" and raw.cells[title].dtype.is_temporal():
+        return None
+    if not text.drop_nulls().head(200).str.contains(r"\d").any():
+        return None
+    question, unread = None, list[str]()
+    for _ in range(4):
+        try:
+            table = parse_columns(raw, {"values": Column(title, kind)})
+        except InputError as error:
+            problem = error.__cause__
+            if isinstance(problem, Ambiguous):
+                question, change = problem, {problem.setting: problem.choices[0]}
+            else:
+                # A few bad cells do not change what a column is. The first check reports them.
+                bad = getattr(problem, "values", text)
+                if len(bad) > 100 or text.is_in(bad.implode()).sum() > text.count() / 20:
+                    return None
+                unread += bad.to_list()
+                change = {"missing_values": unread}  # type: ignore[dict-item]
+            raw = replace(raw, options=raw.options.model_copy(update=change))
+        else:
+            values = table.frame["values"]
+            precision = table.precision.get("values")
+            return (
+                Profile(title, kind, text, values, precision, question) if values.count() else None
+            )
+    return None

@@ -1,0 +1,89 @@
+"""What headers suggest, in English, French, German and a little Spanish, Italian and Dutch."""
+
+import re
+import unicodedata
+
+# Each role's patterns run from the most telling to the least, over a header's plain words.
+_HINTS = {
+    "id": (
+        r"\b(claim|clm|cl|occurrence|sinistre|sin|schaden?|siniestro|sinistro|dossier|file|case)"
+        r" ?(id|no|nr|nbr|num|number|numero|nummer|ref|reference|key)\b"
+        r"|\b(id|n|no|num|numero|ref|reference) (d[eui]l? )?(claim|sinistr[eo]|dossier|siniestro)",
+        r"^(claim|sinistre|schaden|dossier|id|ref|reference)$",
+        r"^(?!.*(polic|contra|member|client|customer|trans|payment|line|row|vertrag))"
+        r".*\b(id|no|nr|num|number|numero|nummer|ref|key)\b",
+    ),
+    "origin": (
+        r"\b(origin|accident|acc|loss|occurr?ence|occurred|incident|injury|dol|ay|surv\w*|"
+        r"schaden(datum|tag|jahr)|anfall\w*|unfall\w*|ocurrencia|accadimento|schadedatum)",
+        r"\b(program|underwriting|uw|uwy|uy|policy year|souscription|exercice|zeichnung\w*)",
+        r"\b(sinistre|claim|siniestro|sinistro|event)\b|^(year|annee|jahr)$",
+    ),
+    "underwriting": (r"\b(underwriting|uw|uwy|uy|policy year|souscription|zeichnung\w*)",),
+    "reported": (
+        r"\b(report|rept|rpt|notif|advis|declar|decl\b|meld|aviso|denuncia)",
+        r"\b(open|ouverture|regist|received)",
+    ),
+    "closed": (r"\b(clos|clot|settle|final|fin\b|abschluss|schliess|erledig|cierre|chiusura)",),
+    "date": (
+        r"\b(eval|valuation|snapshot|as (of|at)|asof|arrete|inventaire|situation|vue|stichtag|"
+        r"bewertung|trans|txn|movement|mouvement|pay|paid|paiement|reglement|book|posting|"
+        r"accounting|compta|buchung|zahlung|pago|pagamento|calendar)",
+        r"^(date|datum|fecha|data|period|periode|month|quarter)$",
+    ),
+    "dated": (r"date|datum|fecha|\b(dt|day|tag|dol|period|periode|month|mois|as of)\b",),
+    "paid": (
+        r"\b(paid|pay|payments?|payes?|paiements?|regles?|reglements?|\w*zahlung\w*|\w*zahlt|"
+        r"pagado|pagos?|pagato|betaald)\b",
+        r"\b(amount|amt|montant|betrag|importe|importo|bedrag|cost|cout|agg|settlement)\b",
+    ),
+    "incurred": (r"\b(incurred|inc|incd|charges?|encourus?|\w*aufwand|incurrido|schadelast)\b",),
+    "case": (r"\b(reserves?|provisions?|outstanding|os|recover\w*|recours|\w*ruckstellung)\b",),
+    "total": (r"\b(total|totale|tot|gross|gesamt\w*|cumul\w*)\b",),
+    "status": (r"\b(status|statut|etat|estado|stato)\b|status$|^(claim )?(state|open|closed)$",),
+    "incumbent": (
+        r"\b(segment\w*|reserving|lob|line of business|branche|sparte|ramo)\b",
+        r"\b(coverage|cover|garantie|line|class|product|produit|portfolio|peril)\b",
+    ),
+    "outcome": (
+        r"\b(paid|pay|payments?|paye|paiement\w*|regle\w*|\w*zahlung\w*|incurred|charges?|"
+        r"\w*aufwand|reserves?|provisions?|psap|\w*ruckstellung|outstanding|os|ibnr|ultimate|ult|"
+        r"estimate|recover\w*|recours|salvage|subrog\w*|settle\w*|clos\w*|clot\w*|final\w*|fin|"
+        r"reopen\w*|open|status|statut|duration|duree|op time|costs?|cout|expenses?|alae|fees?|"
+        r"severity|large|nil|outcome|verdict|litigat\w*|denied|days lost|dev|development|lag)\b",
+    ),
+    "exposure": (
+        r"\b(insured|assuree?s?|deductible|deduct|excess|franchise|selbstbehalt|limit|premium|"
+        r"prime|salary|wage|salaire|value|valeur|\w*summe)\b",
+    ),
+    "quantity": (r"\b(age|alter|edad|count|nb|years|size|weight|power|km|miles|score|delay)\b",),
+    "code": (r"\b(code|cd|type|class|cat|category|group|zone|region|zip|post\w*|part|lob|id)\b",),
+    "personal": (
+        r"^(name|nom)$|\b((first|last|full|claimant|insured|driver) name|surname|prenom|address|"
+        r"adresse|e ?mail|phone|telephone|ssn|iban|birth|naissance)\b",
+    ),
+}
+_CLOSED = (
+    r"c|cl|clsd|f|closed?\b.*|clos|clo?ture.*|ferme.*|termine.*|sans suite|settled.*|final.*|"
+    r"(ab)?geschlossen|erledigt|cerrado|chiuso|gesloten|withdrawn|declined|denied"
+)
+
+
+def plain(text: str) -> str:
+    """Lower-case words without accents: "DateDeClôture" and "date_de_cloture" are the same."""
+    letters = "".join(
+        c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c)
+    )
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]|ID\b)|(?<=[A-Za-z])(?=\d)", " ", letters)
+    return " ".join(re.findall(r"[^\W_]+", spaced)).casefold()
+
+
+def hint(header: str, role: str) -> int:
+    """How strongly a header suggests a role; 0 if not at all."""
+    patterns, words = _HINTS[role], plain(header)
+    found = (len(patterns) - k for k, pattern in enumerate(patterns) if re.search(pattern, words))
+    return next(found, 0)
+
+
+def means_closed(status: str) -> bool:
+    return re.fullmatch(_CLOSED, plain(status)) is not None
