@@ -55,7 +55,8 @@ def gains(products: Array, incumbent: int, confidence: float, seed: int) -> Gain
     spread = deviations.std(axis=-1, keepdims=True)
     differs = spread > 1e-12
     standardised = np.divide(deviations, spread, out=np.zeros_like(deviations), where=differs)
-    margin = np.quantile(np.abs(standardised).max(axis=0), confidence) * spread[:, 0]
+    critical = np.quantile(np.abs(standardised).max(axis=0), confidence)
+    margin = critical * _standard_error(spread[:, 0], products[incumbent] - products)
 
     error = _root(squared)
     return Gains(
@@ -64,6 +65,15 @@ def gains(products: Array, incumbent: int, confidence: float, seed: int) -> Gain
         low=error[incumbent] - _root(squared + margin),
         high=error[incumbent] - _root(squared - margin),
     )
+
+
+def _standard_error(spread: Array, products: Array) -> Array:
+    """A bootstrap counts the chance products of two lots' errors three times, not once."""
+    count = products.shape[-1]
+    rows = products.sum(axis=-1, keepdims=True) / (count - 1)
+    centred = products - rows - rows.transpose(0, 2, 1) + rows.mean(axis=1, keepdims=True)
+    chance = 2 * (centred**2 * (1 - np.eye(count))).sum(axis=(1, 2))
+    return np.sqrt(np.maximum(spread**2 - 2 * chance, np.minimum(chance, spread**2)))
 
 
 def _root(squared: Array) -> Array:

@@ -50,7 +50,9 @@ class Backtest:
     notes: list[str]
 
 
-def run_backtest(book: Book, project: Project, models: list[str]) -> Backtest:
+def run_backtest(
+    book: Book, project: Project, models: list[str], *, closed_tests: bool = True
+) -> Backtest:
     """The two baselines are tested whether `models` names them or not."""
     models = list(dict.fromkeys([SINGLE, INCUMBENT, *models]))
     measure = deciding_measure(book, project)
@@ -66,7 +68,7 @@ def run_backtest(book: Book, project: Project, models: list[str]) -> Backtest:
         cutoffs.append(cutoff.day)
         training = Training.of(cutoff.book, project)
         parts += _run_off(cutoff, training, models, measure, ledger)
-        if years in CLOSED_TESTS:
+        if closed_tests and years in CLOSED_TESTS:
             closed = _closed_claims(cutoff, training, models)
             parts += closed
             if not closed:

@@ -39,6 +39,13 @@ amounts = "incremental"
 date = "date"
 paid = "paid"
 incurred = "incurred"
+
+# Earned premium, for Bornhuetter-Ferguson and Cape Cod selections.
+[close.exposure]
+path = "premium.csv"
+origin = "origin"
+segment = "segment"
+amount = "premium"
 """
 _STORIES = {
     "drift": "The mix drifts towards slow claims, by {feature}.",

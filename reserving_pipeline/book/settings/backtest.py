@@ -9,5 +9,5 @@ from reserving_pipeline.book.settings.book import Measure
 class BacktestSettings(Section):
     years: int = Field(5, ge=0)
     measure: Measure | None = None
-    confidence: float = Field(0.95, ge=0.5, le=0.995)
+    confidence: float = Field(0.9, ge=0.5, le=0.995)
     minimum_gain: float = Field(0.02, ge=0, lt=1)
