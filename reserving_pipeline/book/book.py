@@ -126,10 +126,21 @@ class Book:
         # A movement dated before its origin keeps its money, in the first cell.
         age = np.maximum(diagonal.to_numpy() - self.origin_index[claim], 0).astype(np.int32)
         shape = (len(self), self.grid.size)
-        return {
-            measure: sparse.csr_array((self.movements[measure].to_numpy(), (claim, age)), shape)
-            for measure in self.measures
-        }
+        cells = {}
+        for measure in self.measures:
+            summed = sparse.csr_array((self.movements[measure].to_numpy(), (claim, age)), shape)
+            summed.data = self.without_dust(summed.data)
+            cells[measure] = summed
+        return cells
+
+    @cached_property
+    def _dust(self) -> float:
+        amounts = (self.movements[measure].to_numpy() for measure in self.measures)
+        return 1e-12 * max(float(np.abs(each).max(initial=0.0)) for each in amounts)
+
+    def without_dust(self, sums: Array) -> Array:
+        """Amounts that cancel leave rounding dust, which as a denominator gives a huge factor."""
+        return np.where(np.abs(sums) <= self._dust, 0.0, sums)
 
     def increments(self, measure: Measure) -> sparse.csr_array:
         """(claim, age): each period's movement.
@@ -141,7 +152,8 @@ class Book:
     def balance(self, measure: Measure, age: int | None = None) -> Array:
         """Each claim's cumulative amount at an age of the grid, by default its latest."""
         last = self.grid.size - 1 if age is None else age
-        return self.increments(measure) @ (np.arange(self.grid.size) <= last).astype(float)
+        so_far = (np.arange(self.grid.size) <= last).astype(float)
+        return self.without_dust(self.increments(measure) @ so_far)
 
     def closed_at(self, day: date) -> pl.Series:
         """Per claim: whether it stood closed on a day. Null where that was not known then."""

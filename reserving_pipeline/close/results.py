@@ -17,8 +17,10 @@ from reserving_pipeline.close.segmentation import BookedSegmentation
 from reserving_pipeline.features.prepare import PreparedFeatures
 from reserving_pipeline.features.profile import DataProfile
 from reserving_pipeline.models.profiles import Profiles
+from reserving_pipeline.models.registry import INCUMBENT
 from reserving_pipeline.models.result import ModelResult
 from reserving_pipeline.quality.suites import CheckedData
+from reserving_pipeline.triangles.stack import TOTAL
 
 
 @dataclass(frozen=True)
@@ -61,10 +63,13 @@ class CloseResults:
         measure = self.book.measures[0]
         booked = self.booked.table
         by_model = self.reserves.filter(measure=measure)
-        quantiles = self.uncertainty.total_quantiles(measure)
+        total = self.uncertainty.quantiles.filter(
+            segment=TOTAL, measure=measure, method="calibrated"
+        )
+        quantiles = dict(total.select(pl.col("probability").round(3), "reserve").rows())
         return Headline(
             reserve=float((booked["ultimate"] - booked[measure]).sum()),
-            chain_ladder=float(by_model.filter(model="incumbent")["reserve"].sum()),
+            chain_ladder=float(by_model.filter(model=INCUMBENT)["reserve"].sum()),
             low=quantiles.get(0.05),
             high=quantiles.get(0.95),
             recommended=float(by_model.filter(model=self.ranking.recommended)["reserve"].sum()),

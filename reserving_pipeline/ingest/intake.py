@@ -18,7 +18,7 @@ from reserving_pipeline.ingest.reader import Precision, SourceTable
 
 @dataclass(frozen=True)
 class Intake:
-    """`findings` has the columns of `findings.SCHEMA`. `precision` is that of each date column."""
+    """`findings` has the columns of `findings.SCHEMA`; `precision` is per date column."""
 
     book: Book
     findings: pl.DataFrame

@@ -17,7 +17,7 @@ MOST_YEARS = 80
 
 @dataclass(frozen=True)
 class Increments:
-    """`rows`: claim_id, date and the measures. `deleted`: claims that a snapshot dropped, and when."""
+    """`rows`: claim_id, date and the measures. `deleted`: claims written off, and when."""
 
     rows: pl.DataFrame
     snapshots: tuple[date, ...] = ()

@@ -18,7 +18,7 @@ def cluster_executor(workspace: Workspace) -> dg.ExecutorDefinition:
         from dagster_dask.executor import DaskExecutor
     except ImportError as error:
         raise InputError(
-            'run.dask_scheduler needs the dask extra: install the project with `pip install ".[dask]"`.'
+            'run.dask_scheduler needs the dask extra: `pip install ".[dask]"`.'
         ) from error
 
     class RunScopedExecutor(DaskExecutor):

@@ -187,7 +187,7 @@ CHECKS: list[Check[ClaimsData]] = [
         "usable_origins",
         "accuracy",
         "error",
-        "Claims whose origin is empty, a stray year or after the valuation date, which are left out",
+        "Claims with an empty, stray or future origin, which are left out",
         "Correct the origins.",
         none_found(Finding.UNUSABLE_ORIGIN),
     ),

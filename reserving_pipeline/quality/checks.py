@@ -17,7 +17,7 @@ Data = TypeVar("Data")
 class Expected:
     """A Great Expectations expectation, by type and arguments, and the rows it is put to.
 
-    The rows that fail are written out whole, so `rows` should hold what a reader needs to find them.
+    Failing rows are written out whole, so `rows` should hold what a reader needs to find them.
     """
 
     rows: pl.DataFrame

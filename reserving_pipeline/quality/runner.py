@@ -117,7 +117,7 @@ def run_checks(
 
 
 class _Validator:
-    """An in-memory Great Expectations context. Checks differ in grain, so each has its own batch."""
+    """An in-memory Great Expectations context. Each check has its own grain, and batch."""
 
     def __init__(self) -> None:
         # Read when the library is imported, which takes seconds and so waits until here.

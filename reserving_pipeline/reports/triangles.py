@@ -1,6 +1,7 @@
 """Triangles as heat maps, development patterns, and every model's reserve side by side."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
@@ -46,8 +47,8 @@ def triangles_chapter(book: Book, segments: Segments) -> Chapter:
         )
         blocks.append(
             Text(
-                f"Origin {book.grid.origins[-1]} is {book.grid.first_age} months old. Its reserve covers "
-                f"accidents up to {book.as_of} only, judged from {how}."
+                f"Origin {book.grid.origins[-1]} is {book.grid.first_age} months old. "
+                f"Its reserve covers accidents up to {book.as_of} only, judged from {how}."
             )
         )
     if not book.observed[0].all():
@@ -120,9 +121,9 @@ def _factors(book: Book, measure: Measure, stack: Array, names: list[str]) -> li
     not_own = factors.borrowed | factors.undefined
     caption = f"Volume-weighted {measure} factors by booked segment."
     if not_own.any():
-        caption += " Outlined ones have no positive denominator: they are borrowed from the whole book, or else set to 1."
+        caption += " Outlined ones lack a positive denominator: they are the book's, or else 1."
     ages = book.grid.ages
-    steps = [f"{before}-{after}" for before, after in zip(ages, ages[1:], strict=False)]
+    steps = [f"{before}-{after}" for before, after in pairwise(ages)]
     shades = -np.tanh(factors.values - 1)
     return [HeatMap(factors.values, names, steps, caption, FACTOR, shades, not_own, "Segment")]
 
@@ -143,5 +144,5 @@ def _patterns(book: Book, measure: Measure, stack: Array, names: list[str]) -> C
 
     return chart(
         draw,
-        f"The {measure} pattern of the booked segments: the lower a line, the more is still to come.",
+        f"The {measure} pattern of the booked segments: the lower, the more is to come.",
     )

@@ -25,12 +25,5 @@ def cumulative_triangles(
     per_claim = np.diff(cells.indptr)
     amounts = cells.data if include is None else cells.data * np.repeat(include, per_claim)
     cell = np.repeat(row, per_claim) * size + cells.indices
-    shape = (segments, size, size)
-
-    def cumulated(values: Array) -> Array:
-        return np.bincount(cell, values, segments * size * size).reshape(shape).cumsum(axis=-1)
-
-    cumulative = cumulated(amounts).astype(float)
-    # Amounts that cancel leave rounding dust, which as a denominator would give a huge factor.
-    cumulative[np.abs(cumulative) <= 1e-12 * cumulated(np.abs(amounts))] = 0.0
-    return np.where(book.observed, cumulative, np.nan)
+    increments = np.bincount(cell, amounts, segments * size * size).reshape(segments, size, size)
+    return np.where(book.observed, book.without_dust(increments.cumsum(axis=-1)), np.nan)

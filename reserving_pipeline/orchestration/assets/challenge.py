@@ -29,7 +29,7 @@ def data_profile(
 
 @dg.asset(deps=["reserves"], group_name="challenge")
 def backtest(workspace: dg.ResourceParam[Workspace], book: Book) -> Backtest:
-    """One row per model, measure, test, cut-off and origin. Every model is refitted at each cut-off."""
+    """One row per model, measure, test, cut-off and origin. Each cut-off is fitted anew."""
     return run_backtest(book, workspace.project, workspace.models)
 
 
