@@ -112,7 +112,7 @@ def parse_columns(
 
 
 def _text(raw: RawTable, title: str) -> pl.Series:
-    return as_text(raw.cells[title], raw.options.missing_values)
+    return as_text(raw.column(title), raw.options.missing_values)
 
 
 class _Numbers:
@@ -123,20 +123,20 @@ class _Numbers:
         self._typed = {
             title: NumberColumn(self._typed_text(title))
             for title in titles
-            if not raw.cells[title].dtype.is_numeric()
+            if not raw.column(title).dtype.is_numeric()
         }
 
     def _typed_text(self, title: str) -> pl.Series:
-        if self._raw.cells[title].dtype == pl.Boolean:
-            return self._raw.cells[title].cast(pl.UInt8).cast(pl.String)
+        if self._raw.column(title).dtype == pl.Boolean:
+            return self._raw.column(title).cast(pl.UInt8).cast(pl.String)
         text = _text(self._raw, title)
         stored = self._raw.stored
-        return blanked(text, stored[title].is_not_null()) if stored.width else text
+        return blanked(text, stored[title].alias("cells").is_not_null()) if stored.width else text
 
     def parse(self, title: str) -> tuple[pl.Series, list[str]]:
         raw = self._raw
         if title not in self._typed:
-            return self._from_stored(raw.cells[title]), []
+            return self._from_stored(raw.column(title)), []
         column = self._typed[title]
         mark = raw.options.decimal or column.evident_mark
         if mark is None:
@@ -144,7 +144,7 @@ class _Numbers:
             mark = marks.pop() if len(marks) == 1 else None
         values, notes = column.parse(mark, is_comma_separated=raw.delimiter == ",")
         if raw.stored.width:
-            values = values.fill_null(self._from_stored(raw.stored[title]))
+            values = values.fill_null(self._from_stored(raw.stored[title].alias("cells")))
         return values, notes
 
     def _from_stored(self, stored: pl.Series) -> pl.Series:
@@ -159,7 +159,7 @@ class _Numbers:
 
 
 def _periods(raw: RawTable, title: str, year_end_month: int) -> Periods:
-    cells, formats = raw.cells[title], raw.options.date_format
+    cells, formats = raw.column(title), raw.options.date_format
     if cells.dtype.is_temporal():
         days = cells.dt.date()
         listed = pl.Series(raw.options.missing_values, dtype=pl.String)

@@ -95,7 +95,7 @@ def _shared_start(names: list[str]) -> str:
 
 
 def _profile(raw: RawTable, title: str) -> Profile:
-    text = as_text(raw.cells[title])
+    text = as_text(raw.column(title))
     if text.count() == 0 or text.str.contains(r"^0\d{1,4}$").any():
         return Profile(title, "text", text, text)
     number, period = _read_as(raw, title, "number", text), _read_as(raw, title, "period", text)
@@ -119,7 +119,7 @@ def _reads_better_as_period(column: Profile) -> bool:
 
 def _read_as(raw: RawTable, title: str, kind: Kind, text: pl.Series) -> Profile | None:
     """The column as this kind, if nearly all of it can be read so."""
-    if kind == "number" and raw.cells[title].dtype.is_temporal():
+    if kind == "number" and raw.column(title).dtype.is_temporal():
         return None
     if not text.drop_nulls().head(200).str.contains(r"\d").any():
         return None

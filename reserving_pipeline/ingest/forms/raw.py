@@ -34,6 +34,10 @@ class RawTable:
     def headers(self) -> list[str]:
         return self.cells.columns
 
+    def column(self, title: str) -> pl.Series:
+        """Under a neutral name, since polars takes a header such as ^a$ for a pattern."""
+        return self.cells[title].alias("cells")
+
     def place(self, index: int) -> str:
         """The start of a message about one row."""
         return f"{self.places[FILE][index]}, row {self.places[ROW][index]:,}"
