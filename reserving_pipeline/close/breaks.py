@@ -75,7 +75,7 @@ def _table(stack: Stack, tests: BreakTests, triangles: int, level: float) -> pl.
     # A link ratio is named by the cell in which it ends.
     labels = {
         "cell": [f"{origin} at {age}" for origin in stack.origins for age in stack.ages[1:]],
-        "calendar": stack.diagonals[1:],
+        "calendar": stack.origins[1:],
         "origin": stack.origins,
     }
     parts = []
@@ -106,7 +106,7 @@ def _link_ratios(stack: Stack, model: Mack, tests: BreakTests, cells: pl.DataFra
         "measure",
         "where",
         origin=pl.Series(stack.origins).gather(origin),
-        calendar=pl.Series(stack.diagonals).gather(origin + step + 1),
+        calendar=pl.Series(stack.origins).gather(origin + step + 1),
         from_development=ages[step],
         development=ages[step + 1],
         link_ratio=link_ratios(stack.cumulative)[at],

@@ -43,8 +43,8 @@ def _notes(stack: Stack, model: Mack) -> list[str]:
         f"Factors borrowed from the whole book: {_listed(steps, model.borrowed[0])}.": (
             model.borrowed.any()
         ),
-        "Factors set to 1 for want of a positive denominator, so that their development is in "
-        f"neither reserve nor range: {_listed(steps, model.undefined[0])}.": model.undefined.any(),
+        "Factors set to 1 for want of a positive denominator, so the reserve leaves their "
+        f"development out: {_listed(steps, model.undefined[0])}.": model.undefined.any(),
         "Origins that stand at zero, from which the chain ladder projects no reserve and no "
         f"range: {_listed(stack.origins, nothing_yet)}.": nothing_yet.any(),
         "Some cumulative amounts are negative; their variance follows their size.": (

@@ -20,7 +20,6 @@ def book_stacks(book: Book, segments: Segments) -> list[Stack]:
             measure=measure,
             origins=grid.origins,
             ages=grid.ages,
-            diagonals=grid.origins,
             cumulative=cumulative_triangles(book, measure, segments.codes, count),
             periods_per_year=book.calendar.periods_per_year,
             one_book=True,

@@ -227,7 +227,7 @@ def _rank_tests(tests: pl.DataFrame) -> list[Block]:
     caption = "These p-values are not adjusted: one in twenty falls below 5% by chance."
     return [
         Details(
-            f"Mack's tests of the assumptions: {tones.count('warning')} of {done.height:,} below 5%",
+            f"Mack's rank tests: {tones.count('warning'):,} of {done.height:,} below 5%",
             [Table(frame, caption, {"Statistic": ".2f", "Expected": ".2f"}, tones)],
         )
     ]

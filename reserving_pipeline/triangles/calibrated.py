@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from reserving_pipeline.book.arrays import Array, Mask
+from reserving_pipeline.triangles.mack import quotient
 
 FITTED_SIZE = 10
 THIN_SHARE = 0.1
@@ -17,28 +18,35 @@ THIN_SHARE = 0.1
 
 @dataclass(frozen=True)
 class Calibration:
-    """outcome = reserve + scale * (shift + t), where t has so many degrees of `freedom`.
+    """outcome = reserve + scale * (shift + a Student t with so many degrees of `freedom`).
 
     The scale joins Mack's error to one proportional to the reserve: the chain ladder being the
-    wrong model, which no volume of data takes away.
+    wrong model, which no volume of data takes away. The t leans to the right, about its median,
+    the more the larger Mack's error is against the reserve.
     """
 
     of_mack_se: float
     of_reserve: float
     freedom: float
+    skew: float
     shift: float
 
     def scale(self, reserve: Array, mack_se: Array) -> Array:
         return np.hypot(self.of_mack_se * mack_se, self.of_reserve * reserve)
 
+    def lean(self, reserve: Array, mack_se: Array) -> Array:
+        return self.skew * quotient(mack_se, np.maximum(mack_se, np.abs(reserve)))
+
     def quantiles(self, reserve: Array, mack_se: Array, probabilities: Array) -> Array:
         """(triangle, probability)."""
-        standard = self.shift + special.stdtrit(self.freedom, probabilities)
-        return reserve[:, None] + self.scale(reserve, mack_se)[:, None] * standard
+        reserve, mack_se = reserve[:, None], mack_se[:, None]
+        t, lean = special.stdtrit(self.freedom, probabilities), self.lean(reserve, mack_se)
+        standard = self.shift + np.sinh(np.arcsinh(t) + lean) - np.sinh(lean)
+        return reserve + self.scale(reserve, mack_se) * standard
 
 
-REGULAR = Calibration(of_mack_se=0.9, of_reserve=0.15, freedom=4.0, shift=-0.18)
-THIN = Calibration(of_mack_se=0.5, of_reserve=0.45, freedom=1.1, shift=0.0)
+REGULAR = Calibration(of_mack_se=0.667, of_reserve=0.185, freedom=4.901, skew=0.872, shift=-0.298)
+THIN = Calibration(of_mack_se=0.131, of_reserve=0.415, freedom=1.169, skew=1.582, shift=-0.051)
 
 
 def is_thin(cumulative: Array) -> Mask:

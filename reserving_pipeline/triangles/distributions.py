@@ -57,7 +57,7 @@ def mack_quantiles(reserve: Array, mack_se: Array) -> Array:
 def bootstraps(
     model: Mack, draws: int, rng: Generator, correlation: Array | None = None
 ) -> Iterator[tuple[str, Simulated]]:
-    """Every bootstrap by name. `correlation`, of the reserves of one book's segments, adds a sum."""
+    """Every bootstrap by name. The `correlation` of a book's segments' reserves adds their sum."""
     ranks, book_scale = None, np.nan
     if correlation is not None:
         ranks = _correlated_ranks(correlation, draws, rng)

@@ -75,6 +75,7 @@ def _loadings(model: Mack, selected: Mask, periods: int | None) -> tuple[Array, 
 
     # The coming cells also revise the factors through which younger origins have yet to pass.
     revision = quotient(summed(model.ahead & ~coming & chosen), summed(model.paired | coming))
+    revision *= model.own[:, None]
     noise = coming * model.sigmas[:, None] * np.sqrt(np.abs(amounts))
     process = noise * (chosen + revision) * onward
     exposed = summed(coming & chosen) + revision * summed(coming)

@@ -12,7 +12,7 @@ TOTAL = "total"
 
 @dataclass(frozen=True)
 class Stack:
-    """`cumulative` is (segment, origin, age), and cell (i, j) lies on `diagonals[i + j]`.
+    """`cumulative` is (segment, origin, age), and cell (i, j) falls in period `origins[i + j]`.
 
     one_book: the segments add up to a book, so they lend each other factors and have a total.
         Otherwise each triangle stands alone.
@@ -23,7 +23,6 @@ class Stack:
     measure: str
     origins: list[str]
     ages: list[int]
-    diagonals: list[str]
     cumulative: Array
     periods_per_year: int = 1
     one_book: bool = False

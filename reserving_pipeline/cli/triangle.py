@@ -1,0 +1,136 @@
+"""`reserving triangle`."""
+
+import re
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from reserving_pipeline.book.errors import InputError
+from reserving_pipeline.cli.options import parse_date, writable_folder
+from reserving_pipeline.cli.terminal import console, errors
+
+if TYPE_CHECKING:
+    from reserving_pipeline.close.standalone import TriangleResults
+
+_MOST_LINES = 10
+_SETTINGS = "sheet|header_row|delimiter|encoding|decimal|date_format|year_end_month|simulations"
+
+
+def triangle(
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE",
+            help="CSV, Excel or Parquet: one row per cell, or a grid of origins by ages.",
+        ),
+    ],
+    amounts: Annotated[
+        Literal["cumulative", "incremental"], typer.Option(help="What the amounts are.")
+    ],
+    by: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN", help="The column that tells triangles apart. May repeat."),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The output folder.", show_default="output/ beside FILE"),
+    ] = None,
+    origin: Annotated[str | None, typer.Option(metavar="COLUMN", show_default="origin")] = None,
+    development: Annotated[
+        str | None, typer.Option(metavar="COLUMN", show_default="development")
+    ] = None,
+    value: Annotated[str | None, typer.Option(metavar="COLUMN", show_default="value")] = None,
+    measure: Annotated[Literal["paid", "incurred"], typer.Option()] = "paid",
+    as_of: Annotated[
+        date | None,
+        typer.Option(
+            parser=parse_date,
+            metavar="DATE",
+            help="The valuation date. Later cells are left out.",
+            show_default="each triangle's latest cell",
+        ),
+    ] = None,
+    year_end_month: Annotated[int, typer.Option(min=1, max=12, metavar="MONTH")] = 12,
+    simulations: Annotated[
+        int | None,
+        typer.Option(help="Draws per bootstrap, 200 to 100,000.", show_default="by file size"),
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, metavar="N")] = 0,
+    sheet: Annotated[str | None, typer.Option(help="The workbook's sheet.")] = None,
+    header_row: Annotated[int | None, typer.Option(show_default="detected")] = None,
+    delimiter: Annotated[str | None, typer.Option(show_default="detected")] = None,
+    encoding: Annotated[str | None, typer.Option(show_default="detected")] = None,
+    decimal: Annotated[str | None, typer.Option(metavar=".|,", show_default="detected")] = None,
+    date_format: Annotated[
+        str | None, typer.Option(help="Such as %d/%m/%Y.", show_default="detected")
+    ] = None,
+) -> None:
+    """Reserves, ranges and pattern breaks from triangles alone."""
+    from dataclasses import replace
+
+    from pydantic import ValidationError
+
+    from reserving_pipeline.book.project import explain
+    from reserving_pipeline.book.settings.files import ReadOptions
+    from reserving_pipeline.book.settings.uncertainty import UncertaintySettings
+    from reserving_pipeline.book.staging import staged_into
+    from reserving_pipeline.close.standalone import reserve_triangles
+    from reserving_pipeline.ingest.triangle_cells import TriangleColumns
+    from reserving_pipeline.ingest.triangle_file import read_triangles
+
+    out = out or file.parent / "output"
+    if file.resolve().parent == (out / "tables").resolve():
+        raise InputError(f"{file}: the results could overwrite it. Choose another --out.")
+    reading = {"sheet": sheet, "header_row": header_row, "delimiter": delimiter}
+    spelling = {"encoding": encoding, "decimal": decimal, "date_format": date_format}
+    columns = TriangleColumns(origin, development, value, tuple(dict.fromkeys(by or ())))
+    try:
+        settings = UncertaintySettings(simulations=simulations)
+        options = ReadOptions.model_validate(reading | spelling)
+        read = read_triangles(file, amounts, columns, options, as_of, year_end_month)
+    except ValidationError as error:
+        raise InputError(_as_options(explain(error, ReadOptions, "Options"))) from error
+    except InputError as error:
+        raise InputError(_as_options(str(error))) from error
+    read = replace(read, unusable={name: _as_options(why) for name, why in read.unusable.items()})
+    folder = writable_folder(out)
+
+    from reserving_pipeline.reports.triangle_report import write_triangle_report
+
+    results = reserve_triangles(read, measure, settings, seed)
+    with staged_into(folder) as draft:
+        write_triangle_report(file.name, results, draft)
+    _summarise(results)
+    console.print(f"Report: {folder / 'report.html'}", style="bold")
+
+
+def _as_options(message: str) -> str:
+    """The reader's remedies name keys of the project file, which this command does without."""
+    message = re.sub(r",? or list [^.]* under missing_values[^.]*", "", message)
+    message = re.sub("( beside the file's path)? in the project file", "", message)
+    return re.sub(
+        rf"(?<![\"\w-])({_SETTINGS})(?: =|(?<=_row)|(?<=_format)|(?<=_month)|(?=:))",
+        lambda found: "--" + found[1].replace("_", "-"),
+        message,
+    )
+
+
+def _summarise(results: "TriangleResults") -> None:
+    totals, unusable = results.totals, results.file.unusable
+    for row in totals.head(_MOST_LINES).iter_rows(named=True):
+        line = f"{row['segment']}: reserve {row['reserve']:,.2f}"
+        if row["mack_se"] is not None:
+            line += f", standard error {row['mack_se']:,.2f}, one-year {row['one_year_se']:,.2f}"
+        console.print(line)
+        if row["note"] and totals.height <= _MOST_LINES:
+            console.print(f"  {row['note']}", style="yellow")
+    if totals.height > _MOST_LINES:
+        console.print(f"and {totals.height - _MOST_LINES:,} more in tables/uncertainty.csv")
+        console.print(f"Triangles with a note there: {totals['note'].count():,}", style="yellow")
+    console.print(f"Pattern breaks flagged: {results.breaks.table['flagged'].sum():,}")
+    for name in list(unusable)[:_MOST_LINES]:
+        errors.print(f"Left out {name}: {unusable[name]}", style="yellow")
+    if len(unusable) > _MOST_LINES:
+        errors.print(f"and {len(unusable) - _MOST_LINES:,} more in tables/unusable.csv")

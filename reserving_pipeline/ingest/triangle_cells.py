@@ -1,0 +1,205 @@
+"""A triangle file's cells, from one row per cell or from a spreadsheet grid."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import polars as pl
+
+from reserving_pipeline.book.errors import InputError
+from reserving_pipeline.ingest.forms import header
+from reserving_pipeline.ingest.forms.cells import Unreadable, as_text, means_blank, refuse
+from reserving_pipeline.ingest.reader import (
+    FILE,
+    ROW,
+    Column,
+    Precision,
+    RawTable,
+    parse_columns,
+)
+
+ONLY_TRIANGLE = "all"
+_UNNAMED = "(missing)"
+_WORDS = (
+    r"(?:(?:dev(?:elopment)?|lag|age|accident|origin|period|years?|quarters?|months?|mths?|mos?|"
+    r"[adu]w?y|[dmxy])[ ._-]*)*"
+)
+# A count such as 12, "12m", "Lag 3" or "AY2019". Longer numbers are periods, such as 202510.
+_COUNT = rf"(?i)^{_WORDS}(\d{{1,4}})(?:[.,]0+)? ?{_WORDS}$"
+_PERIOD = r"(?i)^(?:\d[\d ./:qt-]{4,}|q[1-4]\W*\d{4}|[a-z]{3}\W\d{4})$"
+
+
+@dataclass(frozen=True)
+class TriangleColumns:
+    """The headers that the user named. Unnamed ones are looked for under their own names."""
+
+    origin: str | None = None
+    development: str | None = None
+    value: str | None = None
+    by: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Cells:
+    """`frame` has a row per amount: `triangle`, `origin`, `development`, `value`, FILE and ROW.
+
+    `origin` and `development` are whole numbers or, where `precision` names them, periods' ends.
+    """
+
+    frame: pl.DataFrame
+    precision: dict[str, Precision]
+    unusable: dict[str, str]
+    detected: dict[str, str]
+
+
+def read_cells(raw: RawTable, columns: TriangleColumns, year_end_month: int) -> Cells:
+    """A value that cannot be read costs its own triangle only."""
+    names = _triangle_names(raw, columns.by)
+    unusable: dict[str, str] = {}
+    while True:
+        try:
+            cells = _parsed(raw, names, columns, year_end_month)
+            break
+        except InputError as error:
+            spoiled = _spoiled(raw, names, columns.by, error.__context__)
+            if not spoiled or len(spoiled) == names.n_unique():
+                raise
+        unusable |= spoiled
+        keep = ~names.is_in(list(spoiled))
+        raw, names = raw.filter(keep), names.filter(keep)
+
+    frame = cells.frame.drop_nulls("value")
+    for axis in ("origin", "development"):
+        lacking = frame.filter(pl.col(axis).is_null()).unique("triangle", keep="first")
+        for row in lacking.iter_rows(named=True):
+            problem = f"{place(row)}: an amount has no {axis}. Fill it in, or remove the row."
+            unusable.setdefault(row["triangle"], problem)
+    for name in set(names.unique()) - set(frame["triangle"].unique()):
+        unusable[name] = f"{raw.places[FILE][0]}: there are no amounts. Fill them in."
+    frame = frame.filter(~pl.col("triangle").is_in(list(unusable)))
+    return replace(cells, frame=frame, unusable=unusable)
+
+
+def place(row: Mapping[str, object]) -> str:
+    return f"{row[FILE]}, row {row[ROW]:,}"
+
+
+def _triangle_names(raw: RawTable, by: tuple[str, ...]) -> pl.Series:
+    if not by:
+        return pl.repeat(ONLY_TRIANGLE, raw.cells.height, eager=True)
+    wanted = {f"by {k}": Column(title, "text") for k, title in enumerate(by)}
+    parts = parse_columns(raw, wanted).frame
+    return parts.select(pl.concat_str(pl.col(*wanted).fill_null(_UNNAMED), separator="|"))[:, 0]
+
+
+def _spoiled(
+    raw: RawTable, names: pl.Series, by: tuple[str, ...], problem: BaseException | None
+) -> dict[str, str]:
+    """For each triangle that holds one of the values a parser refused: where, and why."""
+    if not isinstance(problem, Unreadable):
+        return {}
+    found: dict[str, str] = {}
+    labels = {header.key(title) for title in by}
+    for column in raw.cells:
+        if header.key(column.name) in labels:
+            continue
+        text = as_text(column)
+        for row in text.is_in(problem.values.implode()).arg_true():
+            if names[row] not in found:
+                cause = problem.cause.replace("{}", f'"{text[row][:60]}"', 1)
+                where = f'{raw.place(row)}, column "{column.name}"'
+                found[names[row]] = f"{where}: {cause}. {problem.remedy}"
+    return found
+
+
+def _parsed(raw: RawTable, names: pl.Series, columns: TriangleColumns, year_end: int) -> Cells:
+    keys = {header.key(title) for title in raw.headers}
+    by = {header.key(title) for title in columns.by}
+    ages = [t for t in raw.headers if re.match(_COUNT, t) or re.match(_PERIOD, t)]
+    is_long = columns.development or columns.value or keys & {"development", "value"}
+    if is_long or not ages:
+        titles = _long_titles(raw, columns)
+        amounts = parse_columns(raw, {"value": Column(titles.pop("value"), "number")})
+        frame = amounts.frame.with_columns(triangle=names)
+        axes, layout = {axis: (raw, title) for axis, title in titles.items()}, "one row per cell"
+    else:
+        others = [title for title in raw.headers if header.key(title) not in by]
+        origin = _title(raw, columns.origin or ("origin" if "origin" in keys else others[0]))
+        ages = [title for title in ages if title != origin and header.key(title) not in by]
+        layout = _grid_layout(raw, ages, [t for t in others if t != origin and t not in ages])
+        amounts = parse_columns(raw, {f"age {k}": Column(t, "number") for k, t in enumerate(ages)})
+        frame = amounts.frame.with_columns(triangle=names).unpivot(index=["triangle", FILE, ROW])
+        texts = {
+            origin: pl.concat([raw.cells[origin]] * len(ages)),
+            "headers": pl.Series(ages).gather(pl.int_range(frame.height, eager=True) // len(names)),
+        }
+        long = replace(
+            raw, cells=pl.DataFrame(texts), places=frame.select(ROW, FILE), stored=pl.DataFrame()
+        )
+        axes = {"origin": (long, origin), "development": (long, "headers")}
+
+    precision: dict[str, Precision] = {}
+    detected = {"layout": layout, **amounts.detected}
+    for axis, (table, title) in axes.items():
+        if (counts := _counts(table, title)) is not None:
+            frame = frame.with_columns(counts.alias(axis))
+            continue
+        periods = parse_columns(table, {axis: Column(title, "period")}, year_end)
+        frame = frame.with_columns(periods.frame[axis])
+        precision[axis], detected = periods.precision[axis], periods.detected | detected
+    frame = frame.select("triangle", "origin", "development", "value", FILE, ROW)
+    return Cells(frame, precision, {}, detected)
+
+
+def _long_titles(raw: RawTable, columns: TriangleColumns) -> dict[str, str]:
+    titles = {}
+    for role in ("origin", "development", "value"):
+        try:
+            titles[role] = _title(raw, getattr(columns, role) or role)
+        except InputError as error:
+            raise InputError(
+                f"{error}\nName the column with --{role}, or give a grid: origins down the first "
+                "column, and ages across the header."
+            ) from None
+    if len({*titles.values(), *(_title(raw, title) for title in columns.by)}) < 3 + len(columns.by):
+        raise InputError("--origin, --development, --value and --by must name different columns.")
+    return titles
+
+
+def _title(raw: RawTable, name: str) -> str:
+    return raw.headers[header.locate(raw.headers, [name], raw.places[FILE][0])[name]]
+
+
+def _grid_layout(raw: RawTable, ages: list[str], others: list[str]) -> str:
+    """Columns such as a premium or a total may stand beside the grid, but not look like ages."""
+    file = raw.places[FILE][0]
+    if not ages:
+        raise InputError(f"{file}: no header is a development age. Head the columns 12, 24, 36.")
+    first, last = raw.headers.index(ages[0]), raw.headers.index(ages[-1])
+    for title in others:
+        position = raw.headers.index(title)
+        if first < position < last or (
+            position in (first - 1, last + 1) and re.search(r"\d", title)
+        ):
+            raise InputError(
+                f'{file}: cannot read the header "{title}" as a development age. Write it as a '
+                "number, or remove the column."
+            )
+    return "a grid" + (f"; columns left out: {', '.join(others)}" if others else "")
+
+
+def _counts(raw: RawTable, title: str) -> pl.Series | None:
+    """The column as whole numbers, unless most of it is something else."""
+    text = as_text(raw.cells[title])
+    text = pl.select(pl.when(~means_blank(pl.lit(text))).then(text)).to_series()
+    numbers = text.str.extract(_COUNT).cast(pl.Int64)
+    if 2 * (numbers.count() + text.str.contains(r"^(-\d+|\d{1,3}[.,]\d\d?)$").sum()) < text.count():
+        return None
+    odd = text.is_not_null() & numbers.is_null()
+    try:
+        refuse(text.filter(odd), "cannot read {} as a whole number from 0 up", "Correct the value.")
+    except Unreadable as problem:
+        cause = problem.cause.replace("{}", f'"{problem.values[0][:60]}"')
+        where = f'{raw.place(odd.arg_true()[0])}, column "{title}"'
+        raise InputError(f"{where}: {cause}. {problem.remedy}") from problem
+    return numbers

@@ -1,0 +1,223 @@
+"""A file of triangles, for those who have no claims extract."""
+
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import polars as pl
+
+from reserving_pipeline.book.arrays import Array, Mask
+from reserving_pipeline.book.errors import InputError
+from reserving_pipeline.book.periods import month_number
+from reserving_pipeline.book.settings.files import ReadOptions
+from reserving_pipeline.ingest.forms.raw import counted
+from reserving_pipeline.ingest.reader import FILE, ROW, read_raw
+from reserving_pipeline.ingest.triangle_axes import Axes, month_label, place_on_calendar
+from reserving_pipeline.ingest.triangle_cells import TriangleColumns, place, read_cells
+
+Amounts = Literal["cumulative", "incremental"]
+MOST_ORIGINS = 240
+MOST_CELLS = 2_000_000
+_LARGEST_AMOUNT = 1e18
+
+
+@dataclass(frozen=True)
+class Triangle:
+    """`cumulative` is (origin, age), NaN where unobserved. `notes` say what was filled or cut."""
+
+    name: str
+    origins: tuple[str, ...]
+    ages: tuple[int, ...]
+    cumulative: Array
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class TriangleFile:
+    """`unusable` gives the reason for each triangle that was left out."""
+
+    triangles: list[Triangle]
+    periods_per_year: int
+    unusable: dict[str, str]
+    detected: dict[str, str]
+
+
+def read_triangles(
+    path: Path,
+    amounts: Amounts,
+    columns: TriangleColumns,
+    options: ReadOptions,
+    as_of: date | None = None,
+    year_end_month: int = 12,
+) -> TriangleFile:
+    """Without `as_of`, each triangle is valued at its latest cell, even if that holds a zero."""
+    raw = read_raw(path, options)
+    if raw.cells.is_empty():
+        raise InputError(f"{path.name}: there is a header but no rows. Export the file again.")
+    cells = read_cells(raw, columns, year_end_month)
+    triangles, unusable = [], dict(cells.unusable)
+    if cells.frame.is_empty():
+        raise _none_usable(unusable)
+    axes = place_on_calendar(cells, year_end_month)
+    frame, latest = axes.frame, int(axes.frame["seen"].to_numpy().max())
+    valuation = None if as_of is None else month_number(as_of)
+    detected = cells.detected | axes.detected
+    if valuation is not None:
+        if not (frame["seen"] == valuation).any():
+            raise InputError(
+                f"{path.name}: no cell is dated {month_label(valuation)}; the latest is dated "
+                f"{month_label(latest)}. Correct --as-of, or give --year-end-month."
+            )
+        detected["cells after --as-of"] = f"{(frame['seen'] > valuation).sum():,} left out"
+
+    parts = frame.sort("triangle", "start", "seen", ROW).partition_by("triangle", as_dict=True)
+    cell_count = 0
+    for (name,), rows in parts.items():
+        try:
+            triangles.append(_triangle(name, rows, axes, amounts, valuation, latest))
+        except InputError as error:
+            unusable[name] = str(error)
+            continue
+        if (cell_count := cell_count + triangles[-1].cumulative.size) > MOST_CELLS:
+            raise InputError(
+                f"{path.name}: the triangles span over {MOST_CELLS:,} cells. Split the file."
+            )
+    if not triangles:
+        raise _none_usable(unusable)
+    return TriangleFile(triangles, 12 // axes.months, dict(sorted(unusable.items())), detected)
+
+
+def _none_usable(unusable: dict[str, str]) -> InputError:
+    name, reason = min(unusable.items())
+    lead = f'None of the {len(unusable):,} triangles can be used. The first is "{name}": '
+    return InputError(lead + reason if len(unusable) > 1 else reason)
+
+
+def _triangle(
+    name: str, rows: pl.DataFrame, axes: Axes, amounts: Amounts, as_of: int | None, latest: int
+) -> Triangle:
+    file, months = rows[FILE][0], axes.months
+    if as_of is not None:
+        rows = rows.filter(pl.col("seen") <= as_of)
+        if rows.is_empty():
+            raise InputError(f"{file}: it has no amounts by {month_label(as_of)}.")
+    _require_sound_rows(rows)
+    start, seen, values = (rows[column].to_numpy() for column in ("start", "seen", "value"))
+    valuation = int(seen.max()) if as_of is None else as_of
+    origin, size = (start - start[0]) // months, (valuation - int(start[0])) // months + 1
+    if size > MOST_ORIGINS:
+        raise InputError(
+            f"{file}: its cells run from {month_label(start[0])} to {month_label(valuation)}, "
+            f"over the limit of {MOST_ORIGINS} periods. Look for a mistyped origin or development."
+        )
+    age = size - 1 - (valuation - seen) // months - origin
+    on_diagonal = (valuation - seen) % months == 0
+    kept = on_diagonal | (amounts == "incremental")
+    shape = (size, int(age[kept].max(initial=0)) + 1)
+    given, sums = np.zeros(shape, dtype=bool), np.zeros((2, *shape))
+    given[origin[kept], age[kept]] = True
+    for total, added in zip(sums, (values, np.abs(values)), strict=True):
+        np.add.at(total, (origin[kept], age[kept]), added[kept])
+
+    first_age = (valuation - int(start[0])) % months + 1
+    origins = tuple(axes.label(int(start[0]) + k * months) for k in range(size))
+    ages = tuple(range(first_age, first_age + shape[1] * months, months))
+    diagonal = np.add.outer(np.arange(size), np.arange(shape[1]))
+    if as_of is None or amounts == "cumulative":
+        _require_latest_diagonal(file, given, diagonal, amounts, origins[-1], as_of is None)
+    if amounts == "cumulative":
+        cumulative, notes = _balances(sums[0], given, diagonal < size, origins, ages)
+    else:
+        cumulative, notes = _cumulated(sums, given, diagonal < size)
+    if valuation < latest and as_of is None:
+        notes.append(
+            f"It is valued at its own latest cell, in {origins[-1]}, though the file goes on "
+            "later. --as-of sets one date for all."
+        )
+    if not on_diagonal.all():
+        notes.append(
+            "Development is finer than the origins, so it is taken in steps of one origin."
+        )
+    if first_age < months:
+        notes.append(
+            f"Origin {origins[-1]} is {first_age} months old and is projected in full, so its "
+            "reserve includes claims that have yet to happen."
+        )
+    return Triangle(name, origins, ages, cumulative, notes)
+
+
+def _require_sound_rows(rows: pl.DataFrame) -> None:
+    start, seen, values = (rows[column].to_numpy() for column in ("start", "seen", "value"))
+    repeated = np.append(False, (np.diff(start) == 0) & (np.diff(seen) == 0))
+    faults = {
+        "this origin and development came before, in row {earlier:,}. Keep one, or give --by if "
+        "the file holds several triangles": repeated,
+        "the amount is dated before its origin. Correct the origin or the development": seen
+        < start,
+        "the amount is too large to be money. Correct it": np.abs(values) > _LARGEST_AMOUNT,
+    }
+    for fault, found in faults.items():
+        if found.any():
+            at = int(found.argmax())
+            cause = fault.format(earlier=rows[ROW][at - 1])
+            raise InputError(f"{place(rows.row(at, named=True))}: {cause}.")
+
+
+def _require_latest_diagonal(
+    file: str, given: Mask, diagonal: Array, amounts: Amounts, period: str, inferred: bool
+) -> None:
+    """Stops where cells beyond the true valuation date would pass for observations."""
+    last = len(given) - 1
+    youngest = np.flatnonzero(given.any(axis=1))
+    if inferred and given.shape[1] > 1 and given[youngest[-1], -1]:
+        raise InputError(
+            f"{file}: even the latest origin has an amount at the last age, so nothing is left to "
+            "project. Leave future cells blank, not zero, or give the valuation date with --as-of."
+        )
+    if inferred and 2 * (youngest[-1] + 1) < len(given):
+        raise InputError(
+            f"{file}: its development runs on to {period}, far beyond its last origin. Write the "
+            "development in months, or confirm the valuation date with --as-of."
+        )
+    expected = given.any(axis=1, keepdims=True) & (diagonal == last)
+    # Increments may well be sparse, but then not on the latest diagonal alone.
+    is_dense = amounts == "cumulative" or given[youngest][diagonal[youngest] < last].all()
+    if is_dense and 2 * given[expected].sum() < expected.sum():
+        raise InputError(
+            f"{file}: only {given[expected].sum()} of {expected.sum()} origins have an amount on "
+            f"the latest diagonal, {period}. Complete it, or give the valuation date with --as-of."
+        )
+
+
+def _cumulated(sums: Array, given: Mask, past: Mask) -> tuple[Array, list[str]]:
+    cumulative, turnover = sums.cumsum(axis=-1)
+    # Amounts that cancel leave rounding dust, which as a denominator would give a huge factor.
+    cumulative[np.abs(cumulative) <= 1e-12 * turnover] = 0.0
+    absent = int((past & ~given).sum())
+    notes = [f"Taken as no movement: {counted(absent, 'cell')} without an amount."] * (absent > 0)
+    return np.where(past, cumulative, np.nan), notes
+
+
+def _balances(
+    values: Array, given: Mask, past: Mask, origins: tuple[str, ...], ages: tuple[int, ...]
+) -> tuple[Array, list[str]]:
+    cumulative, notes = np.where(given, values, np.nan), []
+    empty = ~given.any(axis=1)
+    if empty.any():
+        cumulative[empty] = 0.0
+        names = ", ".join(np.array(origins)[empty])
+        notes.append(f"Origins without any amount are taken to have no claims: {names}.")
+    still = [age for age in np.flatnonzero(~given.any(axis=0)) if age > given.any(axis=0).argmax()]
+    for age in still:
+        cumulative[:, age] = cumulative[:, age - 1]
+    if still:
+        names = ", ".join(str(ages[age]) for age in still)
+        notes.append(f"Ages without any amount are taken to have had no movement: {names}.")
+    if unknown := int((np.isnan(cumulative) & past).sum()):
+        notes.append(
+            f"Unknown, not zero: {counted(unknown, 'past cell')} without an amount. Each origin is "
+            "projected from its last known one."
+        )
+    return np.where(past, cumulative, np.nan), notes
