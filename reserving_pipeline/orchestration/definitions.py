@@ -54,7 +54,7 @@ def _claims_definitions(workspace: Workspace, including: date | None) -> dg.Defi
     jobs = [_job(CLOSE, "close_report", "Raw claims to reserves, back-tests and the report.")]
     try:
         from reserving_pipeline.orchestration.assets import severity
-    except ModuleNotFoundError:
+    except ImportError:
         pass
     else:
         assets += severity.ASSETS
