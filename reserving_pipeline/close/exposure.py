@@ -7,7 +7,7 @@ import polars as pl
 
 from reserving_pipeline.book.arrays import Array
 from reserving_pipeline.book.book import Book
-from reserving_pipeline.book.errors import InputError
+from reserving_pipeline.book.errors import InputError, suggestion
 from reserving_pipeline.book.settings.close import ExposureSettings, Selection
 from reserving_pipeline.close.selections import Scope
 from reserving_pipeline.ingest.reader import FILE, ROW, Column, SourceTable, read_table
@@ -104,7 +104,13 @@ def exposure_of(
     """
     rows = exposure.filter(column=scope.selection.exposure or DEFAULT)
     amounts = {(segment, origin): amount for _, segment, origin, amount in rows.iter_rows()}
-    if rows["segment"].is_not_null().any():
+    if known := rows["segment"].drop_nulls().unique().sort().to_list():
+        if not set(known) & set(names):
+            raise InputError(
+                f'{scope.place}: the exposure file has no segment "{names[0]}", nor any other that '
+                f"is booked. {suggestion(names[0], known)} Without its segment column, the "
+                "selection's segments share the total."
+            )
         return np.array([[amounts.get((name, o), np.nan) for o in origins] for name in names])
     weights = np.maximum(sizes, 0.0) * scope.segments
     if not weights.any():

@@ -42,17 +42,20 @@ def write_manifest(
         {"path": str(file.absolute()), "sha256": read.get(file.resolve()) or file_hash(file)}
         for file in project.input_files()
     ]
-    source = project.file.absolute()
+    source, paths = project.file.absolute(), list[str]()
+    settings = _plain(project.model_dump(), paths)
     content = {
         "as_of": as_of.isoformat(),
         "created": now(),
         "seed": project.book.seed,
         "project_file": {
             "path": str(source),
-            "sha256": file_hash(source) if source.is_file() else None,
+            "sha256": read.get(source.resolve())
+            or (file_hash(source) if source.is_file() else None),
         },
-        "settings": _plain(project.model_dump()),
-        "settings_given": _plain(project.model_dump(exclude_unset=True, exclude_none=True)),
+        "settings": settings,
+        "settings_given": _plain(project.model_dump(exclude_unset=True, exclude_none=True), paths),
+        "path_settings": sorted(set(paths)),
         "detected": detected,
         "versions": versions(),
         "inputs": inputs,
@@ -85,11 +88,13 @@ def now() -> str:
     return datetime.now(UTC).isoformat(timespec="seconds")
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Any, paths: list[str]) -> Any:
+    """As JSON can hold it. The paths among the values are added to `paths`."""
     if isinstance(value, dict):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): _plain(item, paths) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_plain(item, paths) for item in value]
     if isinstance(value, Path):
-        return str(value.absolute())
+        paths.append(str(value.absolute()))
+        return paths[-1]
     return value.isoformat() if isinstance(value, date) else value

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 import polars as pl
 
 from reserving_pipeline.book.book import Book
@@ -67,32 +66,27 @@ def booking_alerts(
                 f"Claims set apart and not known to be closed ({still_open.sum():,}) carry no "
                 "reserve, as the book has no incurred amounts."
             )
-    latest = pl.col(book.measures[0])
-    least = MATERIAL * table.select((pl.col("ultimate") - latest).abs().sum()).item()
+    reserves = table["ultimate"] - table[book.measures[0]]
+    least = max(MATERIAL * float(reserves.abs().sum()), 0.5)
+    cell = pl.concat_str("segment", "origin", separator=" ").alias("cell")
     for measure in reversed(book.measures):
-        gap = pl.col(measure) - pl.col("ultimate")
-        below = table.filter(gap > max(least, 0.5)).sort(gap, descending=True)
+        gaps = table.select(cell, gap=pl.col(measure) - pl.col("ultimate"))
+        below = gaps.filter(pl.col("gap") > least).sort("gap", "cell", descending=True)
         if below.height:
-            cells = [
-                f"{segment} {origin}"
-                for segment, origin in below.select("segment", "origin").rows()
-            ]
             alerts.append(
-                f"The booked ultimate is below the amount already {measure} in {listed(cells)}, "
-                f"by {below.select(gap.sum()).item():,.0f} in all."
+                f"The booked ultimate is below the amount already {measure} in "
+                f"{listed(below['cell'].to_list())}, by {below['gap'].sum():,.0f} in all."
             )
             break
-    if book.measures == ("paid", "incurred"):
-        blind = (final.latest == 0) & (final.iterations == 0) & (final.to_ultimate > 1.5)
-    else:
-        blind = np.zeros_like(final.latest, dtype=bool)
-    blind &= final.balance(book.measures[-1]) > 0
-    if cells := [
-        f"{s} {o}" for s, o in table.filter(blind.ravel()).select("segment", "origin").rows()
-    ]:
+    # A chain ladder multiplies: it makes nothing of an origin whose first amounts are yet to come.
+    is_blind = (final.latest == 0) & (final.iterations == 0)
+    usual = final.projected.mean(axis=1, keepdims=True)
+    is_blind &= (final.to_ultimate > 2) & (usual > least)
+    if is_blind.any():
+        cells = table.filter(is_blind.ravel()).select(cell)["cell"].to_list()
         alerts.append(
-            f"Nothing is paid yet in {listed(cells)}, so the paid chain ladder projects nothing "
-            "for claims that are known. Consider the incurred or an exposure-based method."
+            f"The chain ladder projects nothing for {listed(cells)}, whose latest amount is zero. "
+            "If business was written, consider an exposure-based method."
         )
     return alerts
 

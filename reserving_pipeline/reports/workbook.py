@@ -1,13 +1,39 @@
-"""close.xlsx."""
+"""close.xlsx: the close for a spreadsheet, with live formulas from triangle to ultimate."""
 
+from datetime import datetime, time
 from pathlib import Path
 
 import polars as pl
+import xlsxwriter
 
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.close.booking import Booked
+from reserving_pipeline.close.claims_template import BLOCKS
 from reserving_pipeline.close.provisions import Provisions
+from reserving_pipeline.reports.booked_tables import selections_table, totals_by
+from reserving_pipeline.reports.provisions import (
+    BLOCK_TITLES,
+    OUTSIDE,
+    TEMPLATE_NOTE,
+    provision_lines,
+    template_grid,
+    template_headings,
+)
+from reserving_pipeline.reports.workbook_ladder import BOOKED_COLUMNS, TOP, Ladder
+from reserving_pipeline.reports.workbook_sheet import WHOLE, Formula, Sheet, cells
+
+SHEETS = (
+    "Summary",
+    "Booked",
+    "Triangles",
+    "Factors",
+    "Selections",
+    "Back-test",
+    "Quality",
+    "S.19.01",
+)
+_AMOUNTS = ("paid", "incurred", "ultimate", "reserve", "untouched_reserve")
 
 
 def write_workbook(
@@ -20,4 +46,98 @@ def write_workbook(
     backtest: pl.DataFrame,
     ranking: pl.DataFrame,
 ) -> None:
-    booked.table.write_excel(file, worksheet="Summary")
+    with file.open("wb") as stream, xlsxwriter.Workbook(stream) as workbook:
+        # Dated by the close, so that the same close gives the same bytes.
+        workbook.set_properties(
+            {"title": project.book.name, "created": datetime.combine(book.as_of, time())}
+        )
+        sheets = {name: Sheet(workbook, name) for name in SHEETS}
+        Ladder(book, booked, sheets["Triangles"], sheets["Factors"], sheets["Booked"]).write()
+        _summary(sheets["Summary"], sheets["Booked"], project, book, booked, provisions)
+        _selections(sheets["Selections"], book, booked)
+        _backtest(sheets["Back-test"], backtest, ranking)
+        _quality(sheets["Quality"], quality)
+        _template(sheets["S.19.01"], provisions)
+
+
+def _summary(
+    sheet: Sheet,
+    results: Sheet,
+    project: Project,
+    book: Book,
+    booked: Booked,
+    provisions: Provisions,
+) -> None:
+    facts = [f"Close at {book.as_of}, booked on {booked.segmentation}."]
+    facts += [f"Amounts in {project.book.currency}."] if project.book.currency else []
+    facts += ["The book is simulated."] if project.book.simulated else []
+    sheet.head(project.book.name, " ".join(facts))
+    sheet.widths(38, rest=18)
+    table, size = booked.table, book.grid.size
+    amounts = [name for name in _AMOUNTS if not table[name].has_nulls()]
+    headings = [name.replace("_", " ").capitalize() for name in amounts]
+    sources = [BOOKED_COLUMNS.index(heading) for heading in headings]
+    first, last, row = TOP + 1, TOP + table.height, TOP
+    for key in ("segment", "origin"):
+        sheet.put_row(row, [key.capitalize(), *headings], "heading")
+        *groups, total = totals_by(table, key, amounts).rows()
+        for position, (label, *values) in enumerate(groups):
+            place, start = row + 1 + position, first + position * size
+            same_origin = f"--({results.at(first, 1, last)}={cells(place, 0)})"
+            sums = [
+                # By position, as a comparison would not tell segment "a" from segment "A".
+                f"SUM({results.at(start, source, start + size - 1)})"
+                if key == "segment"
+                else f"SUMPRODUCT({same_origin},{results.at(first, source, last)})"
+                for source in sources
+            ]
+            sheet.put_row(place, [label, *map(Formula, sums, values)])
+        sums = [f"SUM({cells(row + 1, 1 + k, row + len(groups))})" for k in range(len(amounts))]
+        row += len(groups) + 1
+        sheet.put_row(row, ["Total", *map(Formula, sums, total[1:])], "total")
+        row += 2
+    sheet.put_row(row, ["Technical provisions, as closed", "Amount"], "heading")
+    for label, amount in provision_lines(provisions):
+        row += 1
+        sheet.put_row(row, [label, amount])
+    for place, note in enumerate([OUTSIDE, *provisions.missing], row + 2):
+        sheet.put(place, 0, note, "note")
+
+
+def _selections(sheet: Sheet, book: Book, booked: Booked) -> None:
+    sheet.head(
+        "Selections", "Each effect on the ultimate is measured after the selections above it."
+    )
+    sheet.widths(10, 45, 32, 60)
+    row = sheet.put_frame(TOP, selections_table(book, booked))
+    for place, note in enumerate([*booked.alerts, *booked.notes], row + 1):
+        sheet.put(place, 0, note, "note")
+
+
+def _backtest(sheet: Sheet, backtest: pl.DataFrame, ranking: pl.DataFrame) -> None:
+    sheet.head("Back-test", "Each model was refitted at each cut-off. The lowest rank sum is best.")
+    sheet.widths(20)
+    row = sheet.put_frame(
+        TOP, ranking.select("model", "rank_sum", "recommended"), {"rank_sum": "0.0"}
+    )
+    sheet.put_frame(row + 1, backtest)
+    sheet.page.autofilter(row + 1, 0, row + 1 + backtest.height, backtest.width - 1)
+
+
+def _quality(sheet: Sheet, quality: pl.DataFrame) -> None:
+    sheet.head("Data quality", "The checks of accuracy, completeness and appropriateness.")
+    longest = [column.cast(pl.String).str.len_chars().fill_null(0).to_list() for column in quality]
+    sheet.widths(*(min(max([12, *lengths]) + 2, 70) for lengths in longest))
+    sheet.put_frame(TOP, quality)
+    sheet.page.freeze_panes(TOP + 1, 0)
+
+
+def _template(sheet: Sheet, provisions: Provisions) -> None:
+    sheet.head(f"S.19.01 Non-life insurance claims, {provisions.template_year}", TEMPLATE_NOTE)
+    sheet.widths(9, 9, rest=13)
+    row = TOP
+    for block in BLOCKS:
+        grid = template_grid(provisions, block)
+        sheet.put(row, 0, BLOCK_TITLES[block], "title")
+        sheet.put_row(row + 1, [None, None, *template_headings(block)], "heading", WHOLE)
+        row = sheet.put_frame(row + 2, grid) + 1

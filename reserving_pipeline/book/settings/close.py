@@ -63,8 +63,8 @@ class Selection(Section):
     decay: float | None = Field(None, gt=0, le=1)
 
     window: int | None = Field(None, ge=1)
-    excluded_ratios: list[ExcludedRatio] = []
-    factors: dict[Months, Annotated[float, Field(gt=0)]] = {}
+    excluded_ratios: list[ExcludedRatio] = Field(default_factory=list)
+    factors: dict[Months, Annotated[float, Field(gt=0)]] = Field(default_factory=dict)
     tail: float | Curve | None = None
     tail_years: int | None = Field(None, ge=1, le=100)
     tail_fit_from: Months | None = None
@@ -167,7 +167,7 @@ class CloseSettings(Section):
     segmentation: InputPath | None = None
     review_threshold: float = Field(0.1, gt=0)
     exposure: ExposureSettings | None = None
-    selections: list[Selection] = []
+    selections: list[Selection] = Field(default_factory=list)
     yield_curve: CurveSettings | None = None
     provisions: ProvisionSettings = ProvisionSettings()
 

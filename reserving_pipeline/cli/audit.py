@@ -1,0 +1,89 @@
+"""`reserving seal` and `reserving verify`."""
+
+from datetime import date
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from reserving_pipeline.book.errors import InputError, ReservingError
+from reserving_pipeline.cli.options import OutOption, parse_date
+from reserving_pipeline.cli.terminal import console, step_progress
+
+CloseArgument = Annotated[
+    Path,
+    typer.Argument(metavar="CLOSE", help="A close's folder, or the project file with --as-of."),
+]
+DateOption = Annotated[
+    date | None,
+    typer.Option("--as-of", parser=parse_date, metavar="DATE", help="The close's valuation date."),
+]
+
+
+def seal(close: CloseArgument, as_of: DateOption = None, out: OutOption = None) -> None:
+    """Freeze a close with a copy of its inputs. No later run overwrites it."""
+    from reserving_pipeline.close.sealing import seal_close
+
+    folder, project_folder = _locate(close, as_of, out)
+    seal_close(folder, project_folder)
+    console.print(f"Sealed {folder}", style="bold")
+    console.print(f"Seal digest: {_digest(folder)}")
+    console.print("Keep the digest with the sign-off: `reserving verify --digest` checks it.")
+
+
+def verify(
+    close: CloseArgument,
+    as_of: DateOption = None,
+    out: OutOption = None,
+    replay: Annotated[bool, typer.Option(help="Also run the close again, and compare.")] = True,
+    digest: Annotated[
+        str | None, typer.Option(metavar="SHA256", help="The digest that sealing printed.")
+    ] = None,
+) -> None:
+    """Check that no file of a close was altered, and replay it to the same figures."""
+    from reserving_pipeline.close.sealing import alterations, is_sealed
+
+    folder, project_folder = _locate(close, as_of, out)
+    problems = alterations(folder)
+    if digest is not None and (not is_sealed(folder) or _digest(folder) != digest.strip().lower()):
+        problems.append("The close does not carry the seal that has this digest.")
+    if problems:
+        raise ReservingError("\n".join([f"{folder} is not as it was written:", *problems]))
+    console.print(f"No file of {folder} was altered.")
+    console.print(f"Seal digest: {_digest(folder)}" if is_sealed(folder) else "It is not sealed.")
+    if replay:
+        _replay(folder, project_folder)
+
+
+def _replay(folder: Path, project_folder: Path | None) -> None:
+    from reserving_pipeline.close.replay import replay_close
+    from reserving_pipeline.orchestration.runner import run_close
+
+    with step_progress("Replaying") as progress:
+        result = replay_close(folder, partial(run_close, progress=progress), project_folder)
+    if result.differences:
+        lines = ["The replay gives other figures:", *result.differences, *result.versions]
+        raise ReservingError("\n".join(lines))
+    for change in result.versions:
+        console.print(change)
+    console.print(f"The replay gives the same figures in all {result.tables} tables.", style="bold")
+
+
+def _locate(close: Path, as_of: date | None, out: Path | None) -> tuple[Path, Path | None]:
+    """The close's folder, and the project's if it was named."""
+    from reserving_pipeline.book.project import load_project
+
+    if as_of is None:
+        if out:
+            raise InputError("--out goes with a project file and --as-of. Add --as-of.")
+        return close.resolve(), None
+    project = load_project(close)
+    return (out or project.default_out).resolve() / as_of.isoformat(), project.file.parent
+
+
+def _digest(folder: Path) -> str:
+    from reserving_pipeline.book.hashing import file_hash
+    from reserving_pipeline.close.records import SEAL
+
+    return file_hash(folder / SEAL)

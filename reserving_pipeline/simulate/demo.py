@@ -1,0 +1,75 @@
+"""The demo: a simulated book, with the selections and provisions that an actuary would add."""
+
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from reserving_pipeline.book.periods import months_after
+from reserving_pipeline.simulate.claims import AS_OF, simulate_book
+from reserving_pipeline.simulate.files import write_book
+
+CLAIMS = 15_000
+_QUARTERS, _TERMS = 12, 30
+
+_CLOSE = """
+# Judgement, in order. The report prints each reason, and each effect on the reserve.
+[[close.selections]]
+reason = "Very large losses distort the factors, and their case estimates are reviewed singly."
+large_claims = 2_000_000
+large_claims_load = 0.03  # for claims that have yet to become large
+
+[[close.selections]]
+reason = "Too little is paid on the youngest years to multiply up; the plan is steadier."
+segments = ["Casualty", "Engineering"]
+latest_origins = 2
+method = "bornhuetter_ferguson"
+loss_ratio = 0.66
+
+[[close.selections]]
+reason = "Short-tailed, so the loss ratio of earlier years is a fair guide to the youngest."
+segments = ["Property", "Marine"]
+latest_origins = 1
+method = "cape_cod"
+
+[[close.selections]]
+reason = "Liability claims may still be paid after the oldest origin's age."
+segments = ["Casualty"]
+tail = 1.01
+
+[[close.selections]]
+reason = "Year-end review: recent business settles more slowly than that of ten years ago."
+valid_from = 2025-12-31
+window = 5
+
+# Invented spot rates, one curve for each quarter end.
+[close.yield_curve]
+path = "yield_curve.csv"
+date = "date"
+
+[close.provisions]
+expense_rate = 0.03
+reserve_volatility = 0.12  # the capital requirement is 3 times this, times the best estimate
+"""
+
+
+def write_demo(folder: Path, claims: int = CLAIMS, seed: int = 0) -> Path:
+    """Writes the extract, premium, yield curves and the project file, which it returns."""
+    project = write_book(simulate_book(claims, seed), folder)
+    _yield_curves().write_csv(folder / "yield_curve.csv")
+    project.write_text(project.read_text(encoding="utf-8") + _CLOSE, encoding="utf-8")
+    return project
+
+
+def _yield_curves() -> pl.DataFrame:
+    terms = np.arange(1, _TERMS + 1)
+    return pl.concat(
+        pl.DataFrame(
+            {
+                "date": [months_after(AS_OF, -3 * back)] * _TERMS,
+                "term": terms,
+                "rate": np.round(0.03 - (0.009 - 0.0008 * back) * np.exp(-terms / 6), 5),
+            }
+        )
+        for back in reversed(range(_QUARTERS))
+    )
