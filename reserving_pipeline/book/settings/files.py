@@ -63,7 +63,7 @@ Text = Annotated[str, BeforeValidator(_as_text)]
 
 class ReadOptions(Section):
     sheet: Text | None = None
-    header_row: int | None = Field(None, ge=1, le=1000)
+    header_row: int | None = Field(default=None, ge=1, le=1000)
     delimiter: Annotated[str, AfterValidator(_delimiter)] | None = None
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
     decimal: Literal[".", ","] | None = None

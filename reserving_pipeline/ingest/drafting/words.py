@@ -40,7 +40,10 @@ _HINTS = {
     "incurred": (r"\b(incurred|inc|incd|charges?|encourus?|\w*aufwand|incurrido|schadelast)\b",),
     "case": (r"\b(reserves?|provisions?|outstanding|os|recover\w*|recours|\w*ruckstellung)\b",),
     "total": (r"\b(total|totale|tot|gross|gesamt\w*|cumul\w*)\b",),
-    "status": (r"\b(status|statut|etat|estado|stato)\b|status$|^(claim )?(state|open|closed)$",),
+    "status": (
+        r"^(?!.*(marital|employ|policy|famil)).*(status|statut)\b",
+        r"^(claim )?(state|open|closed)$|^(etat|estado|stato)( d\w+ (sini\w+|dossier))?$",
+    ),
     "incumbent": (
         r"\b(segment\w*|reserving|lob|line of business|branche|sparte|ramo)\b",
         r"\b(coverage|cover|garantie|line|class|product|produit|portfolio|peril)\b",

@@ -106,7 +106,7 @@ def test_headers_that_look_like_patterns_are_only_names(read):
         (zipped(CLEAN, CLEAN), "holds 2 files"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a table"),
         ("<html><table></table></html>", "not a table"),
-        ("id,paid\nМосква,1\n".encode("cp1251"), "row 2: this is not UTF-8 or Windows-1252"),
+        ("id,paid\nГдыня,1\n".encode("cp1251"), "row 2: this is not UTF-8 or Windows-1252"),
         ("id,paid\né,1\n".encode() + b"\xe9,2\n", "row 3: UTF-8 is mixed"),
     ],
 )
@@ -116,9 +116,9 @@ def test_a_broken_file_is_refused_with_its_cause(read, content, message):
 
 
 def test_settings_replace_detection(read):
-    content = "id~paid\nold~0\nid~paid\nМосква~1\n".encode("cp1251")
+    content = "id~paid\nold~0\nid~paid\nГдыня~1\n".encode("cp1251")
     table = read(content, KINDS, encoding="cp1251", delimiter="~", header_row=3)
-    assert table.frame.select("id", "paid").rows() == [("Москва", 1)]
+    assert table.frame.select("id", "paid").rows() == [("Гдыня", 1)]
 
 
 @pytest.mark.parametrize(
