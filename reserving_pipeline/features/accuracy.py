@@ -1,4 +1,4 @@
-"""How well gaps are filled: known values are hidden, the imputers refitted, and the two compared."""
+"""How well gaps are filled, measured by hiding known values and refitting the imputers."""
 
 from typing import Any
 

@@ -46,8 +46,10 @@ def categories_of(column: pl.Series) -> list[str]:
 def category_codes(column: pl.Series, categories: Sequence[str], other: int = GAP) -> Codes:
     """Each value's position in `categories`, `other` if it has none, and GAP for a null."""
     if not isinstance(column.dtype, pl.Enum):
-        column = as_enum(column)
-    own = column.dtype.categories.to_list()  # type: ignore[attr-defined]
+        listed = column.cast(pl.String).cast(pl.Enum(categories), strict=False).to_physical()
+        codes = listed.cast(pl.Int32).fill_null(other).to_numpy()
+        return np.where(column.is_null().to_numpy(), np.int32(GAP), codes)
+    own = column.dtype.categories.to_list()
     position = {name: code for code, name in enumerate(categories)}
     lookup = np.array([*(position.get(name, other) for name in own), GAP], dtype=np.int32)
     return lookup[column.to_physical().cast(pl.Int32).fill_null(GAP).to_numpy()]
@@ -93,7 +95,8 @@ class Scale:
         known, unit = values[~np.isnan(values)], None
         if len(known) == 0 or known.min() == known.max():
             return cls(None, float(known[0]) if len(known) else 0.0, 1.0)
-        if abs((((known - known.mean()) / known.std()) ** 3).mean()) > _SKEWED:
+        standard = (known - known.mean()) / known.std()
+        if abs((standard * standard * standard).mean()) > _SKEWED:
             unit = float(np.quantile(np.abs(known[known != 0]), 0.25))
             known = np.arcsinh(known / unit)
         return cls(unit, float(known.mean()), float(known.std()) or 1.0)

@@ -31,6 +31,14 @@ class Imputer:
     pca: PCAModel | None = None
     chained: ChainedForests | None = None
 
+    def __post_init__(self) -> None:
+        # The MCA kernels check no bounds, and these fields may come from a file.
+        sizes = [column.size for column in self.categorical]
+        if (mca := self.mca) and (
+            mca.sizes.tolist() != sizes or mca.axes.shape != (sum(sizes), len(mca.shrinkage))
+        ):
+            raise ValueError("the MCA model does not fit the features' categories")
+
     @classmethod
     def fit(
         cls, frame: pl.DataFrame, methods: Mapping[str, Any], settings: FeatureSettings, seed: int

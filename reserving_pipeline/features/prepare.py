@@ -16,6 +16,7 @@ from reserving_pipeline.book.settings.features import (
     DerivedFeature,
     NumericMethod,
 )
+from reserving_pipeline.features.columns import CategoricalColumn
 from reserving_pipeline.features.derived import check_derivations, raw_features
 from reserving_pipeline.features.encoding import is_categorical
 from reserving_pipeline.features.imputation import Imputer
@@ -89,15 +90,13 @@ class Recipe:
 
     def _raw(self, book: Book) -> pl.DataFrame:
         listed = {**book.attributes.to_dict(), **raw_features(book, self.derived).to_dict()}
-        kinds = {"categorical": self.imputer.categorical, "numeric": self.imputer.numeric}
-        for kind, columns in kinds.items():
-            for column in columns:  # type: ignore[attr-defined]
-                found = listed.get(column.name)
-                if found is None or is_categorical(found) != (kind == "categorical"):
-                    raise InputError(
-                        f'it was fitted with the feature "{column.name}". List that under '
-                        f"claims.{kind} in the project file."
-                    )
+        for column in self.imputer.columns:
+            found, is_text = listed.get(column.name), isinstance(column, CategoricalColumn)
+            if found is None or is_categorical(found) != is_text:
+                raise InputError(
+                    f'it was fitted with the feature "{column.name}". List that under '
+                    f"claims.{'categorical' if is_text else 'numeric'} in the project file."
+                )
         return pl.DataFrame(listed[column.name] for column in self.imputer.columns)
 
 

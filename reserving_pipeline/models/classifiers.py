@@ -48,7 +48,7 @@ def fit_classifier(name: Classifier, inputs: Array, labels: Codes, seed: int) ->
 def cross_validate(
     names: Sequence[Classifier], examples: Examples, most: int, seed: int
 ) -> pl.DataFrame:
-    """Each classifier's accuracy on up to `most` examples, beside always naming the largest class."""
+    """Each classifier's accuracy on up to `most` examples, beside the majority class's."""
     order = np.random.default_rng(seed).permutation(len(examples.labels))
     tested, spare = order[:most], order[most:]
     # Dealt out class by class, so that each fold has its share of every class.

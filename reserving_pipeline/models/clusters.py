@@ -60,7 +60,7 @@ class Clusters:
 
 @dataclass(frozen=True, eq=False)
 class _Study:
-    """The fitting sample as points. Each pair is (fitted on, held out), drawn from `pool` claims."""
+    """The fitting sample as points. Pairs are (fitted on, held out), drawn from `pool` claims."""
 
     parts: tuple[Part, Part]
     space: FeatureSpace
@@ -135,7 +135,7 @@ def _learn(
         grid[Candidate(len(found.prototypes), errors)] = found.prototypes
     if not grid:
         return OneSegment("The claims fitted on are all alike, so this is one segment.")
-    chosen = elbow(list(grid))
+    chosen = elbow(list(grid), max(counts))
     notes = [f"{chosen.segments} clusters, found on {len(rows):,} claims."]
     if chosen.segments < min(counts):
         notes.append(f"There are too few distinct claims for the {min(counts)} clusters asked for.")
@@ -146,9 +146,9 @@ def _learn(
             rule, contest = _classify(study, rule.classes(points), classifiers, training.seed)
             tables[CLASSIFIER_TABLE] = contest
             notes.append(_contest_note(contest))
-        rule, codes = _without_small_segments(rule, study)
+        rule, count = _without_small_segments(rule, study)
+        codes = rule.classes(study.features[0])
         error = np.nanmean(holdout_errors(fitting, codes, holdout, rule.classes(study.features[1])))
-    count = int(codes.max()) + 1
     if count == 1:
         notes.append("From features, nearly every claim goes to one cluster: this is one segment.")
         return scope.around(RuleTree(None, Evidence(notes, tables)))
@@ -194,7 +194,7 @@ def _classify(
 
 def _without_small_segments(
     rule: NearestPrototype | LikeliestClass, study: _Study
-) -> tuple[NearestPrototype | LikeliestClass, Codes]:
+) -> tuple[NearestPrototype | LikeliestClass, int]:
     """Claims of a dropped cluster go to their next best. The rest are ordered by mean duration."""
     points, durations = study.features[0], study.parts[0].indicators[:, 0]
     codes = rule.classes(points)
@@ -206,15 +206,15 @@ def _without_small_segments(
         rule = replace(rule, prototypes=rule.prototypes.take(kept))
     else:
         rule = replace(rule, allowed=kept)
-    return rule, rule.classes(points)
+    return rule, len(kept)
 
 
 def _contest_note(contest: pl.DataFrame) -> str:
     name, accuracy, _ = contest.filter("chosen").row(0)
     majority = contest.filter(classifier=MAJORITY)["accuracy"].item()
     return (
-        f"Claims are assigned by the {name} classifier. In cross-validation it finds {accuracy:.0%} "
-        f"of claims' clusters, against {majority:.0%} for always naming the largest."
+        f"Claims are assigned by the {name} classifier. In cross-validation it finds "
+        f"{accuracy:.0%} of claims' clusters, against {majority:.0%} for naming the largest."
     )
 
 

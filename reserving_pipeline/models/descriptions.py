@@ -37,7 +37,7 @@ class Trait:
         if self.median is not None:
             return f"{'high' if self.is_high else 'low'} {self.feature}"
         share = sum(category.share for category in self.categories)
-        degree = "" if share >= 0.95 else "mostly " if share > 0.5 else "often "
+        degree = "" if share >= 0.995 else "mostly " if share > 0.5 else "often "
         return f"{self.feature} {degree or '= '}{self._listed}"
 
     def full(self) -> str:

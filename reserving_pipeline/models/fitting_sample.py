@@ -8,7 +8,7 @@ import polars as pl
 from reserving_pipeline.book.arrays import Array, Codes, Mask
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.errors import suggestion
-from reserving_pipeline.features.encoding import sampled_rows
+from reserving_pipeline.features.encoding import categories_of, sampled_rows
 from reserving_pipeline.features.maturity import last_mature_origin
 from reserving_pipeline.models.base import Training
 from reserving_pipeline.models.scope import Scope
@@ -37,14 +37,17 @@ class Part:
 
 @dataclass(frozen=True, eq=False)
 class FittingSample:
-    """`funnel` counts the claims left after each filter. `obstacle` says why nothing can be learnt."""
+    """`funnel` counts the claims left after each filter.
+
+    `obstacle` says why nothing can be learnt, and `mistakes` which settings match no claim.
+    """
 
     fitting: Part
     holdout: Part
     indicator_names: list[str]
-    last_mature: int
     funnel: pl.DataFrame
     notes: list[str]
+    mistakes: list[str]
     obstacle: str | None
 
 
@@ -55,7 +58,9 @@ def fitting_sample(training: Training) -> FittingSample:
     lowest, highest = np.array([getattr(settings.bounds, name) for name in names]).T
     scope = Scope.of(training.project)
     filters = {
-        f"In the study ({scope.text()})" if scope.only else "In the book": scope.holds(book),
+        f"In the study ({scope.text()})" if scope.only else "In the book": scope.holds(
+            book, training.features
+        ),
         "With known durations": ~np.isnan(values).any(axis=1),
         "With durations within the bounds": ((values >= lowest) & (values <= highest)).all(axis=1),
     }
@@ -74,9 +79,11 @@ def fitting_sample(training: Training) -> FittingSample:
 
     counts = [*kept.sum(axis=1).tolist(), int((~held).sum()), int(held.sum())]
     funnel = pl.DataFrame({"step": [*filters, "Fitted on", "Held out"], "claims": counts})
-    notes += _absent_values(scope, book)
+    mistakes = _absent_values(scope, training)
     obstacle = _obstacle(training, values[rows])
-    return FittingSample(part(rows[~held]), part(rows[held]), names, last, funnel, notes, obstacle)
+    return FittingSample(
+        part(rows[~held]), part(rows[held]), names, funnel, notes, mistakes, obstacle
+    )
 
 
 def _last_origin(book: Book, eligible: Mask, mature_share: float) -> tuple[int, list[str]]:
@@ -93,10 +100,10 @@ def _last_origin(book: Book, eligible: Mask, mature_share: float) -> tuple[int, 
     ]
 
 
-def _absent_values(scope: Scope, book: Book) -> list[str]:
+def _absent_values(scope: Scope, training: Training) -> list[str]:
     notes = []
     for name, values in scope.only.items():
-        present = scope.column(name, book).drop_nulls().unique().cast(pl.String).sort().to_list()
+        present = categories_of(scope.column(name, training.book, training.features))
         notes += [
             f'segmentation.only: no claim has {name} = "{value}". {suggestion(value, present)}'
             for value in values

@@ -8,7 +8,7 @@ import polars as pl
 
 from reserving_pipeline.book.arrays import Array, Codes
 from reserving_pipeline.features.columns import MISSING
-from reserving_pipeline.features.encoding import sampled_rows
+from reserving_pipeline.features.encoding import categories_of, is_categorical, sampled_rows
 from reserving_pipeline.features.maturity import developed_shares
 from reserving_pipeline.models.base import Segments, Training
 from reserving_pipeline.models.descriptions import Trait, notable, segment_traits
@@ -29,7 +29,7 @@ _TYPICAL = 0.1
 
 @dataclass(frozen=True)
 class TreeExport:
-    """`outline` has one row per node, parents first: depth, parent, branch and, at a leaf, segment."""
+    """`outline` has one row per node, as `RuleTree.outline` gives it."""
 
     rules: list[str]
     sql: str | None
@@ -52,13 +52,16 @@ class ModelProfile:
 class Profiles:
     """`errors` has each model's hold-out errors, and `stored` the text of its JSON file.
 
+    `unseen` counts the claims of each category that no claim fitted on had.
     `recent` names the origins of the later half of the book, with which the earlier is compared.
     """
 
     models: dict[str, ModelProfile] = field(default_factory=dict)
     errors: pl.DataFrame = field(default_factory=pl.DataFrame)
     funnel: pl.DataFrame = field(default_factory=pl.DataFrame)
+    unseen: pl.DataFrame = field(default_factory=pl.DataFrame)
     notes: list[str] = field(default_factory=list)
+    mistakes: list[str] = field(default_factory=list)
     stored: dict[str, str] = field(default_factory=dict)
     recent: str = ""
 
@@ -70,7 +73,9 @@ def profile_segments(training: Training, results: list[ModelResult]) -> Profiles
         {result.name: _profile(result, training, sample) for result in segmented},
         _errors(segmented, sample),
         sample.funnel,
+        _unseen(training, sample),
         [*sample.notes, *filter(None, [sample.obstacle])],
+        sample.mistakes,
         {
             result.name: segmentation_json(result.name, result.evidence.stored, training)
             for result in results
@@ -78,6 +83,17 @@ def profile_segments(training: Training, results: list[ModelResult]) -> Profiles
         },
         f"{origins[len(origins) // 2]} to {origins[-1]}",
     )
+
+
+def _unseen(training: Training, sample: FittingSample) -> pl.DataFrame:
+    rows = []
+    if not sample.obstacle:
+        studied = Scope.of(training.project).holds(training.book, training.features)
+        for column in filter(is_categorical, training.features):
+            seen = set(categories_of(sample.fitting.features[column.name]))
+            counts = column.filter(studied).alias("value").value_counts().sort("value")
+            rows += [(column.name, *row) for row in counts.rows() if row[0] not in seen]
+    return pl.DataFrame(rows, {"feature": str, "category": str, "claims": int}, orient="row")
 
 
 def _errors(results: list[ModelResult], sample: FittingSample) -> pl.DataFrame:

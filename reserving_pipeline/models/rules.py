@@ -139,7 +139,7 @@ class RuleTree:
         ]
 
     def outline(self) -> pl.DataFrame:
-        """One row per node, parents first: the `branch` that leads to it, and a leaf's `segment`."""
+        """One row per node, parents first: the `branch` to it, and a leaf's `segment`."""
         rows: list[tuple[int, int | None, str, int | None]] = []
         leaves = count()
 

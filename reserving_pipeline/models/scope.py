@@ -12,7 +12,12 @@ from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.errors import InputError, suggestion
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.features.columns import MISSING
-from reserving_pipeline.features.encoding import as_enum, categories_of, category_codes
+from reserving_pipeline.features.encoding import (
+    as_enum,
+    categories_of,
+    category_codes,
+    is_categorical,
+)
 from reserving_pipeline.models.base import WHOLE_BOOK, Evidence, Segments, Training
 from reserving_pipeline.models.clauses import Among, sql_name, sql_text
 from reserving_pipeline.models.segmented import Segmentation
@@ -22,7 +27,7 @@ OUTSIDE = "Outside the study"
 
 @dataclass(frozen=True)
 class Scope:
-    """`only` lists the values studied, by column. `incumbent` names that column, if there is one."""
+    """`only` lists the values studied, by column. `incumbent` names that column, if any."""
 
     only: Mapping[str, Sequence[str]]
     incumbent: str | None = None
@@ -52,14 +57,16 @@ class Scope:
         test = " AND ".join(clause.sql() for clause in self._clauses)
         return f"CASE WHEN {test} THEN\n{inside}\nELSE {outside}\nEND"
 
-    def holds(self, book: Book) -> Mask:
+    def holds(self, book: Book, features: pl.DataFrame) -> Mask:
         inside = np.ones(len(book), dtype=bool)
         for name, values in self.only.items():
-            column = self.column(name, book).cast(pl.String)
+            column = self.column(name, book, features).cast(pl.String)
             inside &= column.is_in(list(values)).fill_null(False).to_numpy()
         return inside
 
-    def column(self, name: str, book: Book) -> pl.Series:
+    def column(self, name: str, book: Book, features: pl.DataFrame) -> pl.Series:
+        if name in features.columns and is_categorical(features[name]):
+            return features[name]
         if name in book.categorical:
             return book.attributes[name]
         if name == self.incumbent:
@@ -70,11 +77,11 @@ class Scope:
             f"column. {suggestion(name, known)}"
         )
 
-    def limit(self, segments: Segments, training: Training) -> Segments:
+    def limit(self, segments: Segments, book: Book, features: pl.DataFrame) -> Segments:
         if not self.only:
             return segments
-        outside = ~self.holds(training.book)
-        labels = training.book.claims["incumbent"].filter(outside).cast(pl.String)
+        outside = ~self.holds(book, features)
+        labels = book.claims["incumbent"].filter(outside).cast(pl.String)
         if self.incumbent:
             others = as_enum(f"{OUTSIDE}: " + labels.fill_null(MISSING))
         else:
@@ -98,7 +105,7 @@ class _Scoped:
     inner: Segmentation
 
     def assign(self, training: Training) -> Segments:
-        return self.scope.limit(self.inner.assign(training), training)
+        return self.scope.limit(self.inner.assign(training), training.book, training.features)
 
     def evidence(self) -> Evidence:
         own = self.inner.evidence()

@@ -43,21 +43,19 @@ def holdout_errors(fitting: Part, fitted_codes: Codes, holdout: Part, held_codes
     return errors / single_errors(fitting, holdout)
 
 
-def elbow(candidates: Sequence[Candidate]) -> Candidate:
-    """The size furthest below the straight line from one segment to the lowest error."""
-    best_of_size: dict[int, Candidate] = {}
-    # Among equal errors, larger leaves are the simpler choice.
-    for candidate in sorted(candidates, key=lambda c: (c.error, -(c.min_leaf or 0))):
-        best_of_size.setdefault(candidate.segments, candidate)
-    lowest = min(best_of_size.values(), key=lambda c: (c.error, c.segments))
-    slope = (lowest.error - 1) / (lowest.segments - 1)
-    smaller = [c for c in best_of_size.values() if c.segments < lowest.segments]
+def elbow(candidates: Sequence[Candidate], largest: int) -> Candidate:
+    """The point furthest below the line from one segment to (`largest`, the lowest error).
 
-    def depth(candidate: Candidate) -> float:
-        return 1 + slope * (candidate.segments - 1) - candidate.error
-
-    bend = max(smaller, key=depth, default=lowest)
-    return bend if depth(bend) > 0 else lowest
+    So a segment more must bring at least the average gain of a segment over the whole grid.
+    `largest` is the grid's, even if the data allow fewer segments.
+    """
+    gain = max(1 - min(candidate.error for candidate in candidates), 0.0)
+    price = gain / (largest - 1)
+    # Among equals, fewer segments and larger leaves are the simpler choice.
+    return min(
+        candidates,
+        key=lambda c: (round(c.error + price * c.segments, 12), c.segments, -(c.min_leaf or 0)),
+    )
 
 
 def grid_table(

@@ -19,6 +19,7 @@ from reserving_pipeline.models.scope import Scope
 FORMAT = "reserving-pipeline segmentation"
 FORMAT_VERSION = 1
 ADOPTED = "adopted"
+_REMEDY = "Name an unedited file from the segmentations folder of an earlier close."
 
 # By the `kind` in `Evidence.stored`.
 _READERS = {
@@ -57,15 +58,18 @@ class StoredSegmentation:
                 f"{self.source} was fitted at {self.as_of}, so it knows the future of a close at "
                 f"{book.as_of}. Use a segmentation from that date or an earlier one."
             )
-        if len(self.assigner.names) == 1:
-            return self.scope.limit(Segments.whole(book), training)
+        if len(self.assigner.names) == 1 and not self.scope.only:
+            return Segments.whole(book)
         try:
             features = self.recipe.apply(book)
+            segments = Segments(self.assigner.codes(features), self.assigner.names)
+            limited = self.scope.limit(segments, book, features)
         except InputError as error:
             raise InputError(f"{self.source}: {error}") from error
+        except (ValueError, IndexError, pl.exceptions.ColumnNotFoundError) as error:
+            raise _damaged(self.source, error) from error
         self.unseen = self.recipe.unseen_categories(book)
-        segments = Segments(self.assigner.codes(features), self.assigner.names)
-        return self.scope.limit(segments, training)
+        return limited
 
     def evidence(self) -> Evidence:
         notes = [f"Claims are assigned by {self.model} as fitted at {self.as_of}."]
@@ -105,15 +109,14 @@ def read_assigner(stored: dict[str, Any]) -> Assigner:
 
 def load_segmentation(path: Path) -> StoredSegmentation:
     """Reads a file that a close wrote under segmentations/."""
-    remedy = "Name an unedited file from the segmentations folder of an earlier close."
     try:
         content = json.loads(path.read_text(encoding="utf-8-sig"))
     except OSError as error:
-        raise InputError(f"{path}: cannot read the file ({error.strerror}). {remedy}") from error
+        raise InputError(f"{path}: cannot read the file ({error.strerror}). {_REMEDY}") from error
     except ValueError as error:
-        raise InputError(f"{path}: not valid JSON ({error}). {remedy}") from error
+        raise InputError(f"{path}: not valid JSON ({error}). {_REMEDY}") from error
     if not isinstance(content, dict) or content.get("format") != FORMAT:
-        raise InputError(f"{path}: not a stored segmentation. {remedy}")
+        raise InputError(f"{path}: not a stored segmentation. {_REMEDY}")
     if content.get("format_version") != FORMAT_VERSION:
         raise InputError(
             f"{path}: format_version is {content.get('format_version')}, and this release reads "
@@ -128,4 +131,9 @@ def load_segmentation(path: Path) -> StoredSegmentation:
             content["model"], as_of, assigner, recipe, scope, content, path.name
         )
     except (KeyError, TypeError, ValueError) as error:
-        raise InputError(f"{path}: the file is damaged ({error!r}). {remedy}") from error
+        raise _damaged(str(path), error) from error
+
+
+def _damaged(source: str, error: Exception) -> InputError:
+    cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0]}"
+    return InputError(f"{source}: the file is damaged ({cause}). {_REMEDY}")

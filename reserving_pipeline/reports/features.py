@@ -57,8 +57,8 @@ def features_chapter(prepared: PreparedFeatures, profile: DataProfile) -> Chapte
         "feature_associations.csv": profile.associations,
     }
     alerts = [
-        f'The feature "{name}" is measured from the date of notification. Segments of late-reported '
-        "claims are nearly empty in recent origins, so their reserves may be too low."
+        f'The feature "{name}" is measured from the date of notification. Segments of '
+        "late-reported claims are nearly empty in recent origins, so their reserves may be too low."
         for name in profile.reporting_delays
     ]
     return Chapter([Section(_TITLE, blocks)], tables, alerts=alerts)

@@ -31,7 +31,7 @@ _MOST_SEGMENTS, _MOST_COLUMNS = 40, 16
 def segmentations_chapter(results: list[ModelResult], profiles: Profiles) -> Chapter:
     blocks: list[Block] = [
         *_comparison(profiles.errors),
-        *(Text(n, "warning") for n in profiles.notes),
+        *(Text(n, "warning") for n in profiles.mistakes + profiles.notes),
     ]
     if profiles.models:
         funnel = profiles.funnel.select(Step="step", Claims="claims")
@@ -39,6 +39,7 @@ def segmentations_chapter(results: list[ModelResult], profiles: Profiles) -> Cha
         blocks += [
             Heading("Each segmentation"),
             Details("Claims learnt from", [Table(funnel, caption)]),
+            *_unseen(profiles.unseen),
         ]
     files = {f"segmentations/{name}.json": text for name, text in profiles.stored.items()}
     for result in results:
@@ -52,7 +53,9 @@ def segmentations_chapter(results: list[ModelResult], profiles: Profiles) -> Cha
             inner += _segments(profile, profiles.recent)
             files |= _exports(result.name, profile)
         blocks.append(Details(title, inner))
-    return Chapter([Section("Segmentations", blocks)], _tables(results, profiles), files)
+    return Chapter(
+        [Section("Segmentations", blocks)], _tables(results, profiles), files, profiles.mistakes
+    )
 
 
 def _comparison(errors: pl.DataFrame) -> list[Block]:
@@ -93,6 +96,20 @@ def _comparison(errors: pl.DataFrame) -> list[Block]:
     ]
 
 
+def _unseen(unseen: pl.DataFrame) -> list[Block]:
+    if unseen.is_empty():
+        return []
+    largest = unseen.sort("claims", descending=True, maintain_order=True)
+    frame = largest.select(Feature="feature", Category="category", Claims="claims")
+    caption = (
+        "No claim fitted on had these categories. Their claims are all assigned: a tree sends them "
+        "with the rare categories or down its larger branch, and clusters go by other features."
+    )
+    return [
+        Details(f"Categories first seen after the fit: {unseen.height:,}", [Table(frame, caption)])
+    ]
+
+
 def _incumbent_error(errors: pl.DataFrame) -> float | None:
     if errors.is_empty():
         return None
@@ -110,7 +127,7 @@ def _selection(result: ModelResult, profiles: Profiles) -> list[Block]:
         blocks.append(
             Table(
                 contest.select(Classifier="classifier", Right="accuracy"),
-                "How often a claim's cluster is found from its features alone, in cross-validation.",
+                "How often a claim's cluster is found from its features, in cross-validation.",
                 {"Right": PERCENT},
                 ["good" if chosen else "neutral" for chosen in contest["chosen"]],
             )
@@ -125,6 +142,8 @@ def _segments(profile: ModelProfile, recent: str) -> list[Block]:
     blocks: list[Block] = []
     if tree and 1 < len(tree.rules) <= _MOST_SEGMENTS:
         blocks.append(tree_chart(tree.outline, summary))
+    described = shown.select(pl.format("{}. {}", "segment", "description")).to_series()
+    blocks.append(Bullets(described.to_list()))
     blocks.append(_summary_table(shown, summary.height, recent))
     for (measure,), pattern in profile.patterns.group_by("measure", maintain_order=True):
         ages = pattern["development"].unique().sort()
@@ -149,7 +168,7 @@ def _summary_table(shown: pl.DataFrame, total: int, recent: str) -> Table:
     }
     years = {f"tf_{measure}": f"{measure.capitalize()} duration" for measure in measures}
     reserve = {f"{measures[0]}_reserve": "Outstanding" if measures[0] == "paid" else "IBNR"}
-    headings = {"segment": "Segment", "description": "Profile", "claims": "Claims"}
+    headings = {"segment": "Segment", "claims": "Claims"}
     headings |= shares | years | reserve
     caption = f"Durations are means over mature claims, in years. Recent origins are {recent}."
     if shown.height < total:
