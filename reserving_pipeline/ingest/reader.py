@@ -15,7 +15,15 @@ import polars as pl
 from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.book.settings.files import ReadOptions
 from reserving_pipeline.ingest.forms import header
-from reserving_pipeline.ingest.forms.cells import Unreadable, as_text, blanked, parse_text, refuse
+from reserving_pipeline.ingest.forms.cells import (
+    Unreadable,
+    as_text,
+    blanked,
+    lookalikes_note,
+    parse_text,
+    quoted,
+    refuse,
+)
 from reserving_pipeline.ingest.forms.dates import Periods, Precision, parse_periods
 from reserving_pipeline.ingest.forms.files import merged, read_files
 from reserving_pipeline.ingest.forms.numbers import NumberColumn
@@ -97,10 +105,11 @@ def parse_columns(
     if len(files) > 1:
         detected["files"] = f"{len(files):,}, from {files[0]} to {files[-1]}"
     for name, column in columns.items():
-        title, notes = titles[name], list[str]()
+        title = titles[name]
         with _placed(raw, title):
             if column.kind == "text":
                 typed[name] = parse_text(_text(raw, title))
+                notes = lookalikes_note(typed[name])
             elif column.kind == "number":
                 typed[name], notes = numbers.parse(title)
             else:
@@ -178,9 +187,7 @@ def _placed(raw: RawTable, title: str) -> Iterator[None]:
     except Unreadable as problem:
         text = _text(raw, title)
         rows = text.is_in(problem.values.implode()).arg_true()
-        value = text[rows[0]]
-        shown = "".join(c if c.isprintable() else " " for c in value[:60])
-        cause = problem.cause.replace("{}", f'"{shown}{"…" if len(value) > 60 else ""}"', 1)
+        cause = problem.cause.replace("{}", quoted(text[rows[0]]), 1)
         more = f" ({counted(len(rows) - 1, 'more row')} like it)" if len(rows) > 1 else ""
         raise InputError(
             f'{raw.place(rows[0])}, column "{title}": {cause}{more}.\n{problem.remedy}'

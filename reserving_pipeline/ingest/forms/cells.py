@@ -9,6 +9,7 @@ from reserving_pipeline.ingest.forms.raw import counted
 SPACES = " \t\r\n\u00a0\u202f\u2007\u2009\u3000\u200b\ufeff"
 DASHES = "\u2212\u2013\u2014"
 CORRECT_IT = "Correct the value, or list it under missing_values in the project file."
+_MOST_LABELS = 1_000
 _BLANKS = [
     *("na", "n/a", "n.a.", "<na>", "null", "(null)", "\\n", "nan", "nat", "none", "(blank)"),
     *("#n/a", "#na", "#nv", "#n/d", "#n/b", "-", "--", ".", *DASHES),
@@ -69,8 +70,8 @@ def blanks_note(text: pl.Series, spellings: pl.Series) -> list[str]:
     if spellings.is_empty():
         return []
     count = int(text.is_in(spellings.implode()).sum())
-    quoted = ", ".join(f'"{spelling}"' for spelling in spellings.sort().head(5))
-    return [f"{counted(count, 'cell')} of {quoted} read as blank"]
+    listed = ", ".join(map(quoted, spellings.sort().head(5)))
+    return [f"{counted(count, 'cell')} of {listed} read as blank"]
 
 
 def spread(text: pl.Series, distinct: pl.Series, values: pl.Series) -> pl.Series:
@@ -78,6 +79,28 @@ def spread(text: pl.Series, distinct: pl.Series, values: pl.Series) -> pl.Series
     if distinct.is_empty():
         return pl.repeat(None, len(text), dtype=values.dtype, eager=True)
     return text.replace_strict(distinct, values, default=None, return_dtype=values.dtype)
+
+
+def lookalikes_note(text: pl.Series) -> list[str]:
+    """Labels are never merged, since "a" and "A" may be two codes, but the user is told."""
+    if text.head(10 * _MOST_LABELS).n_unique() > _MOST_LABELS:
+        return []
+    labels = text.unique().drop_nulls().sort()
+    bare = labels.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"[\s\p{P}]", "")
+    alike = labels.filter(bare.is_duplicated() & bare.str.contains(r"\p{L}"))
+    if alike.is_empty():
+        return []
+    pair = labels.filter(bare == bare.filter(labels == alike[0])[0])
+    return [
+        f"{len(alike):,} values differ only in case or punctuation and are kept apart, such as "
+        f"{quoted(pair[0])} and {quoted(pair[1])}"
+    ]
+
+
+def quoted(value: str) -> str:
+    """A user's value, fit for one line of a message."""
+    shown = "".join(character if character.isprintable() else " " for character in value[:60])
+    return f'"{shown}{"…" if len(value) > 60 else ""}"'
 
 
 def parse_text(text: pl.Series) -> pl.Series:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from reserving_pipeline.ingest.forms.cells import SPACES, as_text
+from reserving_pipeline.ingest.forms.cells import SPACES, as_text, quoted
 from reserving_pipeline.ingest.forms.numbers import MARKS, readings
 from reserving_pipeline.ingest.forms.raw import counted
 
@@ -61,7 +61,7 @@ def data_rows(cells: pl.DataFrame, numbers: pl.Series) -> tuple[pl.Series, dict[
         if verdict := _as_total(row, above):
             totals.append(f"row {numbers[end - 1]:,} left out: {verdict}")
         elif _is_note(row, above):
-            notes.append(f'row {numbers[end - 1]:,}, "{" ".join(row).strip()[:60]}"')
+            notes.append(f"row {numbers[end - 1]:,}, {quoted(' '.join(row).strip())}")
         else:
             break
         end -= 1

@@ -43,7 +43,7 @@ def read_workbook(
 
 
 def sheet_names(file: Path, name: str) -> list[str]:
-    """The sheets that are visible and hold something."""
+    """The visible sheets that may hold a table."""
     try:
         _inspect(file, name)
         return _filled_sheets(fastexcel.read_excel(file.read_bytes()))
@@ -97,7 +97,10 @@ def _filled_sheets(book: fastexcel.ExcelReader) -> list[str]:
     sheets = (
         book.load_sheet(sheet, header_row=None, dtypes="string") for sheet in book.sheet_names
     )
-    return [sheet.name for sheet in sheets if sheet.visible == "visible" and sheet.width]
+    widths = {sheet.name: sheet.width for sheet in sheets if sheet.visible == "visible"}
+    # A single column beside a table is a page of notes.
+    least = 2 if max(widths.values(), default=0) > 1 else 1
+    return [sheet for sheet, width in widths.items() if width >= least]
 
 
 def _chosen(book: fastexcel.ExcelReader, name: str, given: str | None) -> str:

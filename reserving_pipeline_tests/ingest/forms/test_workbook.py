@@ -71,6 +71,11 @@ def test_empty_sheets_need_no_choice(read, workbook):
         read(workbook(Empty=[]), {"x": "number"})
 
 
+def test_a_page_of_notes_needs_no_choice(read, workbook):
+    path = workbook(Notes=[["Read me"], ["x"]], Data=[["id", "x"], ["a", 1]])
+    assert read(path, {"x": "number"}).detected["sheet"] == "Data"
+
+
 def test_a_workbook_cut_short_is_refused(read, workbook):
     path = workbook(a=[["x"], [1]])
     path.write_bytes(path.read_bytes()[:-200])
