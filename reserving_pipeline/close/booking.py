@@ -48,7 +48,7 @@ def book_reserves(book: Book, segmentation: BookedSegmentation, project: Project
         for number, selection in enumerate(settings.selections, 1)
         if selection.in_force(book.as_of)
     ]
-    exposure, notes = read_exposure(settings.exposure, [s.selection for s in scopes], book)
+    exposure, notes, alerts = read_exposure(settings.exposure, [s.selection for s in scopes], book)
     projector = Projector(book, segments)
     stages = [projector.project(scopes, exposure, count) for count in range(len(scopes) + 1)]
     effects = {
@@ -75,7 +75,7 @@ def book_reserves(book: Book, segmentation: BookedSegmentation, project: Project
             set_apart=pl.Series(final.is_apart),
         ),
         notes=[*segmentation.notes, *notes, *booking_notes(book, scopes, final, exposure)],
-        alerts=booking_alerts(book, scopes, final, table),
+        alerts=[*alerts, *booking_alerts(book, scopes, final, table)],
     )
 
 

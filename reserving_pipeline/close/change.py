@@ -1,5 +1,6 @@
 """The steps from the previous ultimate to today's. Each changes one thing and books again."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -145,7 +146,7 @@ def _rebook(
 ) -> _Rebooked:
     added = today.book.calendar.period(today.book.as_of) - old.book.calendar.period(old.book.as_of)
 
-    def attempt(selections: list[Selection]) -> _Rebooked | None:
+    def under(selections: list[Selection]) -> _Rebooked:
         # An origin that drops out of "the latest two" changes method, and that is judgement.
         extended = [
             each.model_copy(update={"latest_origins": each.latest_origins + added})
@@ -153,27 +154,23 @@ def _rebook(
             else each
             for each in selections
         ]
-        try:
-            exposure, _ = read_exposure(project.close.exposure, selections, today.book)
-            return _Rebooked(
-                _project(old, selections, previous.exposure),
-                _project(regrouped, selections, previous.exposure),
-                _project(today, extended, exposure),
-                [each for each in previous.selections if each not in selections],
-            )
-        except InputError:
-            if not selections:
-                raise
-            return None
+        exposure = read_exposure(project.close.exposure, selections, today.book)[0]
+        return _Rebooked(
+            _project(old, selections, previous.exposure),
+            _project(regrouped, selections, previous.exposure),
+            _project(today, extended, exposure),
+            [each for each in previous.selections if each not in selections],
+        )
 
-    if whole := attempt(previous.selections):
-        return whole
+    # One may name a segment or an exposure that is gone. Those that lapse are reported.
+    with suppress(InputError):
+        return under(previous.selections)
     kept: list[Selection] = []
-    result = attempt(kept)
+    result = under(kept)
     for selection in previous.selections:
-        if longer := attempt([*kept, selection]):
-            kept, result = [*kept, selection], longer
-    assert result is not None
+        with suppress(InputError):
+            result = under([*kept, selection])
+            kept.append(selection)
     return result
 
 

@@ -84,7 +84,7 @@ def capital_run_off(
     """
     years = np.arange(int(times.max(initial=-0.5) + 1))
     ahead = times > years[:, None]
-    outstanding = ahead @ (payments * curve.discount(times)) / curve.discount(years)
+    outstanding = ahead @ (payments * curve.discount(times)) / curve.discount(years.astype(float))
     exposed = np.maximum(outstanding, 0.0)
     if settings.scr is None:
         capital = STANDARD_DEVIATIONS * (settings.reserve_volatility or 0.0) * exposed

@@ -8,6 +8,7 @@ import polars as pl
 from reserving_pipeline.book.arrays import Array
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.errors import InputError, suggestion
+from reserving_pipeline.book.periods import months_after
 from reserving_pipeline.book.settings.close import ExposureSettings, Selection
 from reserving_pipeline.close.selections import Scope
 from reserving_pipeline.ingest.reader import FILE, ROW, Column, SourceTable, read_table
@@ -22,11 +23,11 @@ DEFAULT = ""
 
 def read_exposure(
     settings: ExposureSettings | None, selections: Sequence[Selection], book: Book
-) -> tuple[pl.DataFrame, list[str]]:
-    """The exposure that these selections use, and notes on how it was read."""
+) -> tuple[pl.DataFrame, list[str], list[str]]:
+    """The exposure that these selections use, notes on how it was read, and what needs a look."""
     wanted = sorted({each.exposure or DEFAULT for each in selections if each.needs_exposure})
     if settings is None or not wanted:
-        return pl.DataFrame(schema=SCHEMA), []
+        return pl.DataFrame(schema=SCHEMA), [], []
     columns = {f"amount:{name}": Column(name or settings.amount, "number") for name in wanted}
     columns["origin"] = Column(settings.origin, "period")
     if settings.segment:
@@ -42,8 +43,11 @@ def read_exposure(
     rows = source.frame.with_columns(row=calendar.periods(pl.col("origin")) - grid.first_period)
     rows = rows.filter(pl.col("row").is_between(0, grid.size - 1))
     is_split = _is_split_within_origins(source, rows)
+    alerts = []
     if is_split:
         rows = rows.filter(pl.col("origin") <= book.as_of)
+        if not (rows["origin"] > months_after(book.as_of, -3)).any():
+            alerts.append(f"{settings.path.name} has no exposure for the quarter to {book.as_of}.")
     require_values(rows, {k: c.header for k, c in columns.items() if c.kind == "number"})
     scale, notes = _latest_origin_scale(book, is_split or settings.to_date)
     segment = pl.col("segment").fill_null(UNASSIGNED) if settings.segment else pl.lit(None)
@@ -60,7 +64,7 @@ def read_exposure(
         )
         for name in wanted
     ]
-    return pl.concat(parts).sort("column", "segment", "origin"), notes
+    return pl.concat(parts).sort("column", "segment", "origin"), notes, alerts
 
 
 def require_values(rows: pl.DataFrame, headers: dict[str, str]) -> None:

@@ -11,7 +11,8 @@ from reserving_pipeline.book.project import Project
 from reserving_pipeline.close.previous import PreviousClose
 from reserving_pipeline.close.records import MANIFEST, write_record
 
-STUDY = "severity"
+# The claim cost study may be added to a close at any time, and is no part of it.
+NOT_OF_THE_CLOSE = ("severity/", ".staging/severity/")
 PACKAGES = (
     "reserving-pipeline",
     "chainladder",
@@ -67,12 +68,14 @@ def write_manifest(
 
 
 def folder_hashes(folder: Path) -> dict[str, str]:
-    """Every file, by name, but for the claim cost study: that is no part of a close."""
+    """Every file, by name relative to the folder."""
     files = {
         file.relative_to(folder).as_posix(): file for file in folder.rglob("*") if file.is_file()
     }
     return {
-        name: file_hash(files[name]) for name in sorted(files) if not name.startswith(f"{STUDY}/")
+        name: file_hash(files[name])
+        for name in sorted(files)
+        if not name.startswith(NOT_OF_THE_CLOSE)
     }
 
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array
+from reserving_pipeline.book.arrays import Array, Mask
 from reserving_pipeline.book.settings.close import Curve, Selection
 
 BENKTANDER_ITERATIONS = 2
@@ -37,18 +37,9 @@ def exposure_method(
     Origins whose exposure is NaN or zero take no part in Cape Cod's loss ratio.
     """
     exposed = np.nan_to_num(exposure) > 0
-    # Older origins without exposure, since the package cannot build the smallest triangles.
-    before = ((0, 0), (_PADDING, 0))
-    amounts = np.pad(
-        np.where(exposed & (latest != 0), latest, _ALMOST_ZERO),
-        before,
-        "constant",
-        constant_values=_ALMOST_ZERO,
-    )
-    weights = np.pad(
-        np.where(exposed, exposure, _ALMOST_ZERO), before, "constant", constant_values=_ALMOST_ZERO
-    )
-    by_age = np.pad(np.where(exposed, to_ultimate, 1.0), before, constant_values=1.0)[:, ::-1]
+    amounts = _padded(latest, exposed & (latest != 0), _ALMOST_ZERO)
+    weights = _padded(exposure, exposed, _ALMOST_ZERO)
+    by_age = _padded(to_ultimate, exposed, 1.0)[:, ::-1]
     with _package() as cl:
         patterns = [_by_age(factors) for factors in by_age]
         developed = cl.DevelopmentConstant(
@@ -95,15 +86,27 @@ def _package() -> Iterator[Any]:
         yield chainladder
 
 
+def _padded(values: Array, keep: Mask, other: float) -> Array:
+    """With older origins of no weight, since the package cannot build the smallest triangles."""
+    return np.pad(np.where(keep, values, other), ((0, 0), (_PADDING, 0)), constant_values=other)
+
+
 def _by_age(factors: Array) -> dict[int, float]:
     return {12 * (age + 1): float(factor) for age, factor in enumerate(factors)}
 
 
 def _stand_in(cl: Any, latest: Array) -> Any:
     """Triangles whose rows stay at these (segment, origin) amounts."""
+    triangles = _ones(cl, *latest.shape).copy()
+    triangles.values = triangles.values * latest[:, None, :, None]
+    return triangles
+
+
+@lru_cache(maxsize=16)
+def _ones(cl: Any, count: int, size: int) -> Any:
+    """Kept, as building a triangle takes the package longer than projecting one."""
     import pandas as pd
 
-    count, size = latest.shape
     origin, valuation = np.triu_indices(size)
     first = _LAST_YEAR - size + 1
     cells = pd.DataFrame(
@@ -111,7 +114,7 @@ def _stand_in(cl: Any, latest: Array) -> Any:
             "segment": np.repeat([f"{k:06d}" for k in range(count)], len(origin)),
             "origin": np.tile(first + origin, count).astype(str),
             "valuation": np.tile(first + valuation, count).astype(str),
-            "amount": latest[:, origin].ravel(),
+            "amount": 1.0,
         }
     )
     return cl.Triangle(

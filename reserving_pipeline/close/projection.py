@@ -117,7 +117,7 @@ class Projector:
             return np.zeros(shape)
         cell = self.segments.codes.astype(np.int64) * shape[1] + self.book.origin_index
         amounts = self.book.balance(measure)[include]
-        return np.bincount(cell[include], amounts, shape[0] * shape[1]).reshape(shape)
+        return np.bincount(cell[include], amounts, shape[0] * shape[1]).reshape(shape).astype(float)
 
     def triangles(self, measure: Measure, is_apart: Mask, early: bool = False) -> Array:
         """Without the claims set apart. `early` keeps the months that the latest origin has had."""

@@ -1,6 +1,6 @@
 """The two segmentations that every challenger is measured against."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
@@ -8,7 +8,7 @@ from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.models.base import Evidence, Segments, Training
 from reserving_pipeline.models.registry import INCUMBENT, MODELS, fit_model
 from reserving_pipeline.models.segmented import Segmentation, segmented
-from reserving_pipeline.models.stored import load_segmentation
+from reserving_pipeline.models.stored import StoredSegmentation, load_segmentation
 
 UNASSIGNED = "(missing)"
 
@@ -38,6 +38,18 @@ class IncumbentColumn:
 
 
 @dataclass(frozen=True)
+class Adopted:
+    stored: StoredSegmentation
+
+    def assign(self, training: Training) -> Segments:
+        return self.stored.assign(training)
+
+    def evidence(self) -> Evidence:
+        # Stored again, it would be filed with this close's imputation instead of its own.
+        return replace(self.stored.evidence(), stored=None)
+
+
+@dataclass(frozen=True)
 class Refitted:
     """Stands in for an adopted segmentation before the date of its fit, which saw the outcome."""
 
@@ -59,7 +71,7 @@ def learn_incumbent(training: Training) -> Segmentation:
     if path := training.project.close.segmentation:
         adopted = load_segmentation(path)
         if adopted.as_of <= training.book.as_of:
-            return adopted
+            return Adopted(adopted)
         if adopted.model not in MODELS.keys() - {INCUMBENT}:
             raise InputError(
                 f'{path}: "{adopted.model}" is not a challenger, so it cannot be back-tested. '

@@ -137,8 +137,8 @@ def _actual_expected(table: pl.DataFrame) -> list[Block]:
         charts.append(
             chart(
                 partial(_draw_actual_expected, by_origin=by_origin.head(-1), measure=measure),
-                f"{measure.capitalize()} moved by {actual:,.0f} against {expected:,.0f} expected: "
-                f"{difference:+,.0f}.",
+                f"On what the previous close covered, {measure} moved by {actual:,.0f} against "
+                f"{expected:,.0f} expected: {difference:+,.0f}.",
             )
         )
     by_segment = table.group_by("segment", "measure", maintain_order=True).agg(

@@ -14,7 +14,14 @@ _STYLES: dict[str, dict[str, Any]] = {
     "plain": {},
     "title": {"bold": True, "font_size": 14},
     "note": {"italic": True, "font_color": "#55606e"},
-    "heading": {"bold": True, "bg_color": "#1f5fa8", "font_color": "white", "text_wrap": True},
+    "heading": {
+        "bold": True,
+        "bg_color": "#1f5fa8",
+        "font_color": "white",
+        "text_wrap": True,
+        "align": "center",
+        "valign": "vcenter",
+    },
     "total": {"bold": True, "top": 1},
     "input": {"font_color": "#0000ff"},
     "wrapped": {"text_wrap": True, "valign": "top"},
@@ -42,6 +49,7 @@ class Sheet:
     def put(
         self, row: int, column: int, value: Any, style: str = "plain", number: str = MONEY
     ) -> None:
+        number = "General" if isinstance(value, bool) else number
         if (style, number) not in self._formats:
             self._formats[style, number] = self._workbook.add_format(
                 {**_STYLES[style], "num_format": number}
@@ -53,7 +61,7 @@ class Sheet:
         elif _is_unknown(value):
             self.page.write_blank(row, column, None, look)
         elif isinstance(value, bool):
-            self.page.write_boolean(row, column, value, self._workbook.formats[0])
+            self.page.write_boolean(row, column, value, look)
         elif isinstance(value, int | float):
             self.page.write_number(row, column, value, look)
         else:

@@ -38,10 +38,15 @@ class Close:
     provisions: Provisions
 
 
+def incumbent_of(book, project):
+    """An incumbent column needs no features, and preparing them would take most of the time."""
+    return booked_segmentation(Training(book, project, prepared=None, indicators=None))
+
+
 def close(project, as_of, out, report=False):
     """Charts take most of the time, so the report is left out unless asked for."""
     book = load_book(project, as_of)
-    segmentation = booked_segmentation(Training.of(book, project))
+    segmentation = incumbent_of(book, project)
     booked = book_reserves(book, segmentation, project)
     previous = find_previous(out, as_of)
     movement = analyse_movement(book, segmentation, booked, previous, project)
@@ -67,7 +72,7 @@ def close(project, as_of, out, report=False):
 
 def booked_at(project, as_of):
     book = load_book(project, as_of)
-    return book_reserves(book, booked_segmentation(Training.of(book, project)), project)
+    return book_reserves(book, incumbent_of(book, project), project)
 
 
 def selection(**keys):

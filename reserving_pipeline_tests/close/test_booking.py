@@ -183,3 +183,9 @@ def test_an_unusable_selection_is_refused_with_the_remedy(tmp_path, keys, messag
     premium = exposure(tmp_path, pl.DataFrame({"origin": [2017, 2018], "premium": [0, 500]}))
     with pytest.raises(InputError, match=message):
         book(tmp_path, premium + selection(**keys))
+
+
+def test_a_quarterly_exposure_that_stops_short_reaches_the_first_screen(tmp_path):
+    extra = exposure(tmp_path, {"origin": ["2020Q1", "2020Q2"], "premium": [200, 200]})
+    project = steady_project(tmp_path, extra + selection(latest_origins=1, **BF))
+    assert "no exposure for the quarter" in booked_at(project, date(2020, 9, 30)).alerts[0]

@@ -211,3 +211,33 @@ def test_the_loss_runs_reconcile_with_bornhuetter_ferguson(tmp_path, reference_d
     before, after = (close(load_project(tmp_path), day, tmp_path / "out") for day in (THEN, NOW))
     assert_reconciles(before, after)
     assert after.booked.table["paid"].sum() == pytest.approx(52_897_073.03, abs=0.005)
+
+
+def test_a_claim_that_becomes_large_is_not_multiplied_up(tmp_path):
+    claims = {"id": ["a", "b", "c"], "origin": [2017, 2018, 2018]}
+    years = [2017, 2018, 2018, 2019, 2018, 2019]
+    amounts = [100.0, 100.0, 50.0, 50.0, 10.0, 5000.0]
+    movements = {"id": list("aabbcc"), "date": [date(year, 6, 1) for year in years]}
+    movements |= {"paid": amounts, "incurred": amounts}
+    project = write_project(tmp_path, claims, movements, extra=selection(large_claims=1000))
+    close(project, THEN, tmp_path / "out")
+    # It was projected at 20, and is now held at 5,010.
+    assert steps(close(project, NOW, tmp_path / "out").movement) == pytest.approx(
+        {"experience": 4990}
+    )
+
+
+def test_history_restated_beyond_the_earlier_selections_still_adds_up(tmp_path):
+    before = close(
+        triangles_project(tmp_path, {"A": ROWS}, extra=selection(tail="exponential")),
+        THEN,
+        tmp_path / "out",
+    )
+    # With the second factor now 1, no curve fits the earlier triangle.
+    after = close(
+        triangles_project(tmp_path, {"A": [[100, 200, 200, 200], [50, 100, 100], [80, 160], [0]]}),
+        NOW,
+        tmp_path / "out",
+    )
+    tail = before.booked.selections[0].effect
+    assert steps(after.movement) == pytest.approx({"restated": 460 - 575, "judgement": -tail})

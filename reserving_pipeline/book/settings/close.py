@@ -50,28 +50,28 @@ class Selection(Section):
     reason: str
     segments: Labels | None = None
     origins: Labels | None = None
-    latest_origins: int | None = Field(None, ge=1)
+    latest_origins: int | None = Field(default=None, ge=1)
     valid_from: date | None = None
     valid_until: date | None = None
     measure: Measure | None = None
 
     method: Method | None = None
     exposure: str | None = None
-    loss_ratio: float | None = Field(None, ge=0)
-    iterations: int | None = Field(None, ge=1, le=100)
-    trend: float | None = Field(None, gt=-1, lt=1)
-    decay: float | None = Field(None, gt=0, le=1)
+    loss_ratio: float | None = Field(default=None, ge=0)
+    iterations: int | None = Field(default=None, ge=1, le=100)
+    trend: float | None = Field(default=None, gt=-1, lt=1)
+    decay: float | None = Field(default=None, gt=0, le=1)
 
-    window: int | None = Field(None, ge=1)
+    window: int | None = Field(default=None, ge=1)
     excluded_ratios: list[ExcludedRatio] = Field(default_factory=list)
     factors: dict[Months, Annotated[float, Field(gt=0)]] = Field(default_factory=dict)
     tail: float | Curve | None = None
-    tail_years: int | None = Field(None, ge=1, le=100)
+    tail_years: int | None = Field(default=None, ge=1, le=100)
     tail_fit_from: Months | None = None
 
     excluded_claims: Labels | None = None
-    large_claims: float | None = Field(None, gt=0)
-    large_claims_load: float | None = Field(None, ge=0)
+    large_claims: float | None = Field(default=None, gt=0)
+    large_claims_load: float | None = Field(default=None, ge=0)
 
     @property
     def needs_exposure(self) -> bool:
@@ -149,12 +149,12 @@ class CurveSettings(FileSection):
 
 
 class ProvisionSettings(Section):
-    expense_rate: float = Field(0.0, ge=0, lt=1)
-    scr: float | None = Field(None, ge=0)
-    reserve_volatility: float | None = Field(None, ge=0, lt=1)
-    cost_of_capital: float = Field(0.06, ge=0, lt=1)
-    risk_decay: float = Field(1.0, gt=0, le=1)
-    risk_decay_floor: float = Field(0.5, ge=0, le=1)
+    expense_rate: float = Field(default=0.0, ge=0, lt=1)
+    scr: float | None = Field(default=None, ge=0)
+    reserve_volatility: float | None = Field(default=None, ge=0, lt=1)
+    cost_of_capital: float = Field(default=0.06, ge=0, lt=1)
+    risk_decay: float = Field(default=1.0, gt=0, le=1)
+    risk_decay_floor: float = Field(default=0.5, ge=0, le=1)
 
     @model_validator(mode="after")
     def _has_one_capital(self) -> Self:
@@ -165,7 +165,7 @@ class ProvisionSettings(Section):
 
 class CloseSettings(Section):
     segmentation: InputPath | None = None
-    review_threshold: float = Field(0.1, gt=0)
+    review_threshold: float = Field(default=0.1, gt=0)
     exposure: ExposureSettings | None = None
     selections: list[Selection] = Field(default_factory=list)
     yield_curve: CurveSettings | None = None
