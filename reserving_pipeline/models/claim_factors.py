@@ -11,6 +11,7 @@ from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.models.base import Evidence, Segments
 from reserving_pipeline.models.development import Development, accidents_to_date, earned_multiples
+from reserving_pipeline.models.waiting_claims import WaitingClaims
 from reserving_pipeline.triangles.unfinished import earned_shares
 
 # The factors of some claims at one step.
@@ -22,6 +23,7 @@ class ClaimFactors:
     """`calibrate` measures the factors of a learnt structure on the claims of a Development."""
 
     book: Book
+    codes: Codes
     developments: Mapping[Measure, Development]
     calibrate: Callable[[Development], StepFactors]
     explain: Callable[[], Evidence]
@@ -39,7 +41,19 @@ class ClaimFactors:
             factors[measure] = self.calibrate(development), early and self.calibrate(early)
         return factors
 
+    @cached_property
+    def _reserves(self) -> dict[Measure, tuple[Array, WaitingClaims]]:
+        reserves = {measure: self._on_balances(measure, None) for measure in self.book.measures}
+        return {
+            measure: (reserve, WaitingClaims.of(self.book, measure, self.codes, reserve))
+            for measure, reserve in reserves.items()
+        }
+
     def project(self, measure: Measure, periods: int | None = None) -> Array:
+        reserve, waiting = self._reserves[measure]
+        return waiting.share(reserve if periods is None else self._on_balances(measure, periods))
+
+    def _on_balances(self, measure: Measure, periods: int | None) -> Array:
         book = self.book
         steps = book.grid.size - 1
         ahead = steps if periods is None else min(periods, steps)

@@ -44,9 +44,12 @@ def shrunk(actual: Array, expected: Array, segment: Codes, segments: int) -> tup
 def credible_step(
     development: Development, step: Step, prior: Array, segment: Codes
 ) -> tuple[Array, Array]:
-    """One step's factors and credibilities, given each segment's prior multiple of the rate."""
+    """One step's factors and credibilities.
+
+    `prior` is each segment's expected multiple of the rate; `segment` is for the step's claims.
+    """
     floor, rate = development.floor[step.index], development.rate[step.index]
-    segment, count = segment[step.claims], len(prior)
+    count = len(prior)
     expected = rate * prior[segment] * step.before
     multiple, credibility = shrunk(step.after - floor * step.before, expected, segment, count)
     multiple = multiple * prior
@@ -72,6 +75,8 @@ def credible_factors(development: Development, segment: Codes, segments: int) ->
         prior, first = stages[stage]
         if (development.stage_of == stage).sum() == 1:
             prior, first = np.ones(segments), np.zeros(segments)
-        values[:, step.index], second = credible_step(development, step, prior, segment)
+        values[:, step.index], second = credible_step(
+            development, step, prior, segment[step.claims]
+        )
         weights[:, step.index] = 1 - (1 - first) * (1 - second)
     return CredibleFactors(values, weights)

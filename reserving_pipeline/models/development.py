@@ -10,14 +10,11 @@ from reserving_pipeline.book.arrays import Array, Codes, Mask
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.models.base import Training
-from reserving_pipeline.models.ratios.bins import Bins
 from reserving_pipeline.models.ratios.sample import ratio_of
 from reserving_pipeline.triangles.aggregate import cumulative_triangles
 from reserving_pipeline.triangles.chain_ladder import factor_sums, growth, latest_diagonal
 
 MOST_STAGES = 5
-SEARCHED_CLAIMS = 30_000
-_NUMERIC_BINS = 24
 # A group may fall this many times faster than the book's own downward movements.
 _ROOM_TO_FALL = 10.0
 
@@ -30,6 +27,11 @@ class Step:
     claims: Codes
     before: Array
     after: Array
+
+    def among(self, keep: Mask) -> "Step":
+        """`keep` has one entry for each claim of the book."""
+        kept = keep[self.claims]
+        return Step(self.index, self.claims[kept], self.before[kept], self.after[kept])
 
 
 @dataclass(frozen=True)
@@ -132,23 +134,7 @@ class Development:
         book = self.book
         if step.index or not (book.has_unfinished_origin and book.origin_is_dated):
             return step
-        early = book.occurred_early[step.claims]
-        return Step(0, step.claims[early], step.before[early], step.after[early])
-
-
-@dataclass(frozen=True)
-class Binned:
-    """The prepared features as bytes, (claim, feature)."""
-
-    bins: Bins
-    codes: Codes
-
-
-def binned(training: Training) -> Binned:
-    """A subset of the claims keeps its parent's bins, on which the trees were grown."""
-    parent = training.parent
-    bins = parent.shared(binned).bins if parent else Bins.of(training.features, _NUMERIC_BINS)
-    return Binned(bins, bins.codes(training.features, len(training.book)))
+        return step.among(book.occurred_early)
 
 
 def developments(training: Training) -> dict[Measure, Development]:

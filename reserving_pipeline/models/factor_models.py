@@ -1,137 +1,94 @@
 """König's (2019) three models: a ratio tree's leaves as segments, a tree per step, and boosting."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from reserving_pipeline.book.arrays import Array, Codes
-from reserving_pipeline.book.settings.book import Measure
-from reserving_pipeline.models.base import Evidence, Training
+from reserving_pipeline.models.base import Evidence, Segments, Training
 from reserving_pipeline.models.claim_factors import ClaimFactors, StepFactors
-from reserving_pipeline.models.credibility import credible_step
-from reserving_pipeline.models.development import (
-    SEARCHED_CLAIMS,
-    Development,
-    Step,
-    binned,
-    developments,
-)
-from reserving_pipeline.models.ratios.boosting import Booster, Round, multiplier
-from reserving_pipeline.models.ratios.growth import Grower, Tree, grow_validated
-from reserving_pipeline.models.ratios.sample import Sample, ratio_of
+from reserving_pipeline.models.claim_search import binned
+from reserving_pipeline.models.development import Development, developments
+from reserving_pipeline.models.lift import boosting_groups, lift_tables, tree_groups
+from reserving_pipeline.models.ratios.growth import Tree
 from reserving_pipeline.models.rules import RuleTree
 from reserving_pipeline.models.segmented import segmented
-
-_MARGIN = 0.0
-_BMARGIN = -1.0
-_BLEAVES = 4
-_BSHARE = 1
-_CHAIN = True
+from reserving_pipeline.models.step_boosting import boosted_factors, learn_boosting
+from reserving_pipeline.models.step_trees import leaf_factors, learn_step_trees
 
 
-def _grower(training: Training, sample: Sample, leaves: int) -> Grower:
-    settings = training.project.factors
-    least = max(settings.min_leaf_share * sample.exposure, 30)
-    return Grower(training.shared(binned).bins, leaves, least, settings.criterion)
+@dataclass(frozen=True, eq=False)
+class StepLeaves:
+    """The leaves of one step's tree, for the book's first measure."""
+
+    training: Training
+    step: int
+    rules: RuleTree
+
+    def assign(self, training: Training) -> Segments:
+        return self.rules.assign(training)
+
+    def evidence(self) -> Evidence:
+        tables = lift_tables(self.training.shared(tree_groups)[self.step : self.step + 1])
+        return replace(self.rules.evidence(), tables=tables)
 
 
-def step_tree(training: Training, step: Step, proven=frozenset()) -> Tree:
-    settings, rng = training.project.factors, np.random.default_rng([training.seed, step.index])
-    searched = step.after > 0
-    codes = training.shared(binned).codes.take(step.claims[searched], axis=0)
-    sample = Sample.of_one_ratio(codes, step.before[searched], step.after[searched])
-    sample = sample.thinned(SEARCHED_CLAIMS, rng)
-    grower = replace(
-        _grower(training, sample, settings.max_leaves), proven=proven, proven_margin=_MARGIN
+def learn_factor_leaves(training: Training) -> StepLeaves | RuleTree:
+    """König takes the first step. Where claims are slow to start, a later one has more at stake."""
+    book = training.book
+    measure, ages = book.measures[0], book.grid.ages
+    trees = training.shared(learn_step_trees)[measure]
+    split = [step for step, tree in enumerate(trees) if tree.size > 1]
+    if not split:
+        return RuleTree(None, Evidence([_features_used(training, [])]))
+    stakes = training.shared(developments)[measure].stakes.sum(axis=0)
+    step = max(split, key=lambda step: stakes[step])
+    note = (
+        f"The segments are the leaves of the tree for {measure} development from {ages[step]} to "
+        f"{ages[step + 1]} months: of the steps with a split, it has most of the reserve at stake."
     )
-    return grow_validated(grower, sample, settings.folds, rng).tree
-
-
-def learn_step_trees(training: Training) -> dict[Measure, list[Tree]]:
-    out = {}
-    for measure, own in training.shared(developments).items():
-        out[measure] = []
-        proven = frozenset()
-        for step in own.steps():
-            out[measure].append(t := step_tree(training, own.to_date(step), proven))
-            proven = proven.union(t.features.tolist())
-    return out
-
-
-def learn_factor_leaves(training: Training) -> RuleTree:
-    trees = training.shared(learn_step_trees)[training.book.measures[0]]
-    return RuleTree(trees[0].rule_root(training.shared(binned).bins) if trees else None)
+    root = trees[step].rule_root(training.shared(binned).bins)
+    return StepLeaves(training, step, RuleTree(root, Evidence([note])))
 
 
 fit_factor_leaves = segmented(learn_factor_leaves)
 
 
 def fit_factor_trees(training: Training) -> ClaimFactors:
-    trees = (training.parent or training).shared(learn_step_trees)
-    codes = training.shared(binned).codes
+    whole, codes = training.parent or training, training.shared(binned).codes
+    trees, credibility = whole.shared(learn_step_trees), training.project.factors.credibility
 
     def calibrate(development: Development) -> StepFactors:
-        own, factors = trees[development.measure], []
-        for step, tree in zip(development.steps(), own, strict=True):
-            leaf = tree.leaves(codes.take(step.claims, axis=0))
-            sums = (np.bincount(leaf, amounts, tree.size) for amounts in (step.after, step.before))
-            factors.append(ratio_of(*sums, development.factors[step.index]))
-        return lambda step, claims: factors[step][own[step].leaves(codes.take(claims, axis=0))]
+        return leaf_factors(development, trees[development.measure], codes, credibility)
 
-    return ClaimFactors(training.book, training.shared(developments), calibrate, Evidence)
+    def explain() -> Evidence:
+        note = _features_used(whole, (tree for own in trees.values() for tree in own))
+        return Evidence([note], lift_tables(whole.shared(tree_groups)))
 
-
-def learn_boosting(training: Training):
-    settings, codes = training.project.factors, training.shared(binned).codes
-    booster = Booster(
-        settings.rounds, settings.learning_rate, settings.row_share, settings.feature_share
-    )
-    rng = np.random.default_rng(training.seed)
-    out = {}
-    for measure, own in training.shared(developments).items():
-        out[measure] = []
-        proven = frozenset()
-        prev = np.ones(len(codes))
-        for actual, expected in zip(own.staged.actual.T, own.staged.expected.T):
-            rows = np.flatnonzero((actual != 0) | (expected != 0))
-            rho = 0
-            if _CHAIN and prev.std() > 0:
-                l = np.log(prev[rows])
-                a = actual[rows]
-                e = expected[rows]
-                ll = [
-                    rho * (a @ l) - a.sum() * np.log(e @ np.exp(rho * l))
-                    for rho in np.linspace(0, 1, 11)
-                ]
-                rho = np.argmax(ll) / 10 * _CHAIN
-            prev = prev**rho
-            sample = Sample.of_one_ratio(
-                codes[rows], actual[rows], (expected * prev)[rows]
-            ).thinned(SEARCHED_CLAIMS, rng)
-            grower = replace(
-                _grower(training, sample, _BLEAVES), proven=proven, proven_margin=_BMARGIN
-            )
-            grower = replace(grower, min_exposure=grower.min_exposure * _BSHARE)
-            rounds = list(booster.boost(grower, sample, rng))
-            for r in rounds:
-                proven = proven.union(r.tree.features.tolist())
-            prev = prev * multiplier(rounds, codes)
-            out[measure].append(prev)
-    return out
+    return ClaimFactors(training.book, codes, training.shared(developments), calibrate, explain)
 
 
 def fit_factor_boosting(training: Training) -> ClaimFactors:
-    multipliers = (training.parent or training).shared(learn_boosting)
+    whole, codes = training.parent or training, training.shared(binned).codes
+    stages = whole.shared(learn_boosting)
+    rows = slice(None) if whole is training else training.book.positions_in(whole.book)
 
     def calibrate(development: Development) -> StepFactors:
-        m = multipliers[development.measure]
-        stage = training.shared(developments)[development.measure].stage_of
-        level = [
-            development.rate[s.index]
-            * ratio_of(s.before.sum(), s.before @ m[stage[s.index]][s.claims])
-            for s in development.steps()
-        ]
-        return lambda step, claims: development.floor[step] + level[step] * m[stage[step]][claims]
+        multiples = [stage.multiples[rows] for stage in stages[development.measure]]
+        stage_of = whole.shared(developments)[development.measure].stage_of
+        return boosted_factors(development, [multiples[stage] for stage in stage_of])
 
-    return ClaimFactors(training.book, training.shared(developments), calibrate, Evidence)
+    def explain() -> Evidence:
+        trees = (one.tree for own in stages.values() for stage in own for one in stage.rounds)
+        return Evidence([_features_used(whole, trees)], lift_tables(boosting_groups(whole)))
+
+    return ClaimFactors(training.book, codes, training.shared(developments), calibrate, explain)
+
+
+def _features_used(training: Training, trees: Iterable[Tree]) -> str:
+    if not training.features.width:
+        return "The book has no usable feature, so this is one chain ladder."
+    splits = [feature for tree in trees for feature in tree.features.tolist()]
+    if not splits:
+        return "No feature changes the factors beyond noise, so this is one chain ladder."
+    used = sorted(set(splits), key=lambda feature: (-splits.count(feature), feature))
+    names = ", ".join(training.features.columns[feature] for feature in used)
+    return f"The factors depend on these features, the most often split first: {names}."

@@ -1,41 +1,56 @@
 """A few readable segments, chosen for their whole development pattern and weighted by money."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
 from reserving_pipeline.book.arrays import Array
 from reserving_pipeline.models.base import Evidence, Training
-from reserving_pipeline.models.development import (
-    SEARCHED_CLAIMS,
-    Development,
-    binned,
-    developments,
-)
-from reserving_pipeline.models.ratios.growth import Grower, Validated, grow_validated
+from reserving_pipeline.models.claim_search import binned, grower_for, searchable
+from reserving_pipeline.models.development import Development, developments
+from reserving_pipeline.models.ratios.growth import Validated, grow_validated
 from reserving_pipeline.models.ratios.sample import Sample, ratio_of
 from reserving_pipeline.models.rules import RuleTree
 from reserving_pipeline.models.segmented import segmented
 
-_SHIFT_WEIGHT = 30.0
-_MARGIN = 0.0
+SIZES_TABLE = "pattern_sizes"
+# Only a shift in the mix moves the total reserve. A split counts half as much again when five
+# points of an even mix have passed from one side to the other.
+_SHIFT_WEIGHT = 50.0
 
 
 def pattern_sample(training: Training) -> Sample:
-    """One ratio for each stage of each measure: actual development over the book's.
+    """One ratio for each measure and stage: development from there on, over the book's.
 
-    The weights turn a ratio's squared error into that of the reserve at stake in its stage.
+    Amounts are scaled to the reserve that the origins now in that stage have at stake, so the
+    tree's squared error is that of each origin's reserve, weighted by money.
     """
     measures = list(training.shared(developments).values())
-    actual = np.hstack([own.staged.actual for own in measures])
-    expected = np.hstack([own.staged.expected for own in measures])
-    stakes = np.concatenate([np.bincount(own.stage_of, own.stakes.sum(axis=0)) for own in measures])
-    tallies = np.column_stack([np.ones(len(training.book)), _populations(measures[0])])
-    weights = ratio_of(stakes, expected.sum(axis=0))
-    return Sample(training.shared(binned).codes, actual, expected, tallies, weights)
+    scaled = [(own.staged, _reserve_per_unit(own)) for own in measures]
+    return Sample(
+        training.shared(binned).codes,
+        np.hstack([staged.actual @ scale for staged, scale in scaled]),
+        np.hstack([staged.expected @ scale for staged, scale in scaled]),
+        np.column_stack([_active(measures), _populations(measures[0])]),
+    )
+
+
+def _active(measures: list[Development]) -> Array:
+    """Claims that never had an amount to develop from do not count towards a segment's size."""
+    return np.any([(own.staged.expected > 0).any(axis=1) for own in measures], axis=0) * 1.0
+
+
+def _reserve_per_unit(development: Development) -> Array:
+    """(stage developed in, stage that an origin is in): reserve per unit of past development."""
+    member = np.eye(development.stages)[development.stage_of]
+    # Latest origin first, so that origins line up with the steps that they take next.
+    stakes = member.T @ development.stakes[:0:-1].T @ member
+    return ratio_of(stakes, development.staged.expected.sum(axis=0)[:, None])
 
 
 def _populations(development: Development) -> Array:
-    """(claim, 2): each claim's weight in the origins that give factors, and in those that use them."""
+    """(claim, 2): a claim's weight in the origins that give factors, and in those using them."""
     book, stakes = development.book, development.stakes
     paired = book.observed[:, :-1] & book.observed[:, 1:]
     giving = ratio_of(paired * 1.0, paired.sum(axis=0)) @ stakes.sum(axis=0)
@@ -63,19 +78,16 @@ def learn_pattern_tree(training: Training) -> RuleTree:
         return RuleTree(None, Evidence(["The book has no usable feature, so it is one segment."]))
     if training.book.grid.size == 1:
         return RuleTree(None, Evidence(["One origin shows no development, so it is one segment."]))
-    settings, bins = training.project.factors, training.shared(binned).bins
-    rng = np.random.default_rng(training.seed)
-    sample = pattern_sample(training).thinned(SEARCHED_CLAIMS, rng)
-    least = max(settings.min_leaf_share * sample.exposure, 30)
-    grower = Grower(
-        bins, settings.max_segments, least, shift_weight=_SHIFT_WEIGHT, proven_margin=_MARGIN
-    )
+    settings, rng = training.project.factors, np.random.default_rng(training.seed)
+    sample = searchable(pattern_sample(training), rng)
+    grower = grower_for(training, sample, settings.max_segments)
+    grower = replace(grower, criterion="squared_error", shift_weight=_SHIFT_WEIGHT)
     validated = grow_validated(grower, sample, settings.folds, rng)
     if validated.tree.size == 1:
         note = "No feature separates development patterns beyond noise, so it is one segment."
         return RuleTree(None, Evidence([note]))
-    findings = Evidence(tables={"pattern_sizes": size_table(validated)})
-    return RuleTree(validated.tree.rule_root(bins), findings)
+    findings = Evidence(tables={SIZES_TABLE: size_table(validated)})
+    return RuleTree(validated.tree.rule_root(grower.bins), findings)
 
 
 fit_pattern_tree = segmented(learn_pattern_tree, credibility=True)

@@ -17,4 +17,4 @@ class FactorSettings(Section):
     rounds: int = Field(30, ge=1, le=1000)
     learning_rate: float = Field(0.25, gt=0, lt=1)
     row_share: float | None = Field(None, gt=0, le=1)
-    feature_share: float = Field(1.0, gt=0, le=1)
+    feature_share: float = Field(0.6, gt=0, le=1)

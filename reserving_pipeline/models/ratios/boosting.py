@@ -9,6 +9,8 @@ from reserving_pipeline.book.arrays import Array, Codes
 from reserving_pipeline.models.ratios.growth import Grower, Tree
 from reserving_pipeline.models.ratios.sample import Sample, ratio_of
 
+_BLOCK = 16_384
+
 
 def moderated(ratio: Array, learning_rate: float) -> Array:
     """Part of the way from 1 to the ratio. A negative ratio has no multiple, and counts as 0."""
@@ -25,10 +27,13 @@ class Round:
 
 
 def multiplier(rounds: list[Round], codes: Codes) -> Array:
-    """Each row's ratio, relative to the sample's."""
+    """Each row's ratio, up to a constant."""
     product = np.ones(len(codes))
-    for one in rounds:
-        product *= one.apply(codes)
+    # In blocks that stay in the processor's cache for all the rounds.
+    for start in range(0, len(codes), _BLOCK):
+        block = slice(start, start + _BLOCK)
+        for one in rounds:
+            product[block] *= one.apply(codes[block])
     return product
 
 

@@ -88,7 +88,8 @@ class Grower:
     """How trees are grown.
 
     With `guarded`, a split must beat what the same search finds in noise. A feature's first split
-    must do so by a margin that allows for the number of features; once it is `proven`, it need not.
+    must do so by a margin that allows for the number of features; once it is `proven`, by
+    `proven_margin` alone. Margins are in standard deviations, roughly.
     `shift_weight` favours splits whose sides have shifted between the sample's two populations.
     """
 
@@ -101,8 +102,9 @@ class Grower:
     proven: frozenset[int] = frozenset()
     proven_margin: float = 0.0
 
-    def knowing(self, tree: Tree) -> Self:
-        return replace(self, proven=self.proven.union(tree.features.tolist()))
+    def knowing(self, *trees: Tree) -> Self:
+        used = (tree.features.tolist() for tree in trees)
+        return replace(self, proven=self.proven.union(*used))
 
     def grow(
         self, sample: Sample, rows: Codes | None = None, features: Codes | None = None
@@ -159,7 +161,7 @@ class Grower:
             features,
             self.bins.categorical,
             margins,
-            sample.weights,
+            len(ratio),
             float(self.min_exposure),
             self.criterion == "difference",
             float(self.shift_weight),
@@ -169,7 +171,7 @@ class Grower:
         )
         # Rows that all have the same ratio still differ by rounding.
         dust = 1e-9 * abs(ratio[0]) if self.criterion == "difference" else 0.0
-        dust = dust or 1e-20 * float(sample.weights @ (ratio**2 * np.abs(below)))
+        dust = dust or 1e-20 * float(ratio**2 @ np.abs(below))
         return Candidate(merit if merit > dust else 0.0, feature, left)
 
 
@@ -210,7 +212,7 @@ def _gains(tree: Tree, fitted: Sample, tested: Sample, sizes: int) -> Array:
     ratio = ratio_of(numerator, denominator, ratio_of(numerator[0], denominator[0]))
     numerator, denominator = tree.node_sums(tested)
     # The squared error, less the part that no prediction changes.
-    loss = (ratio**2 * denominator - 2 * ratio * numerator) @ fitted.weights
+    loss = (ratio**2 * denominator - 2 * ratio * numerator).sum(axis=1)
     steps = np.zeros(sizes)
     steps[1 : tree.size] = loss[tree.parents] - loss[1::2] - loss[2::2]
     return steps.cumsum()

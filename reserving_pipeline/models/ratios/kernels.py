@@ -1,6 +1,6 @@
 """The compiled loops: a node's histograms, its best split, and rows sent down a tree.
 
-A node has several ratios at once, each with a weight. A histogram cell holds, for each ratio, the
+A node has several ratios at once. A histogram cell holds, for each ratio, the
 sums of the residual, the denominator and the squared residual; then the sums of the `tallies`.
 """
 
@@ -41,15 +41,18 @@ def fill_histograms(
 
 
 @njit(cache=True, nogil=True)
-def order_bins(cells: Array, weights: Array, categorical: bool, order: Codes, work: Array) -> int:
+def order_bins(cells: Array, ratios: int, categorical: bool, order: Codes, work: Array) -> int:
     """Puts the occupied bins of one feature in `order`, and returns how many there are.
 
     Categories are sorted by their ratio, so that the best subset is a run from one end. Several
     ratios are first reduced to the direction in which the categories differ most.
     """
-    ratios, used = len(weights), 0
+    used = 0
     for code in range(len(cells)):
-        if cells[code, 3 * ratios] > 0:
+        occupied = False
+        for k in range(cells.shape[1]):
+            occupied |= cells[code, k] != 0
+        if occupied:
             order[used] = code
             used += 1
     if not categorical:
@@ -61,8 +64,8 @@ def order_bins(cells: Array, weights: Array, categorical: bool, order: Codes, wo
         for i in range(used):
             along, volume = 0.0, 1e-300
             for k in range(ratios):
-                along += weights[k] * direction[k] * cells[order[i], k]
-                volume += weights[k] * direction[k] ** 2 * abs(cells[order[i], ratios + k])
+                along += direction[k] * cells[order[i], k]
+                volume += direction[k] ** 2 * abs(cells[order[i], ratios + k])
             score[i] = along / max(volume, 1e-12 * abs(along))
         for k in range(ratios):
             along, volume = 0.0, 1e-300
@@ -83,7 +86,7 @@ def order_bins(cells: Array, weights: Array, categorical: bool, order: Codes, wo
 def best_cut(
     cells: Array,
     order: Codes,
-    weights: Array,
+    ratios: int,
     min_exposure: float,
     hurdle: float,
     by_difference: bool,
@@ -94,7 +97,7 @@ def best_cut(
 
     A cut must reduce the squared error by more than `hurdle` times what chance gives any one cut.
     """
-    ratios, total, left = len(weights), work[0], work[1]
+    total, left = work[0], work[1]
     exposure, width = 3 * ratios, cells.shape[1]
     for k in range(width):
         total[k], left[k] = 0.0, 0.0
@@ -104,7 +107,7 @@ def best_cut(
     for i in range(len(order) - 1):
         for k in range(width):
             left[k] += cells[order[i], k]
-        if min(left[exposure], total[exposure] - left[exposure]) < min_exposure:
+        if min(left[exposure], total[exposure] - left[exposure]) < min_exposure * (1 - 1e-12):
             continue
         gain, chance, spread, difference = 0.0, 0.0, 0.0, 0.0
         for k in range(ratios):
@@ -120,9 +123,9 @@ def best_cut(
             variance = max(
                 own * (1 - share) ** 2 + (squares - own) * share**2, squares * share * (1 - share)
             )
-            gain += weights[k] * residual**2 / balance
-            chance += weights[k] * variance / balance
-            spread += (weights[k] * variance / balance) ** 2
+            gain += residual**2 / balance
+            chance += variance / balance
+            spread += (variance / balance) ** 2
             difference += abs(residual) / balance
         # With several ratios, chance gains average out and stray less far from their mean.
         merit = gain if hurdle == 0 else gain - chance - (hurdle - 1) * math.sqrt(spread)
@@ -146,7 +149,7 @@ def best_feature(
     features: Codes,
     categorical: Mask,
     margins: Array,
-    weights: Array,
+    ratios: int,
     min_exposure: float,
     by_difference: bool,
     shift_weight: float,
@@ -161,7 +164,7 @@ def best_feature(
     """
     best, chosen = 0.0, -1
     for feature in features:
-        used = order_bins(cells[feature], weights, categorical[feature], order, work)
+        used = order_bins(cells[feature], ratios, categorical[feature], order, work)
         if used < 2:
             continue
         # Sorting noise into two groups explains 2/pi of its variance.
@@ -171,7 +174,7 @@ def best_feature(
         merit, cut, left_is_larger = best_cut(
             cells[feature],
             order[:used],
-            weights,
+            ratios,
             min_exposure,
             hurdle,
             by_difference,

@@ -34,14 +34,13 @@ class Sample:
     numerator: Array
     denominator: Array
     tallies: Array
-    weights: Array
 
     @classmethod
     def of_one_ratio(
         cls, codes: Codes, numerator: Array, denominator: Array, exposure: Array | None = None
     ) -> Self:
         exposure = np.ones(len(codes)) if exposure is None else exposure
-        return cls(codes, numerator[:, None], denominator[:, None], exposure[:, None], np.ones(1))
+        return cls(codes, numerator[:, None], denominator[:, None], exposure[:, None])
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -62,22 +61,26 @@ class Sample:
             tallies=self.tallies.take(rows, axis=0) * scale,
         )
 
-    def thinned(self, most: int, rng: np.random.Generator) -> Self:
+    def condensed(self, most: int, rng: np.random.Generator, tamed_share: float = 0.0) -> Self:
         """About `most` rows with the same expected sums: every large one, and some of the small.
 
         Noise comes from the large rows, so little is lost by counting a small one several times.
+        The very largest, `tamed_share` of all, are scaled down to the size of the next, so that a
+        handful of them cannot drown what the others show.
         """
-        if len(self) <= most:
-            return self.take(np.arange(len(self)))
-        ratio = ratio_of(self.numerator.sum(axis=0), self.denominator.sum(axis=0))
-        surprise = np.abs(self.numerator - ratio * self.denominator) @ np.sqrt(self.weights)
-        volume = np.abs(self.denominator) @ np.sqrt(self.weights)
-        size = sum(
-            part * values / (values.sum() or 1.0)
-            for part, values in ((0.7, surprise), (0.15, volume), (0.15, self.tallies[:, 0]))
-        )
-        chance = np.minimum(size * most, 1.0)
-        for _ in range(3):
-            chance = np.minimum(chance * most / chance.sum(), 1.0)
+        ratios = ratio_of(self.numerator.sum(axis=0), self.denominator.sum(axis=0))
+        size, surprise = np.zeros((2, len(self)))
+        for above, below, ratio in zip(self.numerator.T, self.denominator.T, ratios, strict=True):
+            size += np.abs(above) + np.abs(below)
+            surprise += np.abs(above - ratio * below)
+        scale, chance = np.ones((2, len(self)))
+        if tamed := int(tamed_share * np.count_nonzero(size)):
+            scale = np.minimum(ratio_of(np.partition(size, -tamed - 1)[-tamed - 1], size), 1.0)
+        if len(self) > most:
+            parts = ((0.7, surprise * scale), (0.15, size * scale), (0.15, self.tallies[:, 0]))
+            chance = np.sum([part * ratio_of(of, of.sum()) for part, of in parts], axis=0)
+            for _ in range(4):
+                chance = np.minimum(ratio_of(chance * most, chance.sum()), 1.0)
         rows = np.flatnonzero(rng.random(len(self)) < chance)
-        return self.take(rows, 1 / chance[rows])
+        kept, scale = self.take(rows, 1 / chance[rows]), scale[rows, None]
+        return replace(kept, numerator=kept.numerator * scale, denominator=kept.denominator * scale)

@@ -1,0 +1,41 @@
+"""What the searches for splits among a book's claims have in common."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from reserving_pipeline.book.arrays import Codes
+from reserving_pipeline.models.base import Training
+from reserving_pipeline.models.ratios.bins import Bins
+from reserving_pipeline.models.ratios.growth import Grower
+from reserving_pipeline.models.ratios.sample import Sample
+
+_NUMERIC_BINS = 24
+_SEARCHED_CLAIMS = 30_000
+_TAMED_SHARE = 0.002
+_FEWEST_CLAIMS = 30
+
+
+@dataclass(frozen=True)
+class Binned:
+    """The prepared features as bytes, (claim, feature)."""
+
+    bins: Bins
+    codes: Codes
+
+
+def binned(training: Training) -> Binned:
+    """A subset of the claims keeps its parent's bins, on which the trees were grown."""
+    parent = training.parent
+    bins = parent.shared(binned).bins if parent else Bins.of(training.features, _NUMERIC_BINS)
+    return Binned(bins, bins.codes(training.features, len(training.book)))
+
+
+def searchable(sample: Sample, rng: np.random.Generator, tamed: bool = True) -> Sample:
+    return sample.condensed(_SEARCHED_CLAIMS, rng, _TAMED_SHARE if tamed else 0.0)
+
+
+def grower_for(training: Training, sample: Sample, leaves: int) -> Grower:
+    settings = training.project.factors
+    least = max(settings.min_leaf_share * sample.exposure, _FEWEST_CLAIMS)
+    return Grower(training.shared(binned).bins, leaves, least, settings.criterion)
