@@ -46,7 +46,6 @@ def backtest_chapter(backtest: Backtest, ranking: Ranking) -> Chapter:
             "backtest_scores.csv": ranking.scores,
             "backtest_cohorts.csv": backtest.cohorts,
         },
-        alerts=[ranking.reason] if changed else [],
     )
 
 
@@ -150,8 +149,9 @@ def _method(backtest: Backtest, ranking: Ranking) -> Details:
                     "for each gain. The more challengers, the wider the intervals.",
                     "A challenger qualifies if its gain is beyond noise, is large enough to "
                     "matter, and its total is not clearly worse than the incumbent's.",
-                    "Among those that qualify, the lowest error wins, with more weight on the "
-                    "total. A recommendation changes no booked figure.",
+                    "Those nearly as good as the best are shortlisted, and the one with the middle "
+                    "prediction is chosen: a few bad years flatter the highest, and a few good "
+                    "ones the lowest. A recommendation changes no booked figure.",
                 ]
             )
         ],

@@ -59,7 +59,7 @@ def with_errors(backtest, biases, incumbent=(0.0, 0.0), noise=0.002):
 @pytest.mark.parametrize(
     ("challenger", "incumbent", "noise", "verdict", "reason"),
     [
-        ((0, 0), (-0.1, -0.1), 0.002, "recommended", "+0.0% against the incumbent's -10.0%"),
+        ((0, 0), (-0.1, -0.1), 0.002, "recommended", "+0.0% against -10.0%."),
         ((0, 0), (-0.3, 0.3), 0.002, "recommended", "by cohort"),
         ((0, 0), (-0.1, -0.1), 0.05, "within noise", "beyond noise"),
         ((-0.09, -0.09), (-0.1, -0.1), 0.002, "gain too small", "less than the 2.0%"),
@@ -75,6 +75,19 @@ def test_a_change_needs_a_clear_material_gain_that_spares_the_total(
     assert ranking.table.filter("recommended")["model"].to_list() == [ranking.recommended]
     assert ranking.recommended == ("a" if verdict == "recommended" else "incumbent")
     assert reason in ranking.reason.replace("-0.0%", "+0.0%")
+
+
+@pytest.mark.parametrize(
+    ("levels", "recommended"),
+    [((-0.04, -0.03, -0.02), "b"), ((-0.11, -0.1, -0.02), "c")],
+    ids=["near equals: the middle one", "one far ahead in total: that one"],
+)
+def test_the_choice_among_qualifying_challengers(plain, levels, recommended):
+    challengers = {name: (level, level) for name, level in zip("abc", levels, strict=True)}
+    backtest = with_errors(plain, {**challengers, "halfway": (-0.35, 0.3)}, (-0.6, 0.3), 0.005)
+    ranking = rank_models(backtest, Project())
+    assert ranking.recommended == recommended
+    assert ranking.table.filter(model="halfway")["verdict"].item() == "better"
 
 
 def total_gains(errors, seed=0):
