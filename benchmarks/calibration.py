@@ -79,7 +79,7 @@ def calibrate(outcomes: pl.DataFrame, thin: bool) -> Calibration:
     full = rows.filter(size=FITTED_SIZE)
 
     def deviance(spread: Array, shift: float) -> float:
-        candidate = Calibration(*spread, shift=shift)
+        candidate = Calibration(*np.append(spread, shift))
         t, unit = standardised(candidate, full)
         return -float((stats.t.logpdf(t, candidate.freedom) - np.log(unit)).mean())
 
@@ -87,9 +87,9 @@ def calibrate(outcomes: pl.DataFrame, thin: bool) -> Calibration:
     bounds = [(0.1, 5), (0, 5), (1, 30), (0, 2)]
     for _ in range(3):
         spread = optimize.minimize(deviance, spread, (shift,), bounds=bounds, tol=1e-10).x
-        plain = replace(Calibration(*spread, shift=0.0), skew=0.0)
+        plain = replace(Calibration(*np.append(spread, 0.0)), skew=0.0)
         shift = float(np.mean([np.median(standardised(plain, each)[0]) for each in (full, rows)]))
-    return Calibration(*spread, shift=shift)
+    return Calibration(*np.append(spread, shift))
 
 
 def cross_validated(rows: pl.DataFrame, scored: pl.DataFrame) -> pl.DataFrame:
@@ -137,8 +137,11 @@ def main() -> None:
     both = pl.concat([paid.with_columns(paid=True), incurred.with_columns(paid=False)])
     scored = cross_validated(paid, both)
     full = scored.filter(size=FITTED_SIZE, paid=True)
+    is_steady = pl.col("mack_se") < 0.15 * pl.col("reserve")
     groups = {
         "all cells positive": full.filter("positive"),
+        "of those, error under 15%": full.filter("positive", is_steady),
+        "of those, the others": full.filter("positive", ~is_steady),
         "thin": full.filter("thin"),
         "all with a range": full,
     }

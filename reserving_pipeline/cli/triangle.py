@@ -119,6 +119,10 @@ def _as_options(message: str) -> str:
 
 def _summarise(results: "TriangleResults") -> None:
     totals, unusable = results.totals, results.file.unusable
+    read = results.file.detected
+    console.print(
+        f"Read as {read['layout']}. Origins: {read['origins']}. Development: {read['development']}."
+    )
     for row in totals.head(_MOST_LINES).iter_rows(named=True):
         line = f"{row['segment']}: reserve {row['reserve']:,.2f}"
         if row["mack_se"] is not None:

@@ -58,6 +58,6 @@ def _notes(stack: Stack, model: Mack) -> list[str]:
 
 
 def _listed(labels: Sequence[str], chosen: Mask, most: int = 4) -> str:
-    names = [labels[i] for i in np.flatnonzero(chosen)]
+    names = [labels[i] for i in np.flatnonzero(chosen).tolist()]
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more

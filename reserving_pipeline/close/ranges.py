@@ -120,7 +120,7 @@ def _uncertainty(stack: Stack, model: Mack) -> pl.DataFrame:
         return (np.vstack([values, values.sum(axis=0)]) if stack.one_book else values).ravel()
 
     rows = len(stack.origins) + 1
-    notes = [[None] * (rows - 1) + [note or None] for note in triangle_notes(stack, model)]
+    notes = [[*[None] * (rows - 1), note or None] for note in triangle_notes(stack, model)]
     return (
         stack.keys(rows, stack.one_book)
         .with_columns(

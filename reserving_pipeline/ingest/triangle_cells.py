@@ -8,7 +8,13 @@ import polars as pl
 
 from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.ingest.forms import header
-from reserving_pipeline.ingest.forms.cells import Unreadable, as_text, means_blank, refuse
+from reserving_pipeline.ingest.forms.cells import (
+    Ambiguous,
+    Unreadable,
+    as_text,
+    means_blank,
+    refuse,
+)
 from reserving_pipeline.ingest.reader import (
     FILE,
     ROW,
@@ -25,8 +31,9 @@ _WORDS = (
     r"[adu]w?y|[dmxy])[ ._-]*)*"
 )
 # A count such as 12, "12m", "Lag 3" or "AY2019". Longer numbers are periods, such as 202510.
-_COUNT = rf"(?i)^{_WORDS}(\d{{1,4}})(?:[.,]0+)? ?{_WORDS}$"
+_COUNT = rf"(?i)^{_WORDS}([0-9]{{1,4}})(?:[.,]0+)? ?{_WORDS}$"
 _PERIOD = r"(?i)^(?:\d[\d ./:qt-]{4,}|q[1-4]\W*\d{4}|[a-z]{3}\W\d{4})$"
+_TOTAL = r"(?i)^(?:grand )?(?:totals?|sum)$"
 
 
 @dataclass(frozen=True)
@@ -61,7 +68,7 @@ def read_cells(raw: RawTable, columns: TriangleColumns, year_end_month: int) -> 
             cells = _parsed(raw, names, columns, year_end_month)
             break
         except InputError as error:
-            spoiled = _spoiled(raw, names, columns.by, error.__context__)
+            spoiled = _spoiled(raw, names, error)
             if not spoiled or len(spoiled) == names.n_unique():
                 raise
         unusable |= spoiled
@@ -92,16 +99,15 @@ def _triangle_names(raw: RawTable, by: tuple[str, ...]) -> pl.Series:
     return parts.select(pl.concat_str(pl.col(*wanted).fill_null(_UNNAMED), separator="|"))[:, 0]
 
 
-def _spoiled(
-    raw: RawTable, names: pl.Series, by: tuple[str, ...], problem: BaseException | None
-) -> dict[str, str]:
+def _spoiled(raw: RawTable, names: pl.Series, error: InputError) -> dict[str, str]:
     """For each triangle that holds one of the values a parser refused: where, and why."""
-    if not isinstance(problem, Unreadable):
+    problem = error.__context__
+    # An ambiguous spelling concerns the whole file, and one option settles it.
+    if not isinstance(problem, Unreadable) or isinstance(problem, Ambiguous):
         return {}
     found: dict[str, str] = {}
-    labels = {header.key(title) for title in by}
     for column in raw.cells:
-        if header.key(column.name) in labels:
+        if f'column "{column.name}"' not in str(error):
             continue
         text = as_text(column)
         for row in text.is_in(problem.values.implode()).arg_true():
@@ -125,8 +131,16 @@ def _parsed(raw: RawTable, names: pl.Series, columns: TriangleColumns, year_end:
     else:
         others = [title for title in raw.headers if header.key(title) not in by]
         origin = _title(raw, columns.origin or ("origin" if "origin" in keys else others[0]))
+        if origin in ages and not columns.origin:
+            raise InputError(
+                f'{raw.places[FILE][0]}: the first column, "{origin}", is headed like an age. Put '
+                "the origins first, or name their column with --origin."
+            )
+        is_total = as_text(raw.cells[origin]).str.contains(_TOTAL).fill_null(False)
+        raw, names = raw.filter(~is_total), names.filter(~is_total)
         ages = [title for title in ages if title != origin and header.key(title) not in by]
         layout = _grid_layout(raw, ages, [t for t in others if t != origin and t not in ages])
+        layout += f"; total rows left out: {is_total.sum()}" * bool(is_total.any())
         amounts = parse_columns(raw, {f"age {k}": Column(t, "number") for k, t in enumerate(ages)})
         frame = amounts.frame.with_columns(triangle=names).unpivot(index=["triangle", FILE, ROW])
         texts = {

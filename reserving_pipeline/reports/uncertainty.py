@@ -121,7 +121,8 @@ def _in_full(ranges: Ranges, measure: str, segment: str) -> list[Block]:
     ]
     scope = (
         "Mack's ranges have proved too narrow on real triangles. The calibrated range is fitted to "
-        "the outcomes of US Schedule P paid triangles of 10 by 10 years, 1988 to 1997."
+        "the outcomes of US Schedule P paid triangles of 10 by 10 years, 1988 to 1997. It allows "
+        "for the chain ladder being the wrong model. Its median lies below the reserve."
     )
     if calibrated["note"]:
         scope += f" {calibrated['note']} Take its odds as a guide here."

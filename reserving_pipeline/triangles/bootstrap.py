@@ -88,7 +88,7 @@ def mack_bootstrap(
             error = np.linalg.norm(model.factor_noise[borrowed, :, step], axis=-1, keepdims=True)
             factors[borrowed, step] += error * rng.standard_normal((len(error), draws))
 
-    amounts = np.empty((segments, 0, draws))
+    amounts: Array = np.empty((segments, 0, draws))
     for step in range(steps):
         new = joining[:, _span(joining[..., step] != 0), step, None]
         before = pooled(np.concatenate([amounts, new.repeat(draws, axis=-1)], axis=1))

@@ -67,8 +67,10 @@ def break_tests(model: Mack) -> BreakTests:
 
     change = without - model.factors[:, None]
     impact = change * ((model.amounts * model.ahead).sum(axis=1) * model.onward)[:, None]
-    by_cell = (model.paired, cautious, 2 * special.ndtr(-np.abs(cautious)), impact)
-    cells = Tests(*(values.reshape(segments, -1) for values in by_cell))
+    by_cell = (cautious, 2 * special.ndtr(-np.abs(cautious)), impact)
+    cells = Tests(
+        model.paired.reshape(segments, -1), *(values.reshape(segments, -1) for values in by_cell)
+    )
 
     def by_diagonal(values: Array, empty: float) -> Array:
         shifted = np.full((segments, origins + steps, steps), empty)

@@ -69,6 +69,6 @@ def outside_scope(measure: str, origins: int, ages: int, periods_per_year: int) 
     differences = {
         f"{measure} amounts": measure != "paid",
         "periods shorter than a year": periods_per_year != 1,
-        f"a {origins} by {ages} triangle": (origins, ages) != (FITTED_SIZE, FITTED_SIZE),
+        f"{origins} origins by {ages} ages": (origins, ages) != (FITTED_SIZE, FITTED_SIZE),
     }
     return [difference for difference, applies in differences.items() if applies]

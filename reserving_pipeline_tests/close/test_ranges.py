@@ -120,7 +120,7 @@ def test_calibrated_says_when_it_is_out_of_scope(tmp_path):
         book = triangle_book(tmp_path / str(size), GENINS[-size:])
         ranges = reserve_ranges(book, Segments.whole(book), QUICK)
         notes.append(ranges.quantiles.filter(method="calibrated")["note"][0])
-    assert notes == [None, "Outside the calibration's scope: a 6 by 6 triangle."]
+    assert notes == [None, "Outside the calibration's scope: 6 origins by 6 ages."]
 
 
 def test_a_flagged_cell_names_the_claim_behind_it(tmp_path):

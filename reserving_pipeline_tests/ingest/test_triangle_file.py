@@ -138,7 +138,13 @@ def test_a_stray_future_cell_does_not_move_the_valuation_date(read, amounts):
 )
 def test_a_grid_is_read_by_its_headers(read, head):
     body = [",".join(map(str, [year, *row])) for year, row in zip(YEARS, SMALL, strict=True)]
-    assert_amounts(read(body, head=head).triangles[0], SMALL)
+    assert_amounts(read([*body, "Total,1,2,3,4"], head=head).triangles[0], SMALL)
+
+
+def test_a_refused_age_does_not_spoil_a_triangle_with_that_amount(read):
+    body = ["bad,2022,-1,5", *lines([[-1, 2], [3]], prefix="good,")]
+    found = read(body, head="line,origin,development,value", by=("line",))
+    assert list(found.unusable) == ["bad"]
 
 
 def test_a_workbook_grid_may_have_a_title_and_other_columns(tmp_path):
