@@ -8,6 +8,9 @@ from reserving_pipeline.backtest.recommendation import recommend
 from reserving_pipeline.backtest.run import Backtest
 from reserving_pipeline.backtest.scores import error_shares, pooled_cohorts, ranked_scores
 from reserving_pipeline.book.project import Project
+from reserving_pipeline.models.registry import INCUMBENT
+
+_LARGE_ERROR, _STANDARD_ERRORS = 0.05, 3
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,7 @@ class Ranking:
     by_cutoff: delta and error of the run-off from each cut-off, by model and measure.
     by_cohort: predicted and actual by model, feature and cohort, over all cut-offs.
     by_feature: the error over each feature's cohorts, by model.
+    incumbent_bias: its error in total, if that is both large and beyond chance.
     """
 
     table: pl.DataFrame
@@ -27,6 +31,7 @@ class Ranking:
     by_cutoff: pl.DataFrame
     by_cohort: pl.DataFrame
     by_feature: pl.DataFrame
+    incumbent_bias: float | None
     confidence: float
 
 
@@ -53,5 +58,13 @@ def rank_models(backtest: Backtest, project: Project) -> Ranking:
         by_cutoff=error_shares(backtest.run_offs, "model", "measure", "cutoff"),
         by_cohort=by_cohort,
         by_feature=error_shares(by_cohort, "model", "feature").select("model", "feature", "error"),
+        incumbent_bias=_bias(table.filter(model=INCUMBENT)),
         confidence=project.backtest.confidence,
     )
+
+
+def _bias(model: pl.DataFrame) -> float | None:
+    error, noise = model.select("total_error", "total_error_se").row(0)
+    if error is None or abs(error) <= max(_LARGE_ERROR, _STANDARD_ERRORS * noise):
+        return None
+    return float(error)

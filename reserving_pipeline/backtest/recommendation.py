@@ -14,7 +14,7 @@ from reserving_pipeline.models.registry import INCUMBENT
 
 # Of the squared error that the best challenger removes, the share that makes another its peer.
 _NEARLY_AS_GOOD = 0.8
-_FIGURES = ("systematic_error", "gain", "gain_low", "gain_high", "total_error")
+_FIGURES = ("systematic_error", "gain", "gain_low", "gain_high", "total_error", "total_error_se")
 
 
 class Verdict(StrEnum):
@@ -57,12 +57,11 @@ def recommend(backtest: Backtest, project: Project) -> Recommendation:
     }
     verdicts = np.select(list(obstacles.values()), list(obstacles), Verdict.BETTER)
     by_lot = lots.errors[..., 0] / lots.scale
-    totals = by_lot.sum(axis=-1)
+    totals, noise = by_lot.sum(axis=-1), by_lot.std(axis=-1, ddof=1) * np.sqrt(by_lot.shape[-1])
 
     if len(better := np.flatnonzero(verdicts == Verdict.BETTER)):
-        noise = by_lot[incumbent].std(ddof=1) * np.sqrt(by_lot.shape[-1])
         saved = overall.error[incumbent] ** 2 - overall.error**2
-        shortlist = _shortlist(better, saved, totals, 2 * noise + settings.minimum_gain)
+        shortlist = _shortlist(better, saved, totals, 2 * noise[incumbent] + settings.minimum_gain)
         chosen = _middle(shortlist, saved, totals)
         verdicts[shortlist] = Verdict.SHORTLISTED
         reason = (
@@ -89,7 +88,7 @@ def recommend(backtest: Backtest, project: Project) -> Recommendation:
             f"no challenger beat it beyond noise in the {backtest.measure} back-tests.",
         )
     verdicts[chosen] = Verdict.RECOMMENDED
-    figures = (overall.error, overall.gain, overall.low, overall.high, totals)
+    figures = (overall.error, overall.gain, overall.low, overall.high, totals, noise)
     evidence = {"model": models, **dict(zip(_FIGURES, figures, strict=True)), "verdict": verdicts}
     return Recommendation(models[chosen], reason, pl.DataFrame(evidence))
 

@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from reserving_pipeline.backtest.ranking import Ranking
+from reserving_pipeline.backtest.recommendation import Verdict
 from reserving_pipeline.backtest.run import CLOSED_TESTS, RANKED_TESTS, Backtest
 from reserving_pipeline.models.registry import INCUMBENT, MODELS, describe_model
 from reserving_pipeline.reports.backtest_charts import backtest_charts, worst_features
@@ -33,8 +34,17 @@ _MOST_FEATURES = 8
 def backtest_chapter(backtest: Backtest, ranking: Ranking) -> Chapter:
     changed = ranking.recommended != INCUMBENT
     blocks: list[Block] = [Text(ranking.reason, "warning" if changed else "neutral")]
+    alerts = []
+    if bias := ranking.incumbent_bias:
+        alerts.append(
+            f"In the back-tests the incumbent predicted {abs(bias):.0%} too "
+            f"{'much' if bias > 0 else 'little'} {backtest.measure} movement, more than chance "
+            "explains."
+        )
+    blocks += [Text(alert) for alert in alerts]
     if backtest.cutoffs:
-        blocks += [_ranking_table(backtest, ranking), *backtest_charts(backtest, ranking)]
+        blocks += [_ranking_table(backtest, ranking), *_shortlist(ranking)]
+        blocks += backtest_charts(backtest, ranking)
         blocks += [*_cohorts(backtest, ranking), *_tests(ranking), _method(backtest, ranking)]
     if backtest.notes:
         blocks.append(Bullets(backtest.notes))
@@ -46,6 +56,7 @@ def backtest_chapter(backtest: Backtest, ranking: Ranking) -> Chapter:
             "backtest_scores.csv": ranking.scores,
             "backtest_cohorts.csv": backtest.cohorts,
         },
+        alerts=alerts,
     )
 
 
@@ -65,10 +76,25 @@ def _ranking_table(backtest: Backtest, ranking: Ranking) -> Table:
         shown,
         f"Every model was refitted at {_dates(backtest)} on what was known then. The rank sum "
         f"(lower is better) ignores noise, so it does not decide. Errors are shares of the "
-        f"{backtest.measure} movement that followed; a negative one is a shortfall.",
+        f"{backtest.measure} movement that followed; a negative one is a shortfall. "
+        "The systematic error covers the total and every feature's cohorts, less what chance "
+        "explains.",
         {"Error in total": SIGNED_PERCENT, "Systematic error": PERCENT, "Gain": SIGNED_PERCENT},
         tones=["good" if chosen else "neutral" for chosen in table["recommended"]],
     )
+
+
+def _shortlist(ranking: Ranking) -> list[Block]:
+    peers = ranking.table.filter(verdict=Verdict.SHORTLISTED.value)["model"]
+    if peers.is_empty():
+        return []
+    return [
+        Text(
+            f"Of much the same merit: {', '.join(peers)}. Among such models the middle prediction "
+            "is preferred, since the same few years tested them all, and flatter whichever errs "
+            "in their direction."
+        )
+    ]
 
 
 def _dates(backtest: Backtest) -> str:

@@ -46,6 +46,10 @@ def backtest_charts(backtest: Backtest, ranking: Ranking) -> list[Block]:
     return [Columns(charts[:2]), Columns(charts[2:])]
 
 
+def _legend_below(axes: Axes) -> None:
+    axes.figure.legend(loc="outside lower center", ncols=3)
+
+
 def _gain_chart(ranking: Ranking) -> Chart:
     rows = ranking.table.filter(pl.col("model") != INCUMBENT).sort("gain", maintain_order=True)
     colours = [GREEN if low > 0 else GREY for low in rows["gain_low"]]
@@ -87,7 +91,7 @@ def _cutoff_chart(backtest: Backtest, ranking: Ranking) -> Chart:
         axes.set_title(f"Error in total {backtest.measure} run-off, by cut-off")
         axes.tick_params(axis="x", rotation=0 if len(backtest.cutoffs) < 6 else 45)
         percent_axis(axes.yaxis)
-        axes.legend()
+        _legend_below(axes)
 
     return chart(
         draw,
@@ -110,7 +114,7 @@ def _origin_chart(backtest: Backtest, ranking: Ranking) -> Chart:
         axes.set_xticks(range(0, len(origins), step), origins[::step])
         axes.set_title(f"{backtest.measure.capitalize()} since {day}, by origin")
         money_axis(axes.yaxis)
-        axes.legend()
+        _legend_below(axes)
 
     return chart(draw, "The longest test, within the ages that the triangle had reached by then.")
 
@@ -142,7 +146,7 @@ def _cohort_chart(backtest: Backtest, ranking: Ranking) -> Chart:
         axes.invert_yaxis()
         axes.set_title(f"Run-off by {shortened(feature)}")
         money_axis(axes.xaxis)
-        axes.legend()
+        _legend_below(axes)
 
     part = f" (the {largest.height} largest)" if largest.height < actual.height else ""
     return chart(

@@ -60,9 +60,9 @@ def _finding(drift: MixDrift, row: dict[str, Any]) -> str:
     return (
         f'The mix of {row["feature"]} has shifted: "{row["cohort"]}" went from '
         f"{row['older_share']:.0%} of claims in {_span(drift.older)} to "
-        f"{row['recent_share']:.0%} in {_span(drift.recent)}. Ignoring it leaves the incumbent's "
-        f"{drift.measure} reserve about {compact(abs(effect))}{share} too "
-        f"{'low' if effect > 0 else 'high'}."
+        f"{row['recent_share']:.0%} in {_span(drift.recent)}. Allowing for it would "
+        f"{'raise' if effect > 0 else 'lower'} the incumbent's {drift.measure} reserve by about "
+        f"{compact(abs(effect))}{share}."
     )
 
 
@@ -79,8 +79,8 @@ def _no_finding(drift: MixDrift) -> str:
     if shifted["reserve_effect"].is_null().all():
         return f"The mix of {names} has shifted {periods}. The claims are too few to value that."
     return (
-        f"The mix of {names} has shifted {periods}, but splitting the incumbent's segments further "
-        f"does not move its {drift.measure} reserve by a clear and material amount."
+        f"The mix of {names} has shifted {periods}, but the effect on the incumbent's "
+        f"{drift.measure} reserve is small, or cannot be told from noise."
     )
 
 
@@ -101,10 +101,11 @@ def _share_chart(drift: MixDrift, feature: str) -> Chart:
         axes.axvspan(len(drift.older) - 0.5, len(origins) - 0.5, color=GREY, alpha=0.1, lw=0)
         step = len(origins) // 8 + 1
         axes.set_xticks(range(0, len(origins), step), origins[::step])
-        axes.set_ylim(0, axes.get_ylim()[1] * 1.25)
+        axes.set_ylim(bottom=0)
         axes.set_title(f"Share of claims by {shortened(feature)}")
         percent_axis(axes.yaxis)
-        axes.legend(lines, [shortened(name, 22) for name in cohorts], ncols=3, fontsize=8)
+        labels = [shortened(name, 20) for name in cohorts]
+        axes.figure.legend(lines, labels, loc="outside lower center", ncols=3)
 
     return chart(
         draw,
@@ -114,7 +115,11 @@ def _share_chart(drift: MixDrift, feature: str) -> Chart:
 
 
 def _effect_chart(drift: MixDrift) -> Chart:
-    rows = drift.features.drop_nulls("reserve_effect").head(_MOST_BARS)
+    rows = (
+        drift.features.drop_nulls("reserve_effect")
+        .sort("matters", pl.col("reserve_effect").abs(), descending=True, maintain_order=True)
+        .head(_MOST_BARS)
+    )
 
     def draw(axes: Axes) -> None:
         places = np.arange(rows.height)

@@ -90,6 +90,13 @@ def test_the_choice_among_qualifying_challengers(plain, levels, recommended):
     assert ranking.table.filter(model="halfway")["verdict"].item() == "better"
 
 
+@pytest.mark.parametrize(("noise", "bias"), [(0.002, pytest.approx(-0.1)), (0.05, None)])
+def test_the_incumbents_shortfall_is_flagged_only_beyond_chance(plain, noise, bias):
+    assert (
+        rank_models(with_errors(plain, {}, (-0.1, -0.1), noise), Project()).incumbent_bias == bias
+    )
+
+
 def total_gains(errors, seed=0):
     lots = LotErrors(errors[..., None], np.array([0]), np.array([1.0]), 1.0)
     return gains(total_products(lots), 0, 0.9, seed)
