@@ -54,7 +54,7 @@ def annual_total(table: EventTable, loss: Array, finest: float, points: int) -> 
     amounts, exceeding = [np.array([step * points])], [np.zeros(1)]
     while True:
         mass = lattice(table, [loss / step], (points,), padding=4, tilt=24.0)
-        is_last = step * points / _ZOOM <= finest
+        is_last = step * points / _ZOOM <= finest or mass[: points // _ZOOM].sum() < 1e-9
         start = 0 if is_last else points // _ZOOM
         amounts.append(step * np.arange(start, points))
         exceeding.append(1 - np.cumsum(mass, dtype=np.longdouble)[start:].astype(float))

@@ -11,6 +11,8 @@ from reserving_pipeline.book.settings.catastrophe import Counts, EventsSettings
 from reserving_pipeline.catastrophe.rows import key_columns, place, refuse, refuse_repeats, with_key
 from reserving_pipeline.ingest.reader import Column, read_table
 
+_MOST_EVENTS_A_YEAR = 50_000
+
 
 @dataclass(frozen=True)
 class SiteLosses:
@@ -71,10 +73,18 @@ def read_events(settings: EventsSettings) -> EventTable:
             "column as `site` under [events].",
         )
         rows = rows.sort("event")
-        return EventTable(rows["rate"].to_numpy(), rows["loss"].to_numpy(), settings.counts)
-    refuse_repeats(rows, ["event", "site"], "Keep one row per event and site.")
-    _check_one_rate_per_event(rows, settings.rate)
-    return _by_site(rows, settings.counts)
+        table = EventTable(rows["rate"].to_numpy(), rows["loss"].to_numpy(), settings.counts)
+    else:
+        refuse_repeats(rows, ["event", "site"], "Keep one row per event and site.")
+        _check_one_rate_per_event(rows, settings.rate)
+        table = _by_site(rows, settings.counts)
+    if table.rate.sum() > _MOST_EVENTS_A_YEAR:
+        raise InputError(
+            f'{settings.path.name}, column "{settings.rate}": the rates add up to '
+            f"{table.rate.sum():,.0f} events a year, over the limit of {_MOST_EVENTS_A_YEAR:,}.\n"
+            "If the column holds return periods, give 1 / period instead."
+        )
+    return table
 
 
 def _check_amounts(rows: pl.DataFrame, settings: EventsSettings) -> None:

@@ -165,7 +165,9 @@ def _of_two_totals(
         float(ceiling * ladder[min(np.searchsorted(paid, most * (1 - 1e-9)), len(ladder) - 1)])
         for ceiling, paid in zip(ceilings, alone, strict=True)
     ]
-    if max(tops) / _JOINT_POINTS[0] > split.finest / 2:
+    later = [at for treaty in split.later for at in AnnualTerms.of(treaty).thresholds]
+    finest = (split.finest, min(later, default=math.inf))
+    if any(top / _JOINT_POINTS[0] > at / 2 for top, at in zip(tops, finest, strict=True)):
         # Two grids that both step over a threshold would agree with each other, and be wrong.
         return None
 

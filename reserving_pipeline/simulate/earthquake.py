@@ -68,14 +68,14 @@ lines = 4
 name = "per_risk"
 kind = "excess_of_loss"
 per = "risk"
-attachment = 10_000_000
-limit = 30_000_000
+attachment = 3_000_000
+limit = 12_000_000
 
 [[treaties]]
 name = "cat_xl"
 kind = "excess_of_loss"
-attachment = 100_000_000
-limit = 400_000_000
+attachment = 30_000_000
+limit = 100_000_000
 reinstatements = 1
 reinstatement_rate = 1.0
 """

@@ -72,10 +72,18 @@ def compare_models(
     names = [name for name in CANDIDATES if name in ("flat", *(settings.models or CANDIDATES))]
     tuned = {name: _tune(name, sample, fold[train]) for name in names}
     fitted = {name: fit_model(name, sample, tuned[name][0]) for name in names}
-    rates = {name: predict(sites) for name, predict in fitted.items()}
+    rates = {name: design.rates(predict, filled) for name, predict in fitted.items()}
     gains = {name: scores.gain(tuned[name][1], tuned["flat"][1], group[train]) for name in names}
-    best = max(names[1:] or names, key=lambda name: gains[name][0])
-    chosen = best if gains[best][0] > gains[best][1] else "flat"
+    # A tree pruned to its root is the flat rate under another name.
+    challengers = [name for name in names if not np.allclose(rates[name], rates["flat"], atol=0)]
+    best = max(challengers or names[:1], key=lambda name: gains[name][0])
+    chosen: SiteModel = "flat"
+    if _beyond_noise(*gains[best]):
+        # The one-standard-error rule: the first listed of the models that are close to the best.
+        behind = {
+            name: scores.gain(tuned[best][1], tuned[name][1], group[train]) for name in challengers
+        }
+        chosen = best = next(name for name, (gap, error) in behind.items() if gap <= error)
     rows = [
         {"model": name, "target": CANDIDATES[name].target, "chosen": name == chosen}
         | _held_out(actual, rates[name], rates["flat"], sites.insured, group[test])
@@ -97,6 +105,10 @@ def compare_models(
         scores.mean_residual_life(sample.premium),
         *_roc(sample, sites, actual),
     )
+
+
+def _beyond_noise(gain: float, standard_error: float) -> bool:
+    return gain > max(2 * standard_error, 1e-6)
 
 
 def _tune(name: SiteModel, sample: Sample, fold: Codes) -> tuple[float | None, Array]:
@@ -129,7 +141,7 @@ def _held_out(
         "total_actual": float(actual.sum()),
         "gain": gain,
         "gain_standard_error": error,
-        "beats_flat": gain > 2 * error,
+        "beats_flat": _beyond_noise(gain, error),
     }
 
 

@@ -1,5 +1,6 @@
 """From site features, gaps and all, to the matrix that every model takes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
@@ -14,6 +15,7 @@ from reserving_pipeline.features.encoding import as_enum
 from reserving_pipeline.features.imputation import Imputer
 
 _MOST_MISSING, _MOST_CATEGORIES, _FEWEST_SITES = 0.75, 30, 5
+_STAND_INS = 100
 
 
 @dataclass(frozen=True)
@@ -45,8 +47,9 @@ class Design:
         methods = dict.fromkeys(self.names_, "forest")
         self.imputer_, _ = Imputer.fit(_coded(self.known_), methods, FeatureSettings(), self.seed)
         self.filled_ = self.fill(features)
+        random = np.random.default_rng(self.seed)
         self.encoders_ = [
-            _Number(column) if column.dtype.is_numeric() else _Category(column)
+            _Number(column) if column.dtype.is_numeric() else _Category(column, random)
             for column in self.filled_
         ]
         return self
@@ -59,6 +62,25 @@ class Design:
     def encode(self, filled: pl.DataFrame) -> Sites:
         blocks = [encode(column) for encode, column in zip(self.encoders_, filled, strict=True)]
         return Sites(np.column_stack(blocks), filled.to_series().to_numpy())
+
+    def rates(self, predict: Callable[[Sites], Array], filled: pl.DataFrame) -> Array:
+        """A category that the model has no term for gets the mean rate of those it has."""
+        rates = predict(self.encode(filled))
+        stand_ins, unrated = {}, {}
+        for encoder, name in zip(self.encoders_, self.names_, strict=True):
+            if isinstance(encoder, _Category) and encoder.stand_ins is not None:
+                stand_ins[name] = encoder.stand_ins
+                unrated[name] = ~filled[name].is_in(encoder.common.implode())
+        rows = np.flatnonzero(np.any(list(unrated.values()), axis=0))
+        for start in range(0, len(rows), 1_000):
+            batch = rows[start : start + 1_000]
+            site, turn = np.repeat(batch, _STAND_INS), np.tile(np.arange(_STAND_INS), len(batch))
+            copies = filled[site].with_columns(
+                values.gather(turn).zip_with(unrated[name].gather(site), filled[name].gather(site))
+                for name, values in stand_ins.items()
+            )
+            rates[batch] = predict(self.encode(copies)).reshape(len(batch), -1).mean(axis=1)
+        return rates
 
     def novelties(self, features: pl.DataFrame) -> pl.DataFrame:
         """Per site, the features that were imputed, never seen, or beyond the fitted range."""
@@ -129,17 +151,22 @@ class _Number:
 
 
 class _Category:
-    """One column per common category. A rare or unseen one is given the portfolio's mix."""
+    """One column per common category, and one that pools the rest if they are enough to learn from.
 
-    def __init__(self, column: pl.Series) -> None:
+    Otherwise the rest have no column, and `stand_ins` lists categories in the portfolio's mix.
+    """
+
+    def __init__(self, column: pl.Series, random: np.random.Generator) -> None:
         counts = column.alias("value").value_counts().sort("count", "value", descending=True)
-        common = counts.filter(pl.col("count") >= _FEWEST_SITES).head(_MOST_CATEGORIES)
-        self.positions = {value: at for at, value in enumerate(common["value"])}
-        mix = common["count"].to_numpy() / max(common["count"].sum(), 1)
-        self.rows = np.vstack((np.eye(common.height), mix))
+        self.common = counts.filter(pl.col("count") >= _FEWEST_SITES)["value"][:_MOST_CATEGORIES]
+        rated = column.filter(column.is_in(self.common.implode())).sort()
+        self.is_pooled = len(column) - len(rated) >= _FEWEST_SITES or rated.is_empty()
+        evenly = ((np.arange(_STAND_INS) + 0.5) / _STAND_INS * len(rated)).astype(int)
+        self.stand_ins = None if self.is_pooled else rated.gather(random.permutation(evenly))
 
     def __call__(self, column: pl.Series) -> Array:
-        other = len(self.positions)
-        if not other:
-            return np.empty((len(column), 0))
-        return self.rows[column.replace_strict(self.positions, default=other).to_numpy()]
+        other = len(self.common)
+        position = np.full(len(column), other)
+        if other:
+            position = column.replace_strict(self.common, range(other), default=other).to_numpy()
+        return np.eye(other + 1, other + self.is_pooled)[position]

@@ -109,7 +109,7 @@ def _chosen_rate(
         return lambda features: np.full(features.height, flat_rate)
     sample = Sample(design.encode(design.filled_), premium, comparison.threshold, seed)
     predict = fit_model(comparison.chosen, sample, comparison.tuned_value)
-    return lambda features: predict(design.encode(design.fill(features)))
+    return lambda features: design.rates(predict, design.fill(features))
 
 
 def _priced(sites: SiteTable, rate: Callable[[pl.DataFrame], Array]) -> pl.DataFrame:

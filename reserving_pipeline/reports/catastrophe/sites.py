@@ -51,17 +51,17 @@ def verdict(study: SiteStudy) -> Text:
     comparison = study.comparison
     if comparison is None:
         return Text(f"Every site gets the flat rate. {study.reason}", "warning")
-    if comparison.scores.height == 1:
-        return Text("Every site gets the flat rate: no other model was asked for.")
+    if comparison.explained == "flat":
+        return Text("Every site gets the flat rate: no model that was tried departs from it.")
     flat, best = (
         comparison.scores.row(by_predicate=pl.col("model") == name, named=True)
         for name in ("flat", comparison.explained)
     )
     name = MODEL_NAMES[comparison.explained]
     evidence = (
-        f"On held-out sites its deviance is {abs(best['gain']):.0%} "
+        f"On held-out sites its deviance is {abs(best['gain']):.1%} "
         f"{'below' if best['gain'] >= 0 else 'above'} the flat rate's (standard error "
-        f"{best['gain_standard_error']:.0%}), and its RMSE is {compact(best['rmse'])} against "
+        f"{best['gain_standard_error']:.1%}), and its RMSE is {compact(best['rmse'])} against "
         f"{compact(flat['rmse'])}."
     )
     if comparison.chosen == "flat":
@@ -105,6 +105,7 @@ def _comparison_blocks(comparison: Comparison) -> list[Block]:
     if comparison.explained == "flat":
         return blocks
     name = MODEL_NAMES[comparison.explained]
+    is_chosen = comparison.chosen == comparison.explained
     features = comparison.importances["feature"].head(_DEPENDENCE_CHARTS)
     dependence = [
         _dependence_chart(comparison.partial_dependence.filter(feature=feature), feature)
@@ -112,7 +113,7 @@ def _comparison_blocks(comparison: Comparison) -> list[Block]:
     ]
     blocks += [
         Columns([_lorenz_chart(comparison, by) for by in ("of_sites", "of_value")]),
-        Heading(f"What drives the rate: {name}"),
+        Heading(f"What drives the rate: {name}{'' if is_chosen else ' (not chosen)'}"),
         Columns([_importance_chart(comparison.importances), *dependence]),
     ]
     if "extreme_split" in comparison.scores["model"]:
@@ -144,8 +145,9 @@ def _scores_table(scores: pl.DataFrame) -> Table:
     tones: list[Tone] = ["good" if chosen else "neutral" for chosen in scores["chosen"]]
     caption = (
         f"Gain is the share of the flat rate's Tweedie deviance that a model removes. {FOLDS}-fold "
-        "cross-validation on two thirds of the sites tunes the models and chooses the shaded one. "
-        "The columns after it are for the pure premium of the other third."
+        "cross-validation on two thirds of the sites tunes the models and chooses the shaded one: "
+        "the first within a standard error of the best. From the held-out gain on, the scores are "
+        "for the pure premium of the other third."
     )
     return Table(shown, caption, formats, tones)
 
@@ -196,6 +198,7 @@ def _dependence_chart(rows: pl.DataFrame, feature: str) -> Chart:
             labels = [shortened(name, 28) for name in rows["category"]]
             axes.barh(range(rows.height), rows["rate"], tick_label=labels)
             axes.invert_yaxis()
+            axes.locator_params(axis="x", nbins=5)
             percent_axis(axes.xaxis)
         else:
             numbers = rows["number"].to_numpy()
@@ -258,6 +261,6 @@ def _new_sites_blocks(sites: pl.DataFrame) -> list[Block]:
         f"{sites['model_rate'].count():,} of {sites.height:,} new sites are priced, at a pure "
         f"premium of {sites['model_premium'].sum():,.0f}. Without an insured value, and so without "
         f"a price: {sites['model_rate'].null_count():,}. With a category never seen before, which "
-        f"is rated as the portfolio's mix: {sites['unseen'].count():,}."
+        f"is rated with the rare ones or as the portfolio's mix: {sites['unseen'].count():,}."
     )
     return [Text(summary), Table(shown, formats={"Rate": RATE}, most=15)]

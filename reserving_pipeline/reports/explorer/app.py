@@ -174,10 +174,10 @@ def _tables_server(inputs: Inputs, priced: dict[str, Priced]) -> None:
         rows = table().head(_ROWS_BROWSED).with_columns(pl.col(pl.Float64).round(4))
         return render.DataGrid(rows, filters=True, width="100%")
 
-    @render.download(filename=lambda: f"{inputs.table()}_{inputs.programme()}.csv")
+    @render.download_button(filename=lambda: f"{inputs.table()}_{inputs.programme()}.csv")
     def download() -> Iterator[bytes]:
         yield csv_bytes(table())
 
-    @render.download(filename=lambda: f"treaties_{inputs.programme()}.toml")
+    @render.download_button(filename=lambda: f"treaties_{inputs.programme()}.toml")
     def download_terms() -> Iterator[str]:
         yield editor.as_toml(chosen().programme)

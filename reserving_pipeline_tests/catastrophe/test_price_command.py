@@ -1,0 +1,78 @@
+import polars as pl
+import pytest
+
+from reserving_pipeline.book.errors import InputError, ReservingError
+from reserving_pipeline.book.project import load_project
+from reserving_pipeline.cli import price as commands
+from reserving_pipeline.simulate.earthquake import write_portfolio
+from reserving_pipeline_tests.catastrophe.projects import (
+    EVENTS,
+    LAYER,
+    RATED,
+    THREE_EVENTS,
+    project,
+    rated_sites,
+)
+
+SMALL_SEARCH = "[pricing.search]\nattachments = [1000]\nlimits = [2000]\n"
+
+
+def test_sites_then_events_each_leave_only_their_own_tables(tmp_path):
+    out = tmp_path / "out"
+    project(tmp_path, RATED + 'models = ["glm"]\n', sites=rated_sites())
+    commands.price(tmp_path, out)
+    report = (out / "report.html").read_text(encoding="utf-8")
+    assert "beats the flat rate beyond noise" in report and "<script>" not in report
+    assert pl.read_csv(out / "tables" / "treaties.csv").is_empty()
+
+    project(tmp_path, EVENTS + LAYER + SMALL_SEARCH, events=THREE_EVENTS)
+    commands.price(tmp_path, out)
+    treaties = pl.read_csv(out / "tables" / "treaties.csv")
+    assert treaties.columns[:4] == [
+        "treaty",
+        "pure_premium",
+        "standard_deviation",
+        "technical_premium",
+    ]
+    assert treaties.row(0)[:3] == ("cat", pytest.approx(240), pytest.approx(560_000**0.5))
+    assert not (out / "tables" / "site_rates.csv").exists()
+
+
+def test_the_earthquake_demo_reconciles_sites_with_events(tmp_path):
+    file = write_portfolio(tmp_path, sites=400, events=150)
+    text = file.read_text().replace("[sites]\n", '[sites]\nmodels = ["glm"]\n')
+    file.write_text(text.replace("[pricing]\n", "[pricing]\nyears = 2000\n") + SMALL_SEARCH)
+    commands.price(file)
+    tables = tmp_path / "output" / "tables"
+    losses = pl.read_parquet(load_project(file).events.path)
+    premium = (losses["Frequency"] * losses["Loss"]).sum()
+    assert losses.height == pytest.approx(400 * 150 / 6, abs=1)
+    assert pl.read_csv(tables / "site_rates.csv")["pure_premium"].sum() == pytest.approx(premium)
+    assert pl.read_csv(tables / "summary.csv")["mean"][0] == pytest.approx(premium)
+    quality = pl.read_csv(tables / "quality.csv")
+    strays = losses.filter(pl.col("LocationID") <= 100_002)["LocationID"].n_unique()
+    assert quality.filter(check="event_sites_listed")["failing_rows"].item() == strays
+    assert pl.read_csv(tables / "new_sites.csv")["unseen"][0] == "Occupancy"
+
+
+def test_a_negative_rate_stops_the_job_before_any_report(tmp_path):
+    project(tmp_path, EVENTS, events=THREE_EVENTS.replace("0.1,", "-0.1,"))
+    with pytest.raises(InputError, match=r"events\.csv, row 3"):
+        commands.price(tmp_path)
+    assert not (tmp_path / "output" / "report.html").exists()
+
+
+def test_the_explorer_says_how_to_install_shiny(tmp_path, monkeypatch):
+    monkeypatch.setattr(commands, "find_spec", lambda name: None)
+    with pytest.raises(ReservingError, match=r"reserving-pipeline\[explorer\]"):
+        commands.treaties(tmp_path)
+
+
+def test_property_fund_is_compared_with_a_flat_rate(reference_data, tmp_path):
+    book = reference_data / "books" / "property-fund"
+    text = (book / "reserving.toml").read_text() + 'models = ["glm", "log_linear"]\n'
+    project(tmp_path, text, policies=(book / "policies.csv").read_text())
+    commands.price(tmp_path)
+    scores = pl.read_csv(tmp_path / "output" / "tables" / "site_models.csv")
+    assert scores["model"].to_list() == ["flat", "glm", "log_linear"]
+    assert "flat rate" in (tmp_path / "output" / "summary.txt").read_text(encoding="utf-8")
