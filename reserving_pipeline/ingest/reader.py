@@ -19,7 +19,6 @@ from reserving_pipeline.ingest.forms.cells import (
     Unreadable,
     as_text,
     blanked,
-    lookalikes_note,
     parse_text,
     quoted,
     refuse,
@@ -108,8 +107,7 @@ def parse_columns(
         title = titles[name]
         with _placed(raw, title):
             if column.kind == "text":
-                typed[name] = parse_text(_text(raw, title))
-                notes = lookalikes_note(typed[name])
+                typed[name], notes = parse_text(_text(raw, title)), list[str]()
             elif column.kind == "number":
                 typed[name], notes = numbers.parse(title)
             else:

@@ -9,7 +9,6 @@ from reserving_pipeline.ingest.forms.raw import counted
 SPACES = " \t\r\n\u00a0\u202f\u2007\u2009\u3000\u200b\ufeff"
 DASHES = "\u2212\u2013\u2014"
 CORRECT_IT = "Correct the value, or list it under missing_values in the project file."
-_MOST_LABELS = 1_000
 _BLANKS = [
     *("na", "n/a", "n.a.", "<na>", "null", "(null)", "\\n", "nan", "nat", "none", "(blank)"),
     *("#n/a", "#na", "#nv", "#n/d", "#n/b", "-", "--", ".", *DASHES),
@@ -79,22 +78,6 @@ def spread(text: pl.Series, distinct: pl.Series, values: pl.Series) -> pl.Series
     if distinct.is_empty():
         return pl.repeat(None, len(text), dtype=values.dtype, eager=True)
     return text.replace_strict(distinct, values, default=None, return_dtype=values.dtype)
-
-
-def lookalikes_note(text: pl.Series) -> list[str]:
-    """Labels are never merged, since "a" and "A" may be two codes, but the user is told."""
-    if text.head(10 * _MOST_LABELS).n_unique() > _MOST_LABELS:
-        return []
-    labels = text.unique().drop_nulls().sort()
-    bare = labels.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"[\s\p{P}]", "")
-    alike = labels.filter(bare.is_duplicated() & bare.str.contains(r"\p{L}"))
-    if alike.is_empty():
-        return []
-    pair = labels.filter(bare == bare.filter(labels == alike[0])[0])
-    return [
-        f"{len(alike):,} values differ only in case or punctuation and are kept apart, such as "
-        f"{quoted(pair[0])} and {quoted(pair[1])}"
-    ]
 
 
 def quoted(value: str) -> str:

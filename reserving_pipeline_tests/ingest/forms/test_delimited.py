@@ -58,12 +58,6 @@ def test_007_and_7_are_two_claims_and_na_is_namibia(read):
     ]
 
 
-def test_labels_that_look_alike_stay_apart_and_are_reported(read_column):
-    table = read_column(["Motor", "motor.", "Fire", "1.5", "15"], "text")
-    assert table.frame["x"].n_unique() == 5
-    assert table.detected['column "x"'].startswith("2 values differ only in case or punctuation")
-
-
 def test_codes_that_pandas_wrote_as_floats_are_whole(read_column):
     assert read_column(["7.0", "", "12.0"], "text").frame["x"].to_list() == ["7", None, "12"]
 
