@@ -31,7 +31,7 @@ from reserving_pipeline.models.claim_state_unreported import (
 from reserving_pipeline.models.segmented import SegmentedChainLadder
 
 # The scores are learnt on targets that are partly projected with the scores of the round before.
-ROUNDS = 3
+ROUNDS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +107,7 @@ def fit_claim_state(training: Training) -> Fitted:
     sample = Sample(past, weight, latest.take(claims), position)
     features = traits(training)
     scores = _learn_scores(book, sample, features)
-    past_score, score = _scored(scores, past), _scored(scores, latest)
+    past_score, score = scores(past), scores(latest)
     regressions = {
         measure: regress_backwards(book, measure, sample, past_score, score[claims])
         for measure in book.measures
@@ -122,7 +122,7 @@ def fit_claim_state(training: Training) -> Fitted:
             book,
             measure,
             history.known_age,
-            exposure,
+            latest.level,
             regressors(latest, score, measure),
             regressions[measure].coefficients,
         )
@@ -144,30 +144,49 @@ def _claims_seen_to_develop(history: History) -> int:
     return int(developed.sum())
 
 
-def _learn_scores(book: Book, sample: Sample, features: list[Trait]) -> dict[bool, Score]:
-    """A score for open claims (True) and one for closed claims. Both serve every measure."""
-    past = sample.past
-    scores = {is_open: Score(features, book.grid.size) for is_open in (True, False)}
-    groups = {is_open: np.flatnonzero(past.is_open == is_open) for is_open in scores}
-    states = {is_open: past.take(rows) for is_open, rows in groups.items()}
-    for _ in range(ROUNDS):
-        ultimate = regress_backwards(
-            book, book.measures[-1], sample, _scored(scores, past), _scored(scores, sample.latest)
-        ).ultimate[sample.position]
+@dataclass(frozen=True)
+class _Scores:
+    """Of open claims' remaining cost, of their next twelve months, and of closed claims."""
+
+    remaining: Score
+    soon: Score
+    reopening: Score
+
+    def __call__(self, states: States) -> Array:
+        """(state, 2): the remaining cost's score and the next twelve months'."""
+        result, is_open = np.zeros((len(states), 2)), states.is_open
+        still_open = states.take(np.flatnonzero(is_open))
+        result[is_open] = np.column_stack([self.remaining(still_open), self.soon(still_open)])
+        result[~is_open, 0] = self.reopening(states.take(np.flatnonzero(~is_open)))
+        return result
+
+
+def _learn_scores(book: Book, sample: Sample, features: list[Trait]) -> _Scores:
+    """The same scores serve every measure, which keeps paid and incurred ultimates close."""
+    past, size = sample.past, book.grid.size
+    scores = _Scores(*(Score(features, size) for _ in range(3)))
+
+    def refit(score: Score, among: Mask, before: Array, after: Array) -> None:
         # Recoveries count by their size; the regression gives them back their sign.
-        cost = np.abs(ultimate - past.paid - past.held * ~past.is_open)
-        cost[cost <= 1e-9 * np.abs(ultimate).max()] = 0.0
-        for is_open, rows in groups.items():
-            scores[is_open].refit(states[is_open], sample.weight[rows], cost[rows])
+        cost = np.abs(after - before)
+        cost[cost <= 1e-9 * np.abs(after).max()] = 0.0
+        rows = np.flatnonzero(among)
+        score.refit(past.take(rows), sample.weight[rows], cost[rows])
+
+    year_on = past.age + book.calendar.periods_per_year
+    balances = book.increments(book.measures[0])[sample.latest.claim].toarray().cumsum(axis=1)
+    seen = past.is_open & (year_on <= sample.latest.age[sample.position])
+    before, after = (
+        balances[sample.position, age.clip(max=size - 1)] for age in (past.age, year_on)
+    )
+    for _ in range(ROUNDS):
+        refit(scores.soon, seen, before, after)
+        ultimate = regress_backwards(
+            book, book.measures[-1], sample, scores(past), scores(sample.latest)
+        ).balances[sample.position, -1]
+        refit(scores.remaining, past.is_open, past.paid, ultimate)
+        refit(scores.reopening, ~past.is_open, past.paid + past.held, ultimate)
     return scores
-
-
-def _scored(scores: dict[bool, Score], states: States) -> Array:
-    result = np.empty(len(states))
-    for is_open, score in scores.items():
-        rows = np.flatnonzero(states.is_open == is_open)
-        result[rows] = score(states.take(rows))
-    return result
 
 
 def _notes(history: History, sample: Sample) -> list[str]:

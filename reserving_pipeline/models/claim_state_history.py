@@ -11,6 +11,8 @@ from reserving_pipeline.book.arrays import Array, Codes, Mask
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.periods import month_number, month_numbers
 
+# Movements, for an origin's price level to be half believed.
+HALF_CREDIBLE = 50
 MOST_CANDIDATES = 2_000_000
 STATES_PER_CLAIM, FEWEST_STATES, MOST_STATES = 3, 50_000, 400_000
 
@@ -22,7 +24,7 @@ class States:
     version: the row of `book.versions` then in force.
     held: the case reserve; all of the incurred amount where the book has no payments.
     recent: the size of the last twelve months' movement.
-    level: the average balance of a claim in the same cell of the triangle.
+    level: the price level of the claim's origin, 1 being the book's.
     quiet: periods since the last movement, -1 before the first.
     """
 
@@ -97,23 +99,26 @@ class History:
         self._first_version = np.searchsorted(self._versions["claim"], np.arange(len(book)))
         known = self._versions["since"][self._first_version] - book.origin_index
         self.known_age: Codes = np.maximum(known, 0)
-        self._levels = self._average_balances()
+        self._levels = self._price_levels()
 
     @property
     def has_status(self) -> bool:
         return bool(self._versions["has_status"].any())
 
-    def _average_balances(self) -> Array:
-        """(origin, age), with large movements capped so that one claim does not set the level."""
+    def _price_levels(self) -> Array:
+        """(origin, age): the geometric mean of movements so far, over all origins' at those ages."""
         book, size = self.book, self.book.grid.size
-        cells = book.increments(book.measures[-1])
-        moved = np.abs(cells.data[cells.data != 0])
-        cap = np.quantile(moved, 0.99) if moved.size else 0.0
-        cell = np.repeat(book.origin_index, np.diff(cells.indptr)) * size + cells.indices
-        amounts = np.bincount(cell, cells.data.clip(-cap, cap), size * size)
-        counts = np.bincount(book.origin_index * size + self.known_age, minlength=size * size)
-        amounts, counts = (flat.reshape(size, size).cumsum(axis=1) for flat in (amounts, counts))
-        return np.maximum(amounts, 0.0) / np.maximum(counts, 1)
+        cells = book.increments(book.measures[-1]).tocoo()
+        origin, age = book.origin_index[cells.row], cells.col
+        # A balance after a gap is not one period's movement.
+        usable = (cells.data > self._lead.dust) & ((age == 0) | book.observed[origin, age - 1])
+        cell = (origin * size + age)[usable]
+        logs, counts = (
+            np.bincount(cell, amounts, size * size).reshape(size, size)
+            for amounts in (np.log(cells.data[usable]), None)
+        )
+        excess = logs - counts * logs.sum(axis=0) / np.maximum(counts.sum(axis=0), 1)
+        return np.exp(excess.cumsum(axis=1) / (counts.cumsum(axis=1) + HALF_CREDIBLE))
 
     def _standing(self, claim: Codes, age: Codes) -> tuple[Codes, Mask, Array, Array]:
         """Version, whether open, paid and held."""

@@ -18,16 +18,17 @@ from reserving_pipeline.models.claim_state_history import States
 FULL_CREDIBILITY = 30
 # The pull of the amounts' own coefficients towards zero, in claims' worth of evidence.
 RIDGE = 3.0
-OPEN, CLOSED, BALANCE, REGRESSORS = slice(0, 4), slice(4, 5), 5, 6
+OPEN, CLOSED, BALANCE, REGRESSORS = slice(0, 5), slice(5, 6), 6, 7
 
 
 def regressors(states: States, score: Array, measure: Measure) -> Array:
-    """(state, regressor). The last is the chain ladder's only one."""
-    is_open = states.is_open
+    """(state, regressor), from the (state, 2) scores. The last is the chain ladder's only one."""
+    is_open, (remaining, soon) = states.is_open, score.T
+    amounts = (remaining, soon, states.held, states.paid, states.recent)
     return np.column_stack(
         [
-            *(is_open * amount for amount in (score, states.held, states.paid, states.recent)),
-            ~is_open * score,
+            *(is_open * amount for amount in amounts),
+            ~is_open * remaining,
             states.paid if measure == "paid" else states.paid + states.held,
         ]
     )
@@ -48,12 +49,12 @@ class Regressions:
     """coefficients: (age, regressor, later age), giving the movement in each later age.
 
     credibility: per age, the weight of the regression against the chain ladder.
-    ultimate: per claim of the sample's `latest`.
+    balances: (claim of the sample's `latest`, age), seen and then projected.
     """
 
     coefficients: Array
     credibility: Array
-    ultimate: Array
+    balances: Array
 
 
 def regress_backwards(
@@ -81,7 +82,7 @@ def regress_backwards(
             own[BALANCE] = (1 - credibility[age]) * (weight @ later) / balance
         reached = sample.latest.age == age
         movements[reached, age + 1 :] = latest[reached] @ own
-    return Regressions(coefficients, credibility, movements.sum(axis=1))
+    return Regressions(coefficients, credibility, movements.cumsum(axis=1))
 
 
 def _regression(x: Array, weight: Array, later: Array, moved: Array) -> Array:

@@ -13,7 +13,7 @@ from reserving_pipeline.book.arrays import Array, Codes
 from reserving_pipeline.models.claim_state_history import States
 from reserving_pipeline.models.claim_state_levels import Trait, cut_points, relativities
 
-AMOUNT_LEVELS = 8
+AMOUNT_LEVELS = 10
 # A claim's variance grows with its expected cost to this power.
 VARIANCE_POWER = 1.5
 # Claims that moved, for a band of ages to rest half on its own mix of amounts.
@@ -35,7 +35,7 @@ def _measurements(states: States) -> dict[str, Array | Codes]:
     total = np.abs(states.paid) + np.abs(states.held)
     divisor = np.where(total > 0, total, np.inf)
     return {
-        "Amount to date": total,
+        "Amount to date": total / states.level,
         "Share paid in the last year": states.recent / divisor,
         "Share still reserved": np.abs(states.held) / divisor,
         "Time since the last movement": states.quiet,
@@ -82,7 +82,7 @@ class Score:
         if not self.edges:
             # Levels hold equal parts of a compromise between claims and money.
             few = slice(None, None, len(states) // 20_000 + 1)
-            stake = (weight * np.sqrt(expected + 1e-9 * expected.max()))[few]
+            stake = (weight * (expected + 1e-9 * expected.max()) ** 0.75)[few]
             self.edges = {
                 name: cut_points(values, AMOUNT_LEVELS, stake)
                 for name, values in _measurements(states.take(few)).items()

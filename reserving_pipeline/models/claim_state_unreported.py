@@ -7,6 +7,10 @@ from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.models.claim_state_levels import Trait, relativities
 
+# Reporting speeds change, and counts are steady enough to follow them; amounts are not.
+HALF_LIFE_YEARS = 2.0
+HALF_CREDIBLE = 20
+
 
 def exposures(ultimate: Array) -> Array:
     """What a known claim says of the volume of its origin: its ultimate cost, capped."""
@@ -63,7 +67,9 @@ def _projected(
     arriving = by_cell(exposure)
     known = arriving.cumsum(axis=1)
     before = ((known - arriving) * telling).sum(axis=0)
-    before = np.where(before > 0, before, np.inf)
+    recency = 0.5 ** ((size - 1 - diagonal) / (HALF_LIFE_YEARS * book.calendar.periods_per_year))
+    trend = _frequency_trends(by_cell(np.ones(len(book))), telling, recency)
+    before = np.where(before > 0, before, np.inf) / trend
 
     # (age when first known, age of the movement), seen and then projected.
     cells = book.increments(measure)
@@ -81,6 +87,15 @@ def _projected(
         movements[waiting] += np.outer(volume[waiting], late[step] / before[step])
         volume[waiting] *= growth[step]
     return movements
+
+
+def _frequency_trends(arriving: Array, telling: Mask, recency: Array) -> Array:
+    """Per age: how often claims have lately arrived at it, over how often they ever have."""
+    known = (arriving.cumsum(axis=1) - arriving) * telling
+    arriving = arriving * telling
+    expected = known * arriving.sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+    lately, usually = ((counts * recency).sum(axis=0) for counts in (arriving, expected))
+    return (lately + HALF_CREDIBLE) / (usually + HALF_CREDIBLE)
 
 
 def unreported_shares(
