@@ -36,6 +36,8 @@ def searchable(sample: Sample, rng: np.random.Generator, tamed: bool = True) -> 
 
 
 def grower_for(training: Training, sample: Sample, leaves: int) -> Grower:
-    settings = training.project.factors
-    least = max(settings.min_leaf_share * sample.exposure, _FEWEST_CLAIMS)
+    settings, claims = training.project.factors, sample.exposure
+    # By default 5% of a small book, falling to 1% of a large one.
+    share = settings.min_leaf_share or float(np.clip(1_000 / max(claims, 1), 0.01, 0.05))
+    least = max(share * claims, _FEWEST_CLAIMS)
     return Grower(training.shared(binned).bins, leaves, least, settings.criterion)

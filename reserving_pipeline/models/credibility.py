@@ -31,9 +31,11 @@ def shrunk(actual: Array, expected: Array, segment: Codes, segments: int) -> tup
     volume = np.maximum(np.bincount(segment, expected, segments), 0.0)
     deviation = ratio_of(np.bincount(segment, residual, segments), volume)
     squares = np.bincount(segment, residual**2, segments)
-    # One huge claim makes its segment noisier than the book; the lack of one makes it no quieter.
+    # The worst of three views of a segment's noise. About the book's level, a huge movement shows;
+    # about its own, a denominator of few claims; and the lack of either makes it no quieter.
+    own = np.bincount(segment, (residual - deviation[segment] * expected) ** 2, segments)
     pooled = ratio_of(squares.sum(), volume.sum()) * volume
-    within = ratio_of(np.maximum(squares, pooled), volume**2)
+    within = ratio_of(np.max([squares, own, pooled], axis=0), volume**2)
     # Weighted by money, so that a tiny segment cannot vouch for its own wild factor.
     between = max(float(ratio_of(volume @ (deviation**2 - within), volume.sum())), 0.0)
     spread = np.maximum(between, deviation**2 - _DISTINCT**2 * within)

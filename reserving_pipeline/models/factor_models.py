@@ -10,7 +10,7 @@ from reserving_pipeline.models.development import Development, developments
 from reserving_pipeline.models.lift import boosting_groups, lift_tables, tree_groups
 from reserving_pipeline.models.ratios.growth import Tree
 from reserving_pipeline.models.rules import RuleTree
-from reserving_pipeline.models.segmented import segmented
+from reserving_pipeline.models.segmented import SegmentedChainLadder, chain_ladder_on
 from reserving_pipeline.models.step_boosting import boosted_factors, learn_boosting
 from reserving_pipeline.models.step_trees import leaf_factors, learn_step_trees
 
@@ -31,7 +31,7 @@ class StepLeaves:
         return replace(self.rules.evidence(), tables=tables)
 
 
-def learn_factor_leaves(training: Training) -> StepLeaves | RuleTree:
+def _step_leaves(training: Training) -> StepLeaves | RuleTree:
     """König takes the first step. Where claims are slow to start, a later one has more at stake."""
     book = training.book
     measure, ages = book.measures[0], book.grid.ages
@@ -49,7 +49,8 @@ def learn_factor_leaves(training: Training) -> StepLeaves | RuleTree:
     return StepLeaves(training, step, RuleTree(root, Evidence([note])))
 
 
-fit_factor_leaves = segmented(learn_factor_leaves)
+def fit_factor_leaves(training: Training) -> SegmentedChainLadder:
+    return chain_ladder_on(_step_leaves(training.parent or training), training)
 
 
 def fit_factor_trees(training: Training) -> ClaimFactors:

@@ -23,6 +23,8 @@ from reserving_pipeline.triangles.aggregate import cumulative_triangles
 from reserving_pipeline.triangles.chain_ladder import SegmentFactors, growth, segment_factors
 from reserving_pipeline.triangles.unfinished import earned_shares
 
+FACTORS_TABLE, CREDIBILITY_TABLE = "factors", "credibility"
+
 
 class Segmentation(Protocol):
     def assign(self, training: Training) -> Segments:
@@ -86,7 +88,7 @@ class SegmentedChainLadder:
         ):
             if count := factors.filter(source=source).height:
                 notes.append(f"{count} of {factors.height} factors {meaning}.")
-        return replace(own, notes=own.notes + notes, tables={**own.tables, "factors": factors})
+        return replace(own, notes=own.notes + notes, tables={**own.tables, FACTORS_TABLE: factors})
 
     def _factor_table(self) -> pl.DataFrame:
         ages, names = self.book.grid.ages[:-1], self.segments.names
@@ -133,6 +135,32 @@ class CredibleChainLadder(SegmentedChainLadder):
             multiples[measure] = by_origin.reshape(-1, len(ages))
         return multiples
 
+    def evidence(self) -> Evidence:
+        own = super().evidence()
+        effects = pl.concat(self._effect_table(measure) for measure in self.book.measures)
+        return replace(own, tables={**own.tables, CREDIBILITY_TABLE: effects})
+
+    def _effect_table(self, measure: Measure) -> pl.DataFrame:
+        """Each segment's reserve on the book's factors, on its own, and on the credible ones."""
+        book, codes, count = self.book, self.segments.codes, len(self.segments.names)
+        amounts = {
+            "latest": book.balance(measure),
+            "book_reserve": self._plain(Segments.whole(book)).project(measure),
+            "own_reserve": self._plain(self.segments).project(measure),
+            "reserve": self.project(measure),
+        }
+        stakes = self.developments[measure].stakes.sum(axis=0)
+        return pl.select(
+            segment=pl.Series(self.segments.names),
+            measure=pl.lit(measure),
+            claims=pl.Series(np.bincount(codes, minlength=count)),
+            **{name: pl.Series(np.bincount(codes, of, count)) for name, of in amounts.items()},
+            credibility=pl.Series(self.credible[measure].weights @ stakes / (stakes.sum() or 1.0)),
+        )
+
+    def _plain(self, segments: Segments) -> SegmentedChainLadder:
+        return SegmentedChainLadder(self.book, self.segmentation, segments)
+
     def _factor_table(self) -> pl.DataFrame:
         credible = self.credible.values()
         return (
@@ -146,17 +174,21 @@ class CredibleChainLadder(SegmentedChainLadder):
         )
 
 
-def segmented(learn: Callable[[Training], Segmentation], *, credibility: bool = False) -> Model:
-    """The model that runs a chain ladder on each segment that `learn` finds.
+def chain_ladder_on(
+    segmentation: Segmentation, training: Training, *, credibility: bool = False
+) -> SegmentedChainLadder:
+    """Factors are credibility-weighted if asked for here, or in the project file."""
+    book, segments = training.book, segmentation.assign(training)
+    if (credibility or training.project.factors.credibility) and len(segments.names) > 1:
+        return CredibleChainLadder(book, segmentation, segments, training.shared(developments))
+    return SegmentedChainLadder(book, segmentation, segments)
 
-    Factors are credibility-weighted if asked for here, or in the project file.
-    """
+
+def segmented(learn: Callable[[Training], Segmentation], *, credibility: bool = False) -> Model:
+    """The model that runs a chain ladder on each segment that `learn` finds."""
 
     def fit(training: Training) -> SegmentedChainLadder:
         segmentation = (training.parent or training).shared(learn)
-        book, segments = training.book, segmentation.assign(training)
-        if (credibility or training.project.factors.credibility) and len(segments.names) > 1:
-            return CredibleChainLadder(book, segmentation, segments, training.shared(developments))
-        return SegmentedChainLadder(book, segmentation, segments)
+        return chain_ladder_on(segmentation, training, credibility=credibility)
 
     return fit

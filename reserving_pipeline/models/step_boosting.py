@@ -29,7 +29,7 @@ class Stage:
 
 
 def learn_boosting(training: Training, among: Mask | None = None) -> dict[Measure, list[Stage]]:
-    """Each stage starts from as much of the one before as fits it: slow claims tend to stay slow."""
+    """Each stage starts from as much of the last as fits it: slow claims tend to stay slow."""
     settings, codes = training.project.factors, training.shared(binned).codes
     booster = Booster(
         settings.rounds, settings.learning_rate, settings.row_share, settings.feature_share

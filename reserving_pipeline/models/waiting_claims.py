@@ -16,6 +16,7 @@ from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.models.ratios.sample import ratio_of
 
 _RAKING_PASSES = 3
+_PRIOR_CLAIMS = 10
 
 
 @dataclass(frozen=True)
@@ -68,15 +69,18 @@ def _past_shares(book: Book, measure: Measure) -> Array:
 
 
 def _raked(amounts: Array, margins: list[tuple[Codes, Codes]], takers: int) -> Array:
-    """Weights for the takers that add up like the givers' amounts, in each (giver, taker) grouping."""
+    """Takers' weights that add up like the givers' amounts, in each (giver, taker) grouping."""
     weights = np.ones(takers)
     targets = [
         np.bincount(giver, amounts, int(taker.max(initial=0)) + 1) for giver, taker in margins
     ]
+    scales = [np.ones(len(target)) for target in targets]
     for _ in range(_RAKING_PASSES):
         for place, (target, (_, taker)) in enumerate(zip(targets, margins, strict=True)):
-            # A feature's value with a taker or two says little, and must not empty or flood them.
-            prior = 2 * amounts.sum() / max(takers, 1) if place else 0.0
+            # The first grouping is met exactly. In the others, a value with few takers says little.
+            prior = _PRIOR_CLAIMS * amounts.sum() / max(takers, 1) if place else 0.0
             held = np.bincount(taker, weights, len(target))
-            weights *= ratio_of(target + prior, held + prior)[taker]
+            change = ratio_of(target + prior, held + prior * scales[place])
+            scales[place] *= change
+            weights *= change[taker]
     return weights

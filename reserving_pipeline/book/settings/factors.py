@@ -12,7 +12,7 @@ class FactorSettings(Section):
     max_segments: int = Field(20, ge=1, le=100)
     criterion: Literal["squared_error", "difference"] = "squared_error"
     max_leaves: int = Field(12, ge=1, le=100)
-    min_leaf_share: float = Field(0.01, gt=0, le=0.5)
+    min_leaf_share: float | None = Field(None, gt=0, le=0.5)
     folds: int = Field(4, ge=2, le=20)
     rounds: int = Field(30, ge=1, le=1000)
     learning_rate: float = Field(0.25, gt=0, lt=1)

@@ -6,7 +6,6 @@ sums of the residual, the denominator and the squared residual; then the sums of
 
 import math
 
-import numpy as np
 from numba import njit
 
 from reserving_pipeline.book.arrays import Array, Codes, Mask
