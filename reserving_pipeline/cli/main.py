@@ -1,14 +1,20 @@
 """The `reserving` command."""
 
-import os
 import sys
-from importlib import import_module
-from importlib.util import find_spec
 
 import typer
 
 from reserving_pipeline.book.errors import ReservingError
+from reserving_pipeline.cli.audit import seal, verify
+from reserving_pipeline.cli.close import check, close
+from reserving_pipeline.cli.demo import demo
+from reserving_pipeline.cli.init import init
+from reserving_pipeline.cli.price import price, treaties
+from reserving_pipeline.cli.severity import severity
+from reserving_pipeline.cli.simulate import simulate
 from reserving_pipeline.cli.terminal import errors
+from reserving_pipeline.cli.triangle import triangle
+from reserving_pipeline.cli.ui import ui
 
 app = typer.Typer(
     help="A non-life quarterly close, from raw claims to a signed-off report.",
@@ -17,27 +23,24 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for module, name in (
-    ("demo", "demo"),
-    ("init", "init"),
-    ("close", "check"),
-    ("close", "close"),
-    ("ui", "ui"),
-    ("audit", "seal"),
-    ("audit", "verify"),
-    ("triangle", "triangle"),
-    ("severity", "severity"),
-    ("price", "price"),
-    ("price", "treaties"),
-    ("simulate", "simulate"),
+for command in (
+    demo,
+    init,
+    check,
+    close,
+    ui,
+    seal,
+    verify,
+    triangle,
+    severity,
+    price,
+    treaties,
+    simulate,
 ):
-    if find_spec(f"reserving_pipeline.cli.{module}"):
-        if command := getattr(import_module(f"reserving_pipeline.cli.{module}"), name, None):
-            app.command()(command)
+    app.command()(command)
 
 
 def main() -> None:
-    os.environ.setdefault("DAGSTER_DISABLE_TELEMETRY", "1")
     try:
         app()
     except ReservingError as error:

@@ -40,7 +40,7 @@ def build_definitions(workspace: Workspace, including: date | None = None) -> dg
 
 
 def _claims_definitions(workspace: Workspace, including: date | None) -> dg.Definitions:
-    from reserving_pipeline.orchestration.assets import challenge, close, report
+    from reserving_pipeline.orchestration.assets import challenge, close, report, severity
 
     quarters = valuation_quarters(workspace.project, including)
     names = workspace.models
@@ -50,15 +50,12 @@ def _claims_definitions(workspace: Workspace, including: date | None) -> dg.Defi
         *challenge.challenge_assets(names),
         *close.ASSETS,
         report.report_asset(names),
+        *severity.ASSETS,
     ]
-    jobs = [_job(CLOSE, "close_report", "Raw claims to reserves, back-tests and the report.")]
-    try:
-        from reserving_pipeline.orchestration.assets import severity
-    except ImportError:
-        pass
-    else:
-        assets += severity.ASSETS
-        jobs.append(_job(SEVERITY, "severity_report", "The claim cost study."))
+    jobs = [
+        _job(CLOSE, "close_report", "Raw claims to reserves, back-tests and the report."),
+        _job(SEVERITY, "severity_report", "The claim cost study."),
+    ]
     partitioned = dg.map_asset_specs(
         lambda spec: spec.replace_attributes(partitions_def=quarters), assets
     )

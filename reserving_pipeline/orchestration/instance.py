@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 import dagster as dg
+from dagster._core.instance.ref import InstanceRef
 from filelock import FileLock
 
 from reserving_pipeline.orchestration.workspace import Workspace
@@ -45,6 +46,18 @@ def dagster_home(workspace: Workspace) -> Path:
                 instance.all_instigator_state()
             (home / "ready").touch()
     return home
+
+
+def open_instance(workspace: Workspace) -> dg.DagsterInstance:
+    """For a run in this terminal, whose output Dagster should not capture."""
+    uncaptured = {
+        "module": "dagster._core.storage.noop_compute_log_manager",
+        "class": "NoOpComputeLogManager",
+    }
+    reference = InstanceRef.from_dir(
+        str(dagster_home(workspace)), overrides={"compute_logs": uncaptured}
+    )
+    return dg.DagsterInstance.from_ref(reference)
 
 
 def ui_command(workspace: Workspace, port: int) -> tuple[list[str], dict[str, str]]:

@@ -41,7 +41,7 @@ def _development_observed(data: ClaimsData, tolerance: float) -> Expected | None
     return at_least(rows, "origins", 1, tolerance)
 
 
-def _factors_defined(data: ClaimsData, tolerance: float) -> Expected:
+def _undefined_factors(data: ClaimsData, tolerance: float) -> Expected:
     book = data.book
     rows = []
     for measure in book.measures:
@@ -59,7 +59,7 @@ def _factors_defined(data: ClaimsData, tolerance: float) -> Expected:
     return no_rows(pl.DataFrame(rows, schema=schema, orient="row"), tolerance)
 
 
-def _run_off_complete(data: ClaimsData, tolerance: float) -> Expected | None:
+def _unfinished_run_off(data: ClaimsData, tolerance: float) -> Expected | None:
     book = data.book
     if book.grid.size < 2:
         return None
@@ -79,7 +79,7 @@ def _run_off_complete(data: ClaimsData, tolerance: float) -> Expected | None:
 
 CHECKS: list[Check[ClaimsData]] = [
     Check(
-        "segment_volume",
+        "thin_segments",
         "appropriateness",
         "warning",
         "Segments with few claims in an origin",
@@ -88,7 +88,7 @@ CHECKS: list[Check[ClaimsData]] = [
         tolerance=10,
     ),
     Check(
-        "history_length",
+        "short_history",
         "appropriateness",
         "warning",
         "The history is short",
@@ -105,20 +105,22 @@ CHECKS: list[Check[ClaimsData]] = [
         _development_observed,
     ),
     Check(
-        "factors_defined",
+        "undefined_factors",
         "appropriateness",
         "warning",
         "Development steps where the whole book has nothing to develop from, so the factor is 1",
         "Select a manual factor, or a method that uses exposure.",
-        _factors_defined,
+        _undefined_factors,
+        prominent=True,
     ),
     Check(
-        "run_off_complete",
+        "unfinished_run_off",
         "appropriateness",
         "warning",
         "The oldest origin was still moving in its last year",
         "Chain ladder stops at that age: consider a tail.",
-        _run_off_complete,
+        _unfinished_run_off,
         tolerance=0.01,
+        prominent=True,
     ),
 ]

@@ -53,7 +53,8 @@ def no_rows(rows: pl.DataFrame, allowed_rows: float = 0) -> Expected:
 class Check(Generic[Data]):
     """`expect` takes the data and the tolerance, and returns None where the check does not apply.
 
-    `problem` says what a failing row is, and `remedy` what to do about it.
+    `problem` says what a failing row is, and `remedy` what to do about it. A `prominent` failure
+    bears on the reserve itself, so the report's first screen spells it out.
     """
 
     name: str
@@ -63,3 +64,4 @@ class Check(Generic[Data]):
     remedy: str
     expect: Callable[[Data, float], Expected | None]
     tolerance: float = 0
+    prominent: bool = False

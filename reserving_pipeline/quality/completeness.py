@@ -89,6 +89,7 @@ CHECKS: list[Check[ClaimsData]] = [
         "No snapshot falls on the valuation date, so balances are those of the one before",
         "Payments since then are still in the reserve. Add a snapshot at the valuation date.",
         _snapshot_on_valuation_date,
+        prominent=True,
     ),
     Check(
         "history_gaps",
@@ -130,5 +131,6 @@ CHECKS: list[Check[ClaimsData]] = [
         "Claims older than first_origin, which are left out",
         "No reserve is held for them here.",
         _before_first_origin,
+        prominent=True,
     ),
 ]

@@ -36,6 +36,7 @@ class Quality:
     table: pl.DataFrame
     failing: dict[str, pl.DataFrame]
     suites: dict[str, str]
+    prominent: list[str]
 
     @property
     def errors(self) -> pl.DataFrame:
@@ -113,7 +114,8 @@ def run_checks(
                 "override_reason": override and override.reason,
             }
         )
-    return Quality(pl.DataFrame(rows, schema=_SCHEMA), failing, validator.suites())
+    prominent = [check.name for check in checks if check.prominent]
+    return Quality(pl.DataFrame(rows, schema=_SCHEMA), failing, validator.suites(), prominent)
 
 
 class _Validator:

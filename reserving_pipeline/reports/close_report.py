@@ -9,7 +9,7 @@ from reserving_pipeline.reports.backtest import backtest_chapter
 from reserving_pipeline.reports.booked import booked_chapter
 from reserving_pipeline.reports.breaks import breaks_chapter
 from reserving_pipeline.reports.chapter import Chapter, write_chapters
-# LATER from reserving_pipeline.reports.claim_state import reported_chapter
+from reserving_pipeline.reports.claim_state import reported_chapter
 from reserving_pipeline.reports.drift import drift_chapter
 from reserving_pipeline.reports.factors import factors_chapter
 from reserving_pipeline.reports.features import features_chapter
@@ -47,7 +47,7 @@ def write_close(project: Project, results: CloseResults, folder: Path) -> None:
         drift_chapter(results.drift),
         segmentations_chapter(models, results.segment_profiles),
         factors_chapter(models),
-        # LATER reported_chapter(models),
+        reported_chapter(models),
         features_chapter(results.imputed_features, results.data_profile),
     ]
     summary = summary_chapter(

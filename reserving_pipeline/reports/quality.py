@@ -50,7 +50,7 @@ def quality_chapter(quality: Quality, detected: Mapping[str, Mapping[str, str]])
         tables={"quality.csv": table}
         | {f"failing_rows/{check}.csv": rows for check, rows in quality.failing.items()},
         files={f"suites/{criterion}.json": suite for criterion, suite in quality.suites.items()},
-        alerts=_alerts(failed),
+        alerts=_alerts(failed, quality.prominent),
     )
 
 
@@ -81,16 +81,14 @@ def _sample(rows: pl.DataFrame) -> Table:
     return Table(rows, formats=decimals, most=10)
 
 
-def _alerts(failed: pl.DataFrame) -> list[str]:
-    """Overridden checks one by one, as they may have moved money; the rest in one line."""
-    overridden = failed.filter(pl.col("override_reason").is_not_null())
-    alerts = [
-        f"{problem} ({rows:,} rows), accepted because: {reason}"
-        for problem, rows, reason in overridden.select(
-            "problem", "failing_rows", "override_reason"
-        ).rows()
-    ]
-    others = failed.filter(pl.col("override_reason").is_null())["check"].str.replace_all("_", " ")
-    if len(others):
-        alerts.append(f"Data warnings: {', '.join(others)}.")
-    return alerts
+def _alerts(failed: pl.DataFrame, prominent: list[str]) -> list[str]:
+    """One each for the failures that may move money, and one for all the rest."""
+    alerts, others = [], []
+    for row in failed.iter_rows(named=True):
+        if reason := row["override_reason"]:
+            alerts.append(f"{row['problem']} ({row['failing_rows']:,}). Overridden: {reason}")
+        elif row["check"] in prominent:
+            alerts.append(f"{row['problem']}. {row['remedy']}")
+        else:
+            others.append(row["check"].replace("_", " "))
+    return [*alerts, f"Data warnings: {', '.join(others)}."] if others else alerts

@@ -2,20 +2,16 @@
 
 from collections.abc import Sequence
 
-import polars as pl
-
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.close.results import CloseResults
 from reserving_pipeline.reports.chapter import Chapter
 from reserving_pipeline.reports.page import (
     Block,
     Bullets,
-    Columns,
     Figure,
     Figures,
     Heading,
     Section,
-    Table,
     Text,
     compact,
     formatted,
@@ -28,12 +24,12 @@ def summary_chapter(project: Project, results: CloseResults, alerts: Sequence[st
     """Also carries summary.txt, which the terminal shows."""
     figures = _figures(project, results)
     sentences = [results.movement.summary, results.ranking.reason]
+    alerts = [alert for alert in alerts if alert not in sentences]
     blocks: list[Block] = [
         Figures(figures),
         Bullets(sentences),
         Heading("What needs a look"),
         Bullets(alerts) if alerts else Text("Nothing stands out.", "good"),
-        Columns([_by_segment(results)]),
     ]
     lines = [
         f"{project.book.name} at {results.book.as_of}: {len(results.book):,} claims",
@@ -60,12 +56,12 @@ def _figures(project: Project, results: CloseResults) -> list[Figure]:
         )
     ]
     if headline.low is None or headline.high is None:
-        figures.append(Figure("90% range", "not available", "see Uncertainty for the reason"))
+        figures.append(Figure("90% range", "not available", "see Reserve ranges for the reason"))
     else:
         span = f"{compact(headline.low)} to {compact(headline.high)}"
         figures.append(Figure("90% range", span, "calibrated, around the chain ladder"))
     if movement.ultimate_change is None or movement.previous_as_of is None:
-        figures.append(Figure("Change in ultimate", "none", "first close"))
+        figures.append(Figure("Change in ultimate", "first close", "nothing to compare with"))
     else:
         figures.append(
             Figure(
@@ -90,22 +86,6 @@ def _figures(project: Project, results: CloseResults) -> list[Figure]:
         )
     )
     return figures
-
-
-def _by_segment(results: CloseResults) -> Table:
-    measures = results.book.measures
-    amounts = [pl.col(name).sum().alias(name.capitalize()) for name in (*measures, "ultimate")]
-    amounts.append(
-        (pl.col("ultimate") - pl.col(measures[0]))
-        .sum()
-        .alias("Reserve" if "paid" in measures else "IBNR")
-    )
-    booked = results.booked.table
-    rows = booked.group_by(Segment="segment", maintain_order=True).agg(amounts)
-    if rows.height == 1:
-        return Table(rows)
-    total = booked.select(pl.lit("Total").alias("Segment"), *amounts)
-    return Table(pl.concat([rows, total]), has_total=True)
 
 
 def _signed(amount: float) -> str:

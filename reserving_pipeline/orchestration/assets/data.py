@@ -37,10 +37,12 @@ def book_asset(quarters: dg.PartitionsDefinition) -> dg.AssetsDefinition:
         outs={
             "book": dg.AssetOut(
                 dagster_type=Book,
-                description="One row per claim known at the valuation date, with its movements.",
+                description="One row per known claim, with its movements.",
                 is_required=False,
             ),
-            "data_quality": dg.AssetOut(dagster_type=CheckedData, description="One row per data check."),
+            "data_quality": dg.AssetOut(
+                dagster_type=CheckedData, description="One row per data check."
+            ),
         },
         check_specs=suite_specs("book", quarters),
         partitions_def=quarters,

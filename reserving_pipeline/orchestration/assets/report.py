@@ -57,7 +57,7 @@ def report_asset(models: Sequence[str]) -> dg.AssetsDefinition:
         return dg.MaterializeResult(
             metadata={
                 "report": dg.MetadataValue.path(folder / "report.html"),
-                "reserve": results.headline().reserve,
+                "reserve": round(results.headline().reserve, 2),
                 "recommended": results.ranking.recommended,
             }
         )
