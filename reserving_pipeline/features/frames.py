@@ -90,8 +90,8 @@ def _from_pandas(column: pd.Series) -> pl.Series:
     if column.dtype.kind in "iuf":
         return pl.Series(column.to_numpy(dtype=np.float64, na_value=np.nan))
     if column.dtype.kind in "mM":
-        return pl.from_pandas(column)
-    return pl.from_pandas(column.astype("string"))
+        return pl.Series(column)
+    return pl.Series(column.astype("string"))
 
 
 def _plain(column: pl.Series) -> pl.Series:

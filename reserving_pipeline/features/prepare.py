@@ -18,6 +18,7 @@ from reserving_pipeline.book.settings.features import (
 )
 from reserving_pipeline.features.columns import CategoricalColumn
 from reserving_pipeline.features.derived import check_derivations, raw_features
+from reserving_pipeline.features.dimensions import Trial
 from reserving_pipeline.features.encoding import is_categorical
 from reserving_pipeline.features.imputation import Imputer
 from reserving_pipeline.features.screening import MOSTLY_MISSING, screen
@@ -108,7 +109,8 @@ def prepare_features(book: Book, project: Project) -> PreparedFeatures:
     methods = imputation_methods(raw, project)
     reasons = screen(raw, book, project)
     kept = pl.DataFrame(column for column in raw if column.name not in reasons)
-    imputer, trials = Imputer([], []), []
+    imputer = Imputer([], [])
+    trials: list[Trial] = []
     if kept.width:
         imputer, trials = Imputer.fit(kept, methods, settings, project.book.seed)
     used = {column.name: imputer.method_used(column) for column in imputer.columns}

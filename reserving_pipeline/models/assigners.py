@@ -108,11 +108,11 @@ class ClusterAssigner:
 
     def to_json(self) -> dict[str, Any]:
         is_prototype = isinstance(self.rule, NearestPrototype)
-        parts = {"names": self.names, "space": self.space, "rule": self.rule}
+        parts: dict[str, Any] = {"names": self.names, "space": self.space, "rule": self.rule}
         return {
             "kind": "prototypes" if is_prototype else "classifier",
             **{
-                name: _codec(type(part)).dump_python(part, mode="json")
+                name: _codec(part.__class__).dump_python(part, mode="json")
                 for name, part in parts.items()
             },
         }

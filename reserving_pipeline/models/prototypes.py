@@ -82,7 +82,7 @@ def refine(points: Points, start: Points, gamma: float, max_iter: int) -> Cluste
     prototypes = Points(start.numbers.copy(), start.codes.copy())
     offsets = np.concatenate([[0], np.cumsum(points.codes.max(axis=1) + 1)]).astype(np.int64)
     counts = np.zeros((len(start), offsets[-1]), dtype=np.int32)
-    counted = np.full(len(points), -1, dtype=np.int32)
+    counted: Codes = np.full(len(points), -1, dtype=np.int32)
     iteration = 0
     while True:
         labels, distances = _populated(points, prototypes, gamma)

@@ -60,7 +60,8 @@ class BinnedFeatures:
         """(2, feature, bin): the number of rows, and the sum of their target."""
         cells, size = self.cells[rows].ravel(), len(self.names) * self.width
         sums = np.bincount(cells, np.repeat(target[rows], len(self.names)), size)
-        return np.stack([np.bincount(cells, minlength=size), sums]).reshape(2, -1, self.width)
+        counts = np.bincount(cells, minlength=size)
+        return np.array([counts, sums], dtype=np.float64).reshape(2, -1, self.width)
 
     def condition(self, at: int, left: Mask, counts: Array) -> Threshold | Subset:
         """The rule that sends a feature's `left` bins left, given a node's `counts` per bin."""

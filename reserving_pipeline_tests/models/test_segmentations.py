@@ -28,7 +28,9 @@ from reserving_pipeline_tests.planted import (
 
 @pytest.fixture(scope="module")
 def training(tmp_path_factory):
-    return planted_training(tmp_path_factory.mktemp("planted"))
+    """Fitted on fully paid origins only, where every duration is the planted one."""
+    extra = "[segmentation]\nmature_share = 1"
+    return planted_training(tmp_path_factory.mktemp("planted"), extra=extra)
 
 
 def slowness(training):
@@ -87,7 +89,8 @@ def test_the_elbow_is_where_more_segments_stop_paying(errors, expected):
     assert elbow(grid, len(errors) + 1).segments == expected
 
 
-def test_only_mature_claims_are_learnt_from(training):
+def test_only_mature_claims_are_learnt_from(tmp_path):
+    training = planted_training(tmp_path)
     # About 55% is paid after one year and 93% after three, so 2017 is the last mature origin.
     sample = fitting_sample(training)
     rows = np.concatenate([sample.fitting.rows, sample.holdout.rows])
@@ -95,7 +98,8 @@ def test_only_mature_claims_are_learnt_from(training):
     assert len(sample.holdout) == round(0.3 * len(rows))
 
 
-def test_nothing_after_a_cutoff_nor_the_order_of_rows_changes_a_segmentation(tmp_path, training):
+def test_nothing_after_a_cutoff_nor_the_order_of_rows_changes_a_segmentation(tmp_path):
+    training = planted_training(tmp_path / "original")
     cutoff, claims = date(2017, 12, 31), planted_claims()
     later = pl.col("date") > cutoff
     movements = planted_movements(claims).with_columns(
