@@ -24,7 +24,6 @@ from reserving_pipeline.models.claim_state_recursion import (
 )
 from reserving_pipeline.models.claim_state_score import Score
 from reserving_pipeline.models.claim_state_unreported import (
-    exposures,
     unreported_movements,
     unreported_shares,
 )
@@ -116,7 +115,7 @@ def fit_claim_state(training: Training) -> Fitted:
     fullest = book.measures[-1]
     to_ultimate = regressions[fullest].coefficients.sum(axis=-1)[latest.age]
     remaining = np.einsum("cr,cr->c", regressors(latest, score, fullest), to_ultimate)
-    exposure = exposures(book.balance(fullest) + remaining)
+    ultimate = book.balance(fullest) + remaining
     unreported = {
         measure: unreported_movements(
             book,
@@ -128,7 +127,7 @@ def fit_claim_state(training: Training) -> Fitted:
         )
         for measure in book.measures
     }
-    shares = unreported_shares(book, history.known_age, exposure, features, latest.version)
+    shares = unreported_shares(book, history.known_age, ultimate, features, latest.version)
     notes = _notes(history, sample)
     return ClaimStateModel(book, latest, score, regressions, unreported, shares, notes)
 

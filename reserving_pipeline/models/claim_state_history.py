@@ -106,7 +106,7 @@ class History:
         return bool(self._versions["has_status"].any())
 
     def _price_levels(self) -> Array:
-        """(origin, age): the geometric mean of movements so far, over all origins' at those ages."""
+        """(origin, age): the geometric mean of movements so far, over the book's at those ages."""
         book, size = self.book, self.book.grid.size
         cells = book.increments(book.measures[-1]).tocoo()
         origin, age = book.origin_index[cells.row], cells.col

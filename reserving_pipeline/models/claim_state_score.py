@@ -18,6 +18,8 @@ AMOUNT_LEVELS = 10
 VARIANCE_POWER = 1.5
 # Claims that moved, for a band of ages to rest half on its own mix of amounts.
 HALF_CREDIBLE = 50
+# Relativities above 1 apply up to the size that so many claims have reached.
+LARGE_CLAIMS = 50
 
 
 def _bands(age: Codes) -> Codes:
@@ -51,6 +53,7 @@ class Score:
     ages: int
     edges: dict[str, Array] = field(default_factory=dict)
     mix: Array = field(default_factory=lambda: np.zeros((0, 5)))
+    limits: Array = field(default_factory=lambda: np.zeros(0))
     tables: dict[int, Array] = field(default_factory=dict)
 
     def _terms(self, states: States) -> Iterator[tuple[Codes, int]]:
@@ -64,11 +67,14 @@ class Score:
         if not self.mix.size:
             return np.ones(len(states))
         band = _bands(states.age)
-        score = np.einsum("ij,ij->i", _amounts(states), self.mix[band])
+        size = np.einsum("ij,ij->i", _amounts(states), self.mix[band])
+        relativity = np.ones(len(states))
         for term, (codes, _) in enumerate(self._terms(states)):
             if term in self.tables:
-                score *= self.tables[term][band, codes]
-        return score
+                relativity *= self.tables[term][band, codes]
+        # What was learnt on ordinary claims is not multiplied into one far larger than any of them.
+        usual = np.minimum(size, self.limits[band])
+        return usual * relativity + (size - usual) * np.minimum(relativity, 1.0)
 
     def refit(self, states: States, weight: Array, cost: Array) -> None:
         """`cost` is not negative."""
@@ -78,6 +84,7 @@ class Score:
         amounts = _amounts(states)
         self.mix = _mixes(amounts, states.age, band, bands, weight, cost)
         size = np.einsum("ij,ij->i", amounts, self.mix[band])
+        self.limits = _limits(size, states.claim, band, bands)
         expected = _balanced(size, states.age, weight, cost)
         if not self.edges:
             # Levels hold equal parts of a compromise between claims and money.
@@ -145,6 +152,15 @@ def _mixes(
         mix = mix / (totals @ mix) * weight.sum()
         mixes.append(mix)
     return np.array(mixes)
+
+
+def _limits(size: Array, claim: Codes, band: Codes, bands: int) -> Array:
+    limits = np.zeros(bands)
+    for number in np.unique(band):
+        largest = np.zeros(claim.max() + 1)
+        np.maximum.at(largest, claim[band == number], size[band == number])
+        limits[number:] = np.sort(largest[largest > 0])[-LARGE_CLAIMS:][0]
+    return limits
 
 
 def _variances(claim: Codes, weight: Array, cost: Array, expected: Array) -> Array:

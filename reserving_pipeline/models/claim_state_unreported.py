@@ -8,14 +8,8 @@ from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.models.claim_state_levels import Trait, relativities
 
 # Reporting speeds change, and counts are steady enough to follow them; amounts are not.
-HALF_LIFE_YEARS = 2.0
+HALF_LIFE_YEARS = 1.0
 HALF_CREDIBLE = 20
-
-
-def exposures(ultimate: Array) -> Array:
-    """What a known claim says of the volume of its origin: its ultimate cost, capped."""
-    positive = ultimate[ultimate > 0]
-    return ultimate.clip(0.0, np.quantile(positive, 0.99) if positive.size else 0.0)
 
 
 def unreported_movements(
@@ -23,7 +17,8 @@ def unreported_movements(
 ) -> Array:
     """(origin, age): the expected movements of the claims still unreported.
 
-    `x` and `coefficients` project the known claims, as in `Regressions`.
+    A known claim's `exposure` is its origin's price level: counts and prices are steadier than
+    amounts. `x` and `coefficients` project the known claims, as in `Regressions`.
     """
 
     def among(include: Mask) -> Array:
@@ -66,10 +61,9 @@ def _projected(
     telling[:, 0] = False
     arriving = by_cell(exposure)
     known = arriving.cumsum(axis=1)
-    before = ((known - arriving) * telling).sum(axis=0)
-    recency = 0.5 ** ((size - 1 - diagonal) / (HALF_LIFE_YEARS * book.calendar.periods_per_year))
-    trend = _frequency_trends(by_cell(np.ones(len(book))), telling, recency)
-    before = np.where(before > 0, before, np.inf) / trend
+    lateness = _lateness(by_cell(np.ones(len(book))), telling, book.calendar.periods_per_year)
+    before = ((known - arriving) * lateness * telling).sum(axis=0)
+    before = np.where(before > 0, before, np.inf)
 
     # (age when first known, age of the movement), seen and then projected.
     cells = book.increments(measure)
@@ -80,31 +74,44 @@ def _projected(
     totals = np.stack([by_cell(column) * telling for column in x.T], axis=-1)
     late = seen.reshape(size, size) + np.einsum("okr,ort->kt", totals, coefficients[::-1])
 
-    growth = 1 + (arriving * telling).sum(axis=0) / before
+    growth = (arriving * telling).sum(axis=0) / before
     volume, movements = known[:, -1].copy(), np.zeros((size, size))
     for step in range(1, size):
         waiting = slice(size - step, None)
-        movements[waiting] += np.outer(volume[waiting], late[step] / before[step])
-        volume[waiting] *= growth[step]
+        exposed = volume[waiting] * lateness[waiting, step]
+        movements[waiting] += np.outer(exposed, late[step] / before[step])
+        volume[waiting] += exposed * growth[step]
     return movements
 
 
-def _frequency_trends(arriving: Array, telling: Mask, recency: Array) -> Array:
-    """Per age: how often claims have lately arrived at it, over how often they ever have."""
-    known = (arriving.cumsum(axis=1) - arriving) * telling
-    arriving = arriving * telling
-    expected = known * arriving.sum(axis=0) / np.maximum(known.sum(axis=0), 1)
-    lately, usually = ((counts * recency).sum(axis=0) for counts in (arriving, expected))
-    return (lately + HALF_CREDIBLE) / (usually + HALF_CREDIBLE)
+def _lateness(arriving: Array, telling: Mask, per_year: int) -> Array:
+    """(origin, age): how prone an origin is to late reports, from its own and its neighbours'.
+
+    Reports within a year of the origin period have one factor, and later ones another.
+    """
+    known, arriving = (arriving.cumsum(axis=1) - arriving) * telling, arriving * telling
+    places = np.arange(len(known))
+    nearness = 0.5 ** (np.abs(places - places[:, None]) / (HALF_LIFE_YEARS * per_year))
+    lateness = np.ones(known.shape)
+    for ages in (slice(per_year + 1), slice(per_year + 1, None)):
+        for _ in range(3):
+            rate = arriving.sum(axis=0) / np.maximum((known * lateness).sum(axis=0), 1e-9)
+            actual, expected = (nearness @ n[:, ages].sum(axis=1) for n in (arriving, known * rate))
+            lateness[:, ages] = ((actual + HALF_CREDIBLE) / (expected + HALF_CREDIBLE))[:, None]
+    return lateness
 
 
 def unreported_shares(
-    book: Book, known_age: Codes, exposure: Array, traits: list[Trait], version: Codes
+    book: Book, known_age: Codes, ultimate: Array, traits: list[Trait], version: Codes
 ) -> Array:
     """Per claim: its share of its origin's unreported cost.
 
-    Shares follow exposure, tilted towards the kinds of claim that have been reported late before.
+    Shares follow capped ultimate costs, tilted towards the kinds of claim reported late before.
     """
+    positive = ultimate[ultimate > 0]
+    cap = np.quantile(positive, 0.99) if positive.size else 1.0
+    # The floor lets an origin of nil claims carry its unreported ones.
+    exposure = ultimate.clip(1e-9 * cap, cap)
     origin = book.origin_index
     telling = book.observed[origin, 0] & (book.age_index > 0)
     if book.has_unfinished_origin and book.origin_is_dated:

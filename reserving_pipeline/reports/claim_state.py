@@ -43,7 +43,7 @@ def _model_blocks(name: str, table: pl.DataFrame) -> list[Block]:
         chart(
             lambda axes: _draw_parts(axes, measures[0]),
             f"The {measures[0]['measure'][0]} reserve of each origin, by the state of its claims. "
-            "In claim_reserves.parquet the unreported part is spread over the origin's known claims.",
+            "In claim_reserves.parquet the unreported part is spread over the known claims.",
             size=(9.0, 3.2),
         ),
         Details(f"{name}, by origin", [_by_origin(part) for part in measures]),

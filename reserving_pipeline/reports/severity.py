@@ -166,6 +166,7 @@ def _open_claims(study: CostStudy) -> list[Block]:
         pl.col("case_estimate").alias("Case estimate"),
         pl.col("predicted_cost").alias("Predicted cost"),
         pl.col("shortfall").alias("Shortfall"),
+        pl.col("cost_from_features").alias("From features"),
         pl.concat_str(drivers, separator="; ").alias("Main drivers"),
     )
     shown = shown.drop(column.name for column in shown if column.is_null().all())
@@ -183,15 +184,16 @@ def _open_claims(study: CostStudy) -> list[Block]:
             (
                 "These claims' predicted cost is furthest above their case estimate (incurred). "
                 if has_estimates
-                else "The extract has no case estimates, so claims are ranked by what is left to pay. "
+                else "With no case estimates, claims are ranked by what is left to pay. "
             )
-            + "The model knows a claim's features and how long it has been open, not its file: "
-            f"this is a list to review. tables/open_claims.csv has all {listed.height:,}."
+            + "The prediction blends a claim's cost from its features with its amounts to date, as "
+            "far as each proved right for claims now closed. The drivers explain the first part. "
+            f"tables/open_claims.csv has all {listed.height:,}."
         ),
         Table(shown),
         Table(
             pl.concat([reserves, total], how="diagonal"),
-            "The chain ladder also covers unreported and reopened claims, and the predicted reserve "
+            "The chain ladder also covers unreported and reopened claims; the predicted reserve "
             "misses claims slower than any yet closed. For a reserve to book, see claim_state in "
             "the close, where it is back-tested against the chain ladder.",
             has_total=True,

@@ -90,9 +90,9 @@ def comparison_section(
         [
             Text(
                 f"The lowest {LOSSES[settings.loss]} over {settings.repeats * settings.folds} "
-                f"folds of the training claims wins. {close} of its {rivals.height} rivals cannot be "
-                "told from it by Wilcoxon's test at 5%. Uncorrected models and subsets are shown, "
-                "and never chosen."
+                f"folds of the training claims wins. {close} of its {rivals.height} rivals "
+                "cannot be told from it by Wilcoxon's test at 5%. Uncorrected models and subsets "
+                "are shown, and never chosen."
             ),
             Table(
                 table.select(*_SCORES, pl.col("p_value").alias("p-value")),
@@ -131,8 +131,8 @@ def features_section(project: Project, selection: pl.DataFrame) -> Section:
         "Features",
         [
             Text(
-                f"{selection['selected'].sum()} of {selection.height} features are selected. {rule} "
-                "decides; where none passes, the strongest is kept."
+                f"{selection['selected'].sum()} of {selection.height} features are selected. "
+                f"{rule} decides; where none passes, the strongest is kept."
             ),
             Table(shown, tones=["good" if kept else "neutral" for kept in shown["Selected"]]),
         ],

@@ -3,26 +3,16 @@
 import numpy as np
 import polars as pl
 
-from reserving_pipeline.book.arrays import Array, Codes
 from reserving_pipeline.book.book import Book
-from reserving_pipeline.severity.censoring import DurationCurve
-from reserving_pipeline.severity.claims import OPEN, TRAINING, CostData
+from reserving_pipeline.severity.claims import OPEN, CostData
 from reserving_pipeline.severity.estimator import CostModel
 from reserving_pipeline.severity.explanation import explain, main_drivers
+from reserving_pipeline.severity.updating import slowness_curve, updated_costs
 from reserving_pipeline.triangles.aggregate import cumulative_triangles
 from reserving_pipeline.triangles.chain_ladder import latest_diagonal, segment_factors, ultimates
 from reserving_pipeline.triangles.unfinished import earned_shares
 
 EXACTLY_EXPLAINED = 2_000
-
-
-def slowness(data: CostData, model: CostModel, rows: Codes) -> Array:
-    """The multiple of its expected cost that a claim comes to, when it has stayed open so long."""
-    training = data.rows(TRAINING)
-    duration, weight, cost = (data.column(n)[training] for n in ("duration", "weight", "cost"))
-    expected = model.expected(data.features[training])
-    curve = DurationCurve.fit(duration, weight, cost.clip(0), expected.clip(1e-9 * model.scale))
-    return curve.open_after(data.column("window")[rows])
 
 
 def open_claims(book: Book, data: CostData, model: CostModel) -> pl.DataFrame:
@@ -36,10 +26,11 @@ def open_claims(book: Book, data: CostData, model: CostModel) -> pl.DataFrame:
         (book.balance(measure) if measure in book.measures else unknown)[rows]
         for measure in ("paid", "incurred")
     )
-    predicted = np.empty(0)
+    from_features = predicted = np.empty(0)
     if len(rows):
-        predicted = model.expected(data.features[rows]) * slowness(data, model, rows)
-    predicted = np.fmax(predicted, paid)
+        slowness = slowness_curve(data, model).open_after(data.column("window")[rows])
+        from_features = model.expected(data.features[rows]) * slowness
+        predicted = updated_costs(book, data, model, rows, from_features)
     shortfall = predicted - (incurred if "incurred" in book.measures else paid)
     table = data.table[rows].select(
         "claim_id",
@@ -49,6 +40,7 @@ def open_claims(book: Book, data: CostData, model: CostModel) -> pl.DataFrame:
         case_estimate=pl.Series(incurred, nan_to_null=True),
         predicted_cost=predicted,
         shortfall=shortfall,
+        cost_from_features=from_features,
     )
     if not len(rows):
         return table

@@ -1,4 +1,4 @@
-"""Samples and folds stratified by cost: with heavy tails, simple random ones mostly measure luck."""
+"""Samples and folds stratified by cost: with heavy tails, random ones mostly measure luck."""
 
 import numpy as np
 

@@ -21,15 +21,16 @@ from reserving_pipeline.severity.estimator import CostModel, fit_cost_model
 from reserving_pipeline.severity.explanation import Explanation, described, explain
 from reserving_pipeline.severity.learners import CONSTANT
 from reserving_pipeline.severity.losses import Losses
-from reserving_pipeline.severity.open_claims import against_chain_ladder, open_claims, slowness
+from reserving_pipeline.severity.open_claims import against_chain_ladder, open_claims
 from reserving_pipeline.severity.sampling import at_most
+from reserving_pipeline.severity.updating import slowness_curve
 
 EXPLAINED_CLAIMS, LARGEST_ERRORS, CALIBRATION_GROUPS = 500, 2, 10
 
 
 @dataclass(frozen=True)
 class Waterfall:
-    """`base` and the `steps` (label, amount) add up to `predicted`. `actual` is None until closed."""
+    """`base` and the `steps` (label, amount) add up to `predicted`. Open claims lack `actual`."""
 
     claim_id: str
     reason: str
@@ -162,7 +163,7 @@ def _durations(data: CostData, model: CostModel) -> pl.DataFrame:
         {
             "days": data.column("window")[rows],
             "closed": data.column("quickness")[rows],
-            "open": slowness(data, model, rows),
+            "open": slowness_curve(data, model).open_after(data.column("window")[rows]),
         }
     )
 
@@ -172,7 +173,7 @@ def _waterfalls(
 ) -> list[Waterfall]:
     rows: Codes = np.array([row for row, _ in wanted])
     explanation = explain(model, data.features[rows])
-    expected, slow = model.expected(data.features[rows]), slowness(data, model, rows)
+    expected = model.expected(data.features[rows])
     labels = [described(column) for column in explanation.features]
     waterfalls = []
     for number, (row, reason) in enumerate(wanted):
@@ -184,11 +185,10 @@ def _waterfalls(
         ]
         predicted, actual = expected[number], None
         if claim["role"] == OPEN:
-            steps.append((f"Still open after {days}", predicted * (slow[number] - 1)))
-            floored = listed.filter(claim_id=claim["claim_id"])["predicted_cost"].item()
-            if not np.isclose(floored, predicted * slow[number]):
-                steps.append(("Already paid more", floored - predicted * slow[number]))
-            predicted = floored
+            entry = listed.filter(claim_id=claim["claim_id"]).row(0, named=True)
+            steps.append((f"Still open after {days}", entry["cost_from_features"] - predicted))
+            predicted = entry["predicted_cost"]
+            steps.append(("Its amounts to date", predicted - entry["cost_from_features"]))
         elif claim["role"] != NO_STATUS:
             steps.append((f"Closed within {days}", predicted * (claim["quickness"] - 1)))
             predicted, actual = predicted * claim["quickness"], claim["cost"]
