@@ -12,6 +12,7 @@ from reserving_pipeline.ingest import claims as claim_rows
 from reserving_pipeline.ingest import movements as layouts
 from reserving_pipeline.ingest.extract import ATTRIBUTE, is_one_file, read_claims, read_movements
 from reserving_pipeline.ingest.findings import Finding, Findings
+from reserving_pipeline.ingest.forms import limits
 from reserving_pipeline.ingest.movements import MOST_YEARS
 from reserving_pipeline.ingest.reader import Precision, SourceTable
 
@@ -44,8 +45,8 @@ def take_in(project: Project, claims: SourceTable, movements: SourceTable, as_of
         precision["date"] = calendar.grain
     if calendar.grain == "quarter" and precision.get("origin_date") == "year":
         raise InputError(
-            f'{claims_settings.path.name}, column "{claims_settings.origin}": years cannot be split '
-            'into quarters. Name a date column as origin, or set origin_grain = "year".'
+            f'{claims_settings.path.name}, column "{claims_settings.origin}": years cannot be '
+            'split into quarters. Name a date column as origin, or set origin_grain = "year".'
         )
 
     findings = Findings()
@@ -72,6 +73,7 @@ def take_in(project: Project, claims: SourceTable, movements: SourceTable, as_of
     versions, moved = _placed(project, versions, moved, as_of, findings)
     if versions.is_empty():
         raise InputError(_no_claims(project, as_of, findings.table()))
+    _require_few_labels(project, versions)
 
     first = project.book.first_origin
     book = Book(
@@ -167,6 +169,22 @@ def _placed(
         findings.note(finding, out.join(totals, on="claim_id", how="left"))
         versions, moved = versions.filter(~among & ~reason), moved.filter(~among)
     return versions, moved
+
+
+def _require_few_labels(project: Project, versions: pl.DataFrame) -> None:
+    """Counted after the cut at the valuation date, so that later rows cannot stop a close."""
+    claims = project.extract()[0]
+    columns = [("incumbent", claims.incumbent, "incumbent", limits.MOST_SEGMENTS)]
+    columns += [
+        ("categorical", name, ATTRIBUTE + name, limits.MOST_CATEGORIES)
+        for name in claims.categorical
+    ]
+    for key, header, column, most in columns:
+        if (count := versions[column].drop_nulls().n_unique()) > most:
+            raise InputError(
+                f'{claims.path.name}, column "{header}": {count:,} different values is over the '
+                f"limit of {most:,} for claims.{key}. Group the values, or name another column."
+            )
 
 
 def _renamed(frame: pl.DataFrame, renaming: pl.DataFrame) -> pl.DataFrame:
