@@ -116,7 +116,7 @@ def exposure_of(
                 "selection's segments share the total."
             )
         return np.array([[amounts.get((name, o), np.nan) for o in origins] for name in names])
-    weights = np.maximum(sizes, 0.0) * scope.segments
+    weights = np.abs(sizes) * scope.segments
     if not weights.any():
         weights = scope.segments.astype(float)
     return np.outer(weights / weights.sum(), [amounts.get((None, o), np.nan) for o in origins])

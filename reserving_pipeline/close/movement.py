@@ -11,7 +11,7 @@ from reserving_pipeline.close.booking import Booked
 from reserving_pipeline.close.change import STEPS, analyse_change
 from reserving_pipeline.close.moving_claims import moving_claims
 from reserving_pipeline.close.previous import PreviousClose, differences
-from reserving_pipeline.close.review import MATERIAL, listed
+from reserving_pipeline.close.review import MATERIAL, brief, listed
 from reserving_pipeline.close.segmentation import BookedSegmentation
 
 _CAUSES = {
@@ -120,7 +120,8 @@ def _alerts(table: pl.DataFrame, segments: pl.DataFrame, opening: float, since: 
     flagged = segments.filter("flagged").sort(pl.col("revision").abs(), descending=True)
     if flagged.height:
         moves = [
-            f"{name} by {amount:+,.0f}" + (f" ({share:+.0%} of its reserve)" if share else "")
+            f"{brief(name)} by {amount:+,.0f}"
+            + (f" ({share:+.0%} of its reserve)" if share else "")
             for name, amount, share in flagged.select(
                 "segment", "revision", "revision_share"
             ).rows()

@@ -17,6 +17,11 @@ def listed(items: Sequence[str], most: int = 4) -> str:
     return ", ".join(items[:most]) + more
 
 
+def brief(segment: str, width: int = 32) -> str:
+    """A segment named by its rule would swamp a sentence."""
+    return segment if len(segment) <= width else f'"{segment[: width - 1].rstrip()}…"'
+
+
 def booking_notes(
     book: Book, scopes: Sequence[Scope], final: Projection, exposure: pl.DataFrame
 ) -> list[str]:
@@ -68,7 +73,8 @@ def booking_alerts(
             )
     reserves = table["ultimate"] - table[book.measures[0]]
     least = max(MATERIAL * float(reserves.abs().sum()), 0.5)
-    cell = pl.concat_str("segment", "origin", separator=" ").alias("cell")
+    names = table.select("segment", "origin").rows()
+    cell = pl.Series("cell", [f"{brief(segment)} {origin}" for segment, origin in names])
     for measure in reversed(book.measures):
         gaps = table.select(cell, gap=pl.col(measure) - pl.col("ultimate"))
         below = gaps.filter(pl.col("gap") > least).sort("gap", "cell", descending=True)
@@ -83,7 +89,7 @@ def booking_alerts(
     usual = final.projected.mean(axis=1, keepdims=True)
     is_blind &= (final.to_ultimate > 2) & (usual > least)
     if is_blind.any():
-        cells = table.filter(is_blind.ravel()).select(cell)["cell"].to_list()
+        cells = cell.filter(is_blind.ravel()).to_list()
         alerts.append(
             f"The chain ladder projects nothing for {listed(cells)}, whose latest amount is zero. "
             "If business was written, consider an exposure-based method."

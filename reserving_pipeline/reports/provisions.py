@@ -25,6 +25,7 @@ from reserving_pipeline.reports.page import (
     Bullets,
     Columns,
     Details,
+    Heading,
     Section,
     Table,
     Text,
@@ -132,13 +133,8 @@ def _template(provisions: Provisions) -> list[Block]:
         frame = grid.select("Row", "Origin", *filled).filter(
             pl.any_horizontal(pl.col(*filled).is_not_null())
         )
-        blocks.append(
-            Table(
-                frame.rename(filled),
-                f"{BLOCK_TITLES[block]}.",
-                has_total=frame["Row"][-1] == TOTAL_ROW,
-            )
-        )
+        has_total = frame["Row"][-1] == TOTAL_ROW
+        blocks += [Heading(BLOCK_TITLES[block]), Table(frame.rename(filled), has_total=has_total)]
     return blocks
 
 

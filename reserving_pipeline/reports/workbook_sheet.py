@@ -49,7 +49,6 @@ class Sheet:
     def put(
         self, row: int, column: int, value: Any, style: str = "plain", number: str = MONEY
     ) -> None:
-        number = "General" if isinstance(value, bool) else number
         if (style, number) not in self._formats:
             self._formats[style, number] = self._workbook.add_format(
                 {**_STYLES[style], "num_format": number}
@@ -61,7 +60,7 @@ class Sheet:
         elif _is_unknown(value):
             self.page.write_blank(row, column, None, look)
         elif isinstance(value, bool):
-            self.page.write_boolean(row, column, value, look)
+            self.page.write_string(row, column, "yes" if value else "no", look)
         elif isinstance(value, int | float):
             self.page.write_number(row, column, value, look)
         else:
