@@ -34,6 +34,10 @@ def _without_events(portfolio: Portfolio, tolerance: float) -> Expected | None:
     return no_rows(portfolio.table.filter(~pl.col("has_events")).select(_SHOWN), tolerance)
 
 
+def _repeated(portfolio: Portfolio, tolerance: float) -> Expected | None:
+    return no_rows(portfolio.sites.repeated, tolerance) if portfolio.sites else None
+
+
 def _unjoined(portfolio: Portfolio, tolerance: float) -> Expected | None:
     if not portfolio.sites:
         return None
@@ -83,7 +87,7 @@ def _tail(portfolio: Portfolio, tolerance: float) -> Expected | None:
 
 CHECKS: list[Check[Portfolio]] = [
     Check(
-        "site_loss_within_value",
+        "loss_above_insured_value",
         "accuracy",
         "warning",
         "Sites with a loss above their insured value",
@@ -92,17 +96,15 @@ CHECKS: list[Check[Portfolio]] = [
         tolerance=0.001,
     ),
     Check(
-        "joined_rows_distinct",
+        "repeated_join_rows",
         "accuracy",
         "warning",
         "Keys with several identical rows in a joined table",
         "One row of each is used.",
-        lambda portfolio, tolerance: (
-            portfolio.sites and no_rows(portfolio.sites.repeated, tolerance)
-        ),
+        _repeated,
     ),
     Check(
-        "event_sites_listed",
+        "unlisted_sites",
         "completeness",
         "warning",
         "Sites of the event table that the site table lacks",
@@ -112,7 +114,7 @@ CHECKS: list[Check[Portfolio]] = [
         ),
     ),
     Check(
-        "sites_have_events",
+        "sites_without_events",
         "completeness",
         "warning",
         "Sites that no event reaches",
@@ -121,7 +123,7 @@ CHECKS: list[Check[Portfolio]] = [
         _without_events,
     ),
     Check(
-        "sites_joined",
+        "unjoined_sites",
         "completeness",
         "warning",
         "Sites that a joined table lacks",
@@ -129,7 +131,7 @@ CHECKS: list[Check[Portfolio]] = [
         _unjoined,
     ),
     Check(
-        "sites_have_insured_value",
+        "missing_insured_values",
         "completeness",
         "warning",
         "Sites with no insured value, or one of 0",
@@ -137,7 +139,7 @@ CHECKS: list[Check[Portfolio]] = [
         lambda portfolio, tolerance: _with_status(portfolio, NO_VALUE, tolerance),
     ),
     Check(
-        "sites_have_annual_loss",
+        "missing_annual_losses",
         "completeness",
         "warning",
         "Sites whose annual loss is unknown",
@@ -145,7 +147,7 @@ CHECKS: list[Check[Portfolio]] = [
         lambda portfolio, tolerance: _with_status(portfolio, NO_LOSS, tolerance),
     ),
     Check(
-        "site_features_filled",
+        "sparse_site_features",
         "completeness",
         "warning",
         "Site features that are mostly missing",
@@ -154,7 +156,7 @@ CHECKS: list[Check[Portfolio]] = [
         tolerance=0.5,
     ),
     Check(
-        "enough_sites",
+        "few_sites",
         "appropriateness",
         "warning",
         "Few sites have a loss",
@@ -163,7 +165,7 @@ CHECKS: list[Check[Portfolio]] = [
         tolerance=100,
     ),
     Check(
-        "events_reach_the_tail",
+        "no_rare_events",
         "appropriateness",
         "warning",
         "No event is as rare as 1 in 200 years",

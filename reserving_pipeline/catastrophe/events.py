@@ -100,7 +100,7 @@ def _check_amounts(rows: pl.DataFrame, settings: EventsSettings) -> None:
         refuse(
             negative,
             header,
-            f"the {name} is negative, {negative[name].first()}",
+            f"the {name} is negative, {negative[name].first()!s}",
             f"Correct it: an event's {name} is 0 or more.",
         )
     if settings.counts == "at_most_once":
@@ -137,7 +137,7 @@ def _by_site(rows: pl.DataFrame, counts: Counts) -> EventTable:
     event, site, rate, loss = (column.to_numpy() for column in coded)
     return EventTable(
         rate=rate[np.flatnonzero(np.diff(event, prepend=-1))],
-        loss=np.bincount(event, loss),
+        loss=np.bincount(event, loss).astype(float),
         counts=counts,
         by_site=SiteLosses(event, site, loss, ids.to_list(), np.full(len(ids), np.nan)),
     )

@@ -67,7 +67,7 @@ class YearSplit:
 
     @staticmethod
     def _apply(treaties: Programme, left: Array) -> tuple[Array, Array]:
-        subject, ceded = left, np.zeros(1)
+        subject, ceded = left, np.zeros_like(left)
         for treaty in treaties:
             subject = subject if treaty.stacked else left
             ceded = AnnualTerms.of(treaty).ceded(subject)
@@ -162,7 +162,7 @@ def _of_two_totals(
     ladder = np.geomspace(1e-12, 1, 600)
     alone = (ceded(ladder * ceilings[0], np.zeros(1)), ceded(np.zeros(1), ladder * ceilings[1]))
     tops = [
-        float(ceiling * ladder[min(np.searchsorted(paid, most * (1 - 1e-9)), len(ladder) - 1)])
+        float(ceiling * ladder[np.searchsorted(paid[:-1], most * (1 - 1e-9))])
         for ceiling, paid in zip(ceilings, alone, strict=True)
     ]
     later = [at for treaty in split.later for at in AnnualTerms.of(treaty).thresholds]

@@ -38,7 +38,7 @@ def exceedance_table(
     if not any(terms.thresholds for terms in cover.terms):
         ceded = ceded_per_event(table, cover)
         per_event |= {"ceded": ceded, "net": np.maximum(table.loss - ceded, 0)}
-    curves = {}
+    curves: dict[tuple[str, str], Curve] = {}
     for basis in ("gross", "ceded", "net"):
         if basis in per_event:
             total = _of_total(table, per_event[basis], periods)

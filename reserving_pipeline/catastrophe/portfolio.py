@@ -35,8 +35,8 @@ class Portfolio:
 
 
 def load_portfolio(project: Project) -> Portfolio:
-    events = project.events and read_events(project.events)
-    return assemble(project, events, project.sites and read_sites(project.sites))
+    events = read_events(project.events) if project.events else None
+    return assemble(project, events, read_sites(project.sites) if project.sites else None)
 
 
 def assemble(project: Project, events: EventTable | None, sites: SiteTable | None) -> Portfolio:
@@ -79,7 +79,7 @@ def _with_events(table: pl.DataFrame, premiums: pl.DataFrame, has_own_loss: bool
         pure_premium="annual_loss" if has_own_loss else modelled.fill_null(0),
     )
     strays = premiums.join(table, on="site_id", how="anti", maintain_order="left")
-    parts = [listed.drop(modelled), strays.with_columns(has_events=pl.lit(True))]
+    parts = [listed.drop("pure_premium_events"), strays.with_columns(has_events=pl.lit(True))]
     return pl.concat(parts, how="diagonal")
 
 

@@ -66,16 +66,16 @@ def _read_with_joins(
     for name, header in amounts.items():
         if header and name in rows.columns:
             negative = rows.filter(pl.col(name) < 0)
-            cause = f"the {name.replace('_', ' ')} is negative, {negative[name].first()}"
+            cause = f"the {name.replace('_', ' ')} is negative, {negative[name].first()!s}"
             refuse(negative, header, cause, "Correct it, or list it under missing_values.")
     unmatched = [pl.DataFrame(schema={"site_id": pl.String, "file": pl.String})]
     repeated = [pl.DataFrame(schema={"key": pl.String, "file": pl.String, "rows": pl.UInt32})]
     for number, table in enumerate(settings.join):
-        lookup, name = _read_lookup(table), pl.lit(table.path.name)
+        lookup, source = _read_lookup(table), pl.lit(table.path.name)
         key = joined_key(f"join {number}", table.on or settings.id).alias("key")
         rows = rows.with_columns(key).join(lookup, on="key", how="left")
-        unmatched.append(rows.filter(pl.col("rows").is_null()).select(site_id="site", file=name))
-        repeated.append(lookup.filter(pl.col("rows") > 1).select("key", file=name, rows="rows"))
+        unmatched.append(rows.filter(pl.col("rows").is_null()).select(site_id="site", file=source))
+        repeated.append(lookup.filter(pl.col("rows") > 1).select("key", file=source, rows="rows"))
         rows = rows.drop("rows")
     rows = rows.sort("site")
     insured = pl.when(pl.col("insured_value") > 0).then("insured_value")
@@ -100,9 +100,13 @@ def _read(file: FileSection, keys: dict[str, Column], values: dict[str, Column])
         return read_table(file.path, keys | values, file).frame
     # A year of 9999 is a placeholder, but site 9999 is a site.
     literally = file.model_copy(update={"missing_values": []})
-    return read_table(file.path, keys, literally).frame.join(
+    rows = read_table(file.path, keys, literally).frame.join(
         read_table(file.path, values, file).frame, on=[FILE, ROW], how="left", maintain_order="left"
     )
+    # A spreadsheet may have saved the placeholder as 9,999 or 9999.0.
+    placeholders = pl.Series(file.missing_values).cast(pl.Float64, strict=False).drop_nulls()
+    numbers = pl.col(pl.Float64)
+    return rows.with_columns(pl.when(~numbers.is_in(placeholders.implode())).then(numbers))
 
 
 def _features(table: SitesSettings | JoinedTable) -> dict[str, Column]:

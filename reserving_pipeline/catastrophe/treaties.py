@@ -64,7 +64,9 @@ class Losses:
         return cls(rows.loss, len(table.loss), rows.event, rows.insured_value[rows.site])
 
     def per_event(self, rows: Array) -> Array:
-        return rows if self.event is None else np.bincount(self.event, rows, self.events)
+        if self.event is None:
+            return rows
+        return np.bincount(self.event, rows, self.events).astype(float, copy=False)
 
     def spread(self, part: Array, rows: Array) -> Array:
         """Shares an amount per event among its sites, in proportion to `rows`."""

@@ -56,7 +56,7 @@ def test_an_unusable_treaty_is_refused_by_name(tmp_path, treaties, message):
 def joined(folder, zones="code,hazard\nx,1.5\nx,1.5\n"):
     toml = BY_SITE + SITES + 'numeric = "built"\nmissing_values = ["9999", "UNKNOWN"]\n' + ZONES
     losses = "id,rate,loss,site\n1,0.1,10,9999\n1,0.1,20,b\n2,0.5,40,9999\n2,0.5,8,stray\n"
-    sites = "site,value,zone,built\n9999,100,x,9999\nb,UNKNOWN,x,1990\nc,300,y,2000\n"
+    sites = "site,value,zone,built\n9999,100,x,9999.0\nb,UNKNOWN,x,1990\nc,300,y,2000\n"
     return load_portfolio(project(folder, toml, events=losses, sites=sites, zones=zones))
 
 

@@ -51,7 +51,7 @@ def test_the_earthquake_demo_reconciles_sites_with_events(tmp_path):
     assert pl.read_csv(tables / "summary.csv")["mean"][0] == pytest.approx(premium)
     quality = pl.read_csv(tables / "quality.csv")
     strays = losses.filter(pl.col("LocationID") <= 100_002)["LocationID"].n_unique()
-    assert quality.filter(check="event_sites_listed")["failing_rows"].item() == strays
+    assert quality.filter(check="unlisted_sites")["failing_rows"].item() == strays
     assert pl.read_csv(tables / "new_sites.csv")["unseen"][0] == "Occupancy"
 
 

@@ -87,6 +87,9 @@ class SitesSettings(FileSection):
         features = self.features
         if twice := [name for name in features if features.count(name) > 1]:
             raise ValueError(f'feature "{twice[0]}" is listed twice; keep one')
+        for name in (self.insured_value, *features):
+            if name == "*" or (name.startswith("^") and name.endswith("$")):
+                raise ValueError(f'the column name "{name}" reads as a pattern; rename it')
         if self.annual_loss in features:
             raise ValueError(
                 f'"{self.annual_loss}" is the loss to be predicted; remove it from the features'

@@ -50,7 +50,9 @@ def mean_residual_life(premium: Array) -> pl.DataFrame:
 def extreme_threshold(premium: Array) -> float:
     """The lowest threshold in the top fifth above which the mean excess is a line within noise."""
     positive = premium[premium > 0]
-    life = mean_residual_life(premium).filter(pl.col("threshold") >= np.quantile(positive, 0.8))
+    life = mean_residual_life(premium).filter(
+        pl.col("threshold") >= float(np.quantile(positive, 0.8))
+    )
     at, _, excess, error = (column.to_numpy() for column in life)
     for start in range(len(at) - 3):
         if error[start:].all():

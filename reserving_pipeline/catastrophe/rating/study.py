@@ -72,9 +72,11 @@ def study_sites(
             float(known["model_premium"].gather(usable["row"]).sum()) or 1.0
         )
         balanced = pl.col("model_rate", "model_premium") * balance
-        new_sites = new and _priced(new, rate).with_columns(balanced).hstack(
-            design.novelties(new.features)
-        )
+        new_sites = None
+        if new:
+            new_sites = (
+                _priced(new, rate).with_columns(balanced).hstack(design.novelties(new.features))
+            )
     sites = table.select(
         "site_id",
         "insured_value",

@@ -122,7 +122,7 @@ def _figures(results: PricingResults) -> list[Figure]:
     if study := results.study:
         modelled = results.portfolio.reconciliation().row(0, named=True)
         if not price:
-            sites = f"{modelled['sites']:,} sites"
+            sites = f"the total of {modelled['sites']:,} rows of the site table"
             figures.append(Figure("Pure premium", compact(modelled["pure_premium"]), sites))
         insured = f"of {compact(modelled['insured_value'])} insured"
         figures.append(Figure("Flat rate", format(study.flat_rate, RATE), insured))

@@ -44,7 +44,7 @@ MODEL_NAMES = {
     "extreme_split": "Extreme classifier and forests",
 }
 RATE = ".4%"
-_DEPENDENCE_CHARTS = 4
+_DEPENDENCE_CHARTS, _LOPSIDED = 3, 0.15
 
 
 def verdict(study: SiteStudy) -> Text:
@@ -102,6 +102,16 @@ def sites_chapter(study: SiteStudy, portfolio: Portfolio) -> Chapter:
 
 def _comparison_blocks(comparison: Comparison) -> list[Block]:
     blocks: list[Block] = [_scores_table(comparison.scores)]
+    predicted, actual = comparison.scores["total_predicted", "total_actual"].row(0)
+    if abs(predicted / actual - 1) > _LOPSIDED:
+        blocks.append(
+            Text(
+                f"Even the flat rate misses the held-out total by {predicted / actual - 1:+.0%}: "
+                "it matters which side of the split the largest losses fell on. The final "
+                "rates are fitted on both sides, and remain sensitive to those losses.",
+                "warning",
+            )
+        )
     if comparison.explained == "flat":
         return blocks
     name = MODEL_NAMES[comparison.explained]
@@ -244,7 +254,9 @@ def _reconciliation_table(accounted: pl.DataFrame) -> Table:
     total = accounted.sum().with_columns(status=pl.lit("all"))
     shown = pl.concat([accounted, total])
     shown.columns = ["Status", "Sites", "Insured value", "Pure premium"]
-    return Table(shown, "Treaty prices use every event loss, whatever its site.", has_total=True)
+    return Table(
+        shown, "Any treaty is priced on all event losses, whatever the site.", has_total=True
+    )
 
 
 def _new_sites_blocks(sites: pl.DataFrame) -> list[Block]:

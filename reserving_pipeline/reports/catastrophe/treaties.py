@@ -55,7 +55,7 @@ def terms(treaty: TreatySettings) -> str:
 def premiums_table(price: ProgrammePrice, pricing: PricingSettings) -> Table:
     rows = price.treaties
     is_simulated = pl.col("method") == "simulation"
-    columns = {
+    columns: dict[str, str | pl.Series | pl.Expr] = {
         "Treaty": "treaty",
         "Terms": pl.Series(map(terms, price.programme), dtype=pl.String),
         "Pure premium": "pure_premium",

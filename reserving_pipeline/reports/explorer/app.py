@@ -1,6 +1,7 @@
 """The explorer's page, and what answers its inputs."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import polars as pl
 from shiny import App, Inputs, Outputs, Session, reactive, render, req, ui
@@ -83,7 +84,7 @@ def _page(project: Project, events: EventTable) -> ui.Tag:
     )
     currency = f", in {book.currency}" if book.currency else ""
     return ui.page_sidebar(
-        ui.sidebar(settings, ui.navset_underline(*editors, id="editing"), width=380),
+        ui.sidebar(settings, ui.navset_underline(*editors, id="editing"), width=400),
         ui.tags.style(views.STYLE),
         ui.navset_underline(
             ui.nav_panel("Premiums and losses", *(_programme_panel(key) for key in _PROGRAMMES)),
@@ -170,7 +171,7 @@ def _tables_server(inputs: Inputs, priced: dict[str, Priced]) -> None:
         return f"The first {_ROWS_BROWSED:,} of {rows:,} rows." if rows > _ROWS_BROWSED else ""
 
     @render.data_frame
-    def browser() -> render.DataGrid[pl.DataFrame]:
+    def browser() -> Any:
         rows = table().head(_ROWS_BROWSED).with_columns(pl.col(pl.Float64).round(4))
         return render.DataGrid(rows, filters=True, width="100%")
 

@@ -15,14 +15,17 @@ from reserving_pipeline.catastrophe.treaties import Programme
 Settings = TypeVar("Settings", bound=BaseModel)
 
 _NONE = "none"
-_KINDS = {_NONE: "(no treaty)", **{kind: kind.replace("_", " ").capitalize() for kind in TERMS}}
+_KINDS = {
+    _NONE: "(no treaty)",
+    **{str(kind): kind.replace("_", " ").capitalize() for kind in TERMS},
+}
 _NUMBERS = {
     "attachment": "Attachment",
-    "limit": "Limit (blank: none)",
+    "limit": "Limit (blank: unlimited)",
     "retention": "Retention",
     "lines": "Lines",
     "share": "Share (0 to 1)",
-    "reinstatements": "Reinstatements",
+    "reinstatements": "Reinstatements (blank: all)",
     "reinstatement_rate": "Their rate (1: 100%)",
     "aggregate_deductible": "Annual deductible",
     "aggregate_limit": "Annual limit",
@@ -71,12 +74,16 @@ def as_toml(programme: Programme) -> str:
     tables = [
         "[[treaties]]\n"
         + "".join(
-            f"{key} = {json.dumps(value, ensure_ascii=False)}\n"
+            f"{key} = {json.dumps(_whole(value), ensure_ascii=False)}\n"
             for key, value in treaty.model_dump(exclude_defaults=True).items()
         )
         for treaty in programme
     ]
     return "\n".join(tables)
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _treaty_inputs(slot_id: str, slot: int, treaty: TreatySettings | None) -> ui.Tag:
@@ -89,14 +96,14 @@ def _treaty_inputs(slot_id: str, slot: int, treaty: TreatySettings | None) -> ui
     fields = {
         "name": ui.input_text(f"{slot_id}_name", "Name", values.get("name", f"treaty {slot + 1}")),
         **{
-            key: ui.input_numeric(f"{slot_id}_{key}", label, values.get(key))
+            key: ui.input_numeric(f"{slot_id}_{key}", label, _whole(values.get(key)))
             for key, label in _NUMBERS.items()
         },
         "per": ui.input_select(
             f"{slot_id}_per", "Per", ["event", "risk"], selected=values.get("per")
         ),
         "stacked": ui.input_checkbox(
-            f"{slot_id}_stacked", "Stacked on the layer before", values.get("stacked", False)
+            f"{slot_id}_stacked", "Stacked layer", values.get("stacked", False)
         ),
     }
     kind = ui.input_select(

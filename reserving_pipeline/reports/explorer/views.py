@@ -20,6 +20,7 @@ body { font-size: 14px; }
 figure { overflow-x: auto; }
 figcaption { color: #5a6574; font-size: 12px; }
 figure .table { margin-bottom: 4px; font-variant-numeric: tabular-nums; }
+figure .table th, figure .table td { padding: 4px 8px; }
 .alert { white-space: pre-line; }
 """
 
