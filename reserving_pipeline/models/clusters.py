@@ -135,7 +135,7 @@ def _learn(
         grid[Candidate(len(found.prototypes), errors)] = found.prototypes
     if not grid:
         return OneSegment("The claims fitted on are all alike, so this is one segment.")
-    chosen = elbow(list(grid), max(counts))
+    chosen = elbow(list(grid), max(counts), len(holdout))
     notes = [f"{chosen.segments} clusters, found on {len(rows):,} claims."]
     if chosen.segments < min(counts):
         notes.append(f"There are too few distinct claims for the {min(counts)} clusters asked for.")

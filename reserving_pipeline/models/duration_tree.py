@@ -57,7 +57,7 @@ def _learn(training: Training, measure: Measure, settings: TreeSettings) -> Segm
             f"No split of the features changes the {measure} duration and leaves {min(sizes):,} "
             "claims on each side, so this is one segment."
         )
-    chosen = elbow(list(trees), max(settings.leaves))
+    chosen = elbow(list(trees), max(settings.leaves), len(sample.holdout))
     notes = [
         f"{chosen.segments} leaves of at least {chosen.min_leaf:,} claims, fitted on the {measure} "
         f"duration of {len(target):,} claims. {verdict(chosen.error)}"

@@ -12,6 +12,8 @@ from reserving_pipeline.models.fitting_sample import FittingSample, Part
 
 GRID_TABLE, CLASSIFIER_TABLE = "duration_grid", "cluster_classifiers"
 RELATIVE = {name: f"relative_{name}" for name in INDICATORS}
+# A useless split moves the relative error by about 1 / n; 4 / n is two standard errors.
+_CHANCE = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,14 +45,15 @@ def holdout_errors(fitting: Part, fitted_codes: Codes, holdout: Part, held_codes
     return errors / single_errors(fitting, holdout)
 
 
-def elbow(candidates: Sequence[Candidate], largest: int) -> Candidate:
+def elbow(candidates: Sequence[Candidate], largest: int, held_out: int) -> Candidate:
     """The point furthest below the line from one segment to (`largest`, the lowest error).
 
     So a segment more must bring at least the average gain of a segment over the whole grid.
-    `largest` is the grid's, even if the data allow fewer segments.
+    `largest` is the grid's, even if the data allow fewer segments. On a flat curve that
+    gain is itself noise, so a segment must also beat what chance gives on `held_out` claims.
     """
     gain = max(1 - min(candidate.error for candidate in candidates), 0.0)
-    price = gain / (largest - 1)
+    price = max(gain / (largest - 1), _CHANCE / held_out)
     # Among equals, fewer segments and larger leaves are the simpler choice.
     return min(
         candidates,

@@ -142,7 +142,9 @@ def _segments(profile: ModelProfile, recent: str) -> list[Block]:
     blocks: list[Block] = []
     if tree and 1 < len(tree.rules) <= _MOST_SEGMENTS:
         blocks.append(tree_chart(tree.outline, summary))
-    described = shown.select(pl.format("{}. {}", "segment", "description")).to_series()
+    # A numbered name already says much of what its description does.
+    label = pl.col("segment").str.replace(r"^(\d+): .*", "Segment $1")
+    described = shown.select(pl.format("{}: {}", label, "description")).to_series()
     blocks.append(Bullets(described.to_list()))
     blocks.append(_summary_table(shown, summary.height, recent))
     for (measure,), pattern in profile.patterns.group_by("measure", maintain_order=True):

@@ -82,11 +82,16 @@ def test_stored_trees_score_as_their_libraries_do():
 
 @pytest.mark.parametrize(
     ("errors", "expected"),
-    [([0.8, 0.7, 0.6, 0.595, 0.59, 0.589], 4), ([1.01, 1.02, 1.05], 2), ([0.5], 2)],
+    [
+        ([0.8, 0.7, 0.6, 0.595, 0.59, 0.589], 4),
+        ([1.01, 1.02, 1.05], 2),
+        ([0.5], 2),
+        ([0.999, 1.002, 0.998, 0.99], 2),
+    ],
 )
 def test_the_elbow_is_where_more_segments_stop_paying(errors, expected):
     grid = [Candidate(size, np.array([error])) for size, error in enumerate(errors, 2)]
-    assert elbow(grid, len(errors) + 1).segments == expected
+    assert elbow(grid, len(errors) + 1, held_out=500).segments == expected
 
 
 def test_only_mature_claims_are_learnt_from(tmp_path):
