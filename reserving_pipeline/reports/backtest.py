@@ -147,7 +147,8 @@ def _tests(ranking: Ranking) -> list[Block]:
 
 
 def _score_grid(scores: pl.DataFrame, ranking: Ranking, measure: str) -> Table:
-    shown, formats = ranking.table.select("model"), {}
+    shown = ranking.table.select("model")
+    formats: dict[str, str] = {}
     for test in scores["test"].unique(maintain_order=True):
         delta, error = f"{_TITLES[test]}: delta", f"{_TITLES[test]}: error"
         own = scores.filter(test=test).select("model", **{delta: "delta", error: "error"})

@@ -197,7 +197,7 @@ def draw_risks(origin: Codes, tilts: Array, chosen: str, random: np.random.Gener
         drawn = np.zeros(len(origin), dtype=np.uint8)
         for bound in bounds.reshape(-1, len(scores)).T[:-1]:
             drawn += uniform >= bound[row]
-        codes[name] = drawn  # type: ignore[assignment]
+        codes[name] = drawn
         slowness += (_effect(name, chosen) * scores)[drawn]
 
     def noise() -> Array:
