@@ -115,9 +115,9 @@ class SearchSettings(Section):
 
 
 class PricingSettings(Section):
-    expense_ratio: float = Field(0.0, ge=0, lt=1)
-    risk_load: float = Field(0.0, ge=0)
-    years: int | None = Field(None, ge=1_000, le=10_000_000)
+    expense_ratio: float = Field(default=0.0, ge=0, lt=1)
+    risk_load: float = Field(default=0.0, ge=0)
+    years: int | None = Field(default=None, ge=1_000, le=10_000_000)
     search: SearchSettings = SearchSettings()
 
 

@@ -45,7 +45,9 @@ class Design:
         self.sparse_ = [name for name in self.names_ if _is_sparse(features[name])]
         self.known_ = self._marked(features)
         methods = dict.fromkeys(self.names_, "forest")
-        self.imputer_, _ = Imputer.fit(_coded(self.known_), methods, FeatureSettings(), self.seed)
+        self.imputer_, _ = Imputer.fit(
+            _coded(self.known_), methods, FeatureSettings.model_validate({}), self.seed
+        )
         self.filled_ = self.fill(features)
         random = np.random.default_rng(self.seed)
         self.encoders_ = [
