@@ -13,7 +13,7 @@ from reserving_pipeline.book.periods import month_number, month_numbers
 
 # Movements, for an origin's price level to be half believed.
 HALF_CREDIBLE = 50
-MOST_CANDIDATES = 2_000_000
+MOST_CANDIDATES = 3_000_000
 STATES_PER_CLAIM, FEWEST_STATES, MOST_STATES = 3, 50_000, 400_000
 
 
@@ -183,7 +183,9 @@ class History:
             _shares(size * weight, age) + _shares(weight, age)
         )
         wanted = np.clip(STATES_PER_CLAIM * len(self.book), FEWEST_STATES, MOST_STATES)
-        order = np.argsort(age.astype(np.int16), kind="stable")
+        # Drawing along this order stratifies the sample by age, status and size.
+        magnitude = (4 * np.log2(1 + 100 * size / (size.mean() or 1.0))).astype(np.int16)
+        order = np.lexsort((magnitude, is_open, age.astype(np.int16)))
         chosen, stands_for = _drawn(importance[order], int(wanted), rng)
         rows = order[chosen]
         return self.states(claim[rows], age[rows]), weight[rows] * stands_for

@@ -27,10 +27,10 @@ def _bands(age: Codes) -> Codes:
     return np.log2(age + 1).astype(np.int64)
 
 
-def _amounts(states: States) -> Array:
-    """(state, 5)."""
-    parts = (np.abs(states.held), np.abs(states.paid), states.recent, states.level)
-    return np.column_stack([*parts, np.ones(len(states))])
+def _amounts(states: States, indexation: float) -> Array:
+    """(state, 4). The last is the part of the size that every claim has."""
+    parts = (np.abs(states.held), np.abs(states.paid), states.recent)
+    return np.column_stack([*parts, states.level**indexation])
 
 
 def _measurements(states: States) -> dict[str, Array | Codes]:
@@ -51,8 +51,9 @@ class Score:
 
     traits: list[Trait]
     ages: int
+    indexation: float = 0.0
     edges: dict[str, Array] = field(default_factory=dict)
-    mix: Array = field(default_factory=lambda: np.zeros((0, 5)))
+    mix: Array = field(default_factory=lambda: np.zeros(0))
     limits: Array = field(default_factory=lambda: np.zeros(0))
     tables: dict[int, Array] = field(default_factory=dict)
 
@@ -67,7 +68,7 @@ class Score:
         if not self.mix.size:
             return np.ones(len(states))
         band = _bands(states.age)
-        size = np.einsum("ij,ij->i", _amounts(states), self.mix[band])
+        size = np.einsum("ij,ij->i", _amounts(states, self.indexation), self.mix[band])
         relativity = np.ones(len(states))
         for term, (codes, _) in enumerate(self._terms(states)):
             if term in self.tables:
@@ -81,7 +82,11 @@ class Score:
         if not cost.any():
             return
         band, bands = _bands(states.age), int(_bands(np.array(self.ages))) + 1
-        amounts = _amounts(states)
+        # Amounts carry inflation with them. The price level, which also moves with the mix of
+        # claims, stands in only as far as cost comes from claims that have no amount yet.
+        is_blank = (states.paid == 0) & (states.held == 0)
+        self.indexation = float(np.average(is_blank, weights=weight * cost))
+        amounts = _amounts(states, self.indexation)
         self.mix = _mixes(amounts, states.age, band, bands, weight, cost)
         size = np.einsum("ij,ij->i", amounts, self.mix[band])
         self.limits = _limits(size, states.claim, band, bands)
@@ -144,7 +149,9 @@ def _mixes(
                 size = x @ own
                 scale = _balanced(size, ages, w, y) / size
                 exposure = (w * scale) @ x
-                gain = np.divide((w * y / size) @ x, exposure, np.ones(5), where=exposure > 0)
+                gain = np.divide(
+                    (w * y / size) @ x, exposure, np.ones_like(own), where=exposure > 0
+                )
                 own *= np.maximum(gain, 0.5)
             moved = np.count_nonzero(y) / (ages[-1] - ages[0] + 1)
             credibility = moved / (moved + HALF_CREDIBLE)

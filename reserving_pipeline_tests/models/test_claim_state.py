@@ -122,7 +122,26 @@ def test_a_first_snapshot_is_not_taken_for_one_period(tmp_path):
         movements=book.movements.with_columns(pl.col("date").clip(lower_bound=first)),
         versions=book.versions.with_columns(pl.col("since").clip(lower_bound=first)),
     )
-    assert fit_claim_state(training_of(book)).project("paid").sum() == pytest.approx(40 * 375)
+    # Not exact: the last year's part of a first balance is unknown, and taken pro rata.
+    reserve = fit_claim_state(training_of(book)).project("paid").sum()
+    assert reserve == pytest.approx(40 * 375, rel=0.02)
+
+
+def test_claims_with_no_amount_yet_follow_their_origins_prices(tmp_path):
+    kinds = {
+        f"{name}{year}": (
+            3,
+            0,
+            [paid * 1.1**year for paid in payments],
+            300 * (np.arange(4) == year),
+        )
+        for name, payments in (("quick", [100]), ("slow", [0, 500]))
+        for year in range(4)
+    }
+    book = regular_book(tmp_path, kinds)
+    book = replace(book, measures=("paid",), categorical=())
+    reserve = fit_claim_state(training_of(book)).project("paid").sum()
+    assert reserve == pytest.approx(300 * 500 * 1.1**3, rel=0.04)
 
 
 def test_quarterly_origins_give_the_same_reserve(tmp_path):
