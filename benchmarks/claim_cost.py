@@ -54,7 +54,7 @@ def later_movements(later: Book, book: Book, measure: Measure) -> Array:
     cells, size = later.increments(measure).tocoo(), book.grid.size
     origin = later.origin_index[cells.row]
     counted = (origin < size) & (cells.col < size) & (origin + cells.col >= size)
-    return np.bincount(cells.row, cells.data * counted, len(later))
+    return np.bincount(cells.row, cells.data * counted, len(later)).astype(float)
 
 
 def errors(later: Book, training: Training, model: str, measure: Measure, by: pl.Series) -> Array:

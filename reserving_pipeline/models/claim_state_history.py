@@ -127,7 +127,8 @@ class History:
         if len(self._version_keys) > len(self.book):
             keys = claim * self.book.grid.size + diagonal
             version = np.searchsorted(self._version_keys, keys, side="right") - 1
-        paid, held = np.zeros((2, len(claim)))
+        paid: Array = np.zeros(len(claim))
+        held: Array = np.zeros(len(claim))
         if "paid" in self._ledgers:
             paid = self._ledgers["paid"].balance(claim, age)
         if incurred := self._ledgers.get("incurred"):
@@ -178,7 +179,7 @@ class History:
         _, is_open, paid, held = self._standing(claim, age)
         to_come = sum(ledger.still_to_move(claim, age) for ledger in self._ledgers.values())
         size = np.abs(paid) + np.abs(held)
-        stakes = (2 * [to_come]) + [is_open * size, is_open * np.abs(held), is_open * 1.0]
+        stakes = [to_come, to_come, is_open * size, is_open * np.abs(held), is_open * 1.0]
         importance = sum(_shares(stake * weight, age) for stake in stakes) + 0.3 * (
             _shares(size * weight, age) + _shares(weight, age)
         )
@@ -195,10 +196,10 @@ class History:
         book = self.book
         spans = book.age_index - self.known_age
         claims = np.flatnonzero(spans > 0)
-        weight = np.ones(len(claims))
+        weight: Array = np.ones(len(claims))
         if spans.sum() > MOST_CANDIDATES:
             lateness = np.arange(book.grid.size, dtype=float)
-            late = sum(abs(book.increments(m)) @ lateness for m in book.measures)[claims]
+            late = np.sum([abs(book.increments(m)) @ lateness for m in book.measures], 0)[claims]
             size = np.abs(book.balance(book.measures[-1]))[claims]
             origin = book.origin_index[claims]
             importance = 2 * _shares(late, origin) + _shares(size, origin) + _shares(weight, origin)

@@ -56,7 +56,7 @@ def _numbered(values: pl.Series) -> Codes:
     return codes.astype(np.min_scalar_type(codes.max()))
 
 
-def cut_points(values: Array, levels: int, weights: Array | None = None) -> Array:
+def cut_points(values: Array | Codes, levels: int, weights: Array | None = None) -> Array:
     """The upper ends of levels of about equal weight."""
     if not len(values):
         return np.empty(0)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array, Codes
+from reserving_pipeline.book.arrays import Array, Codes, Mask
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.models.claim_state_history import States
@@ -85,7 +85,7 @@ def regress_backwards(
     return Regressions(coefficients, credibility, movements.cumsum(axis=1))
 
 
-def _regression(x: Array, weight: Array, later: Array, moved: Array) -> Array:
+def _regression(x: Array, weight: Array, later: Array, moved: Mask) -> Array:
     """(regressor, later age), by least squares with a variance in proportion to the score.
 
     The score comes first and is not penalised, which makes the residuals add up to zero.
@@ -95,7 +95,7 @@ def _regression(x: Array, weight: Array, later: Array, moved: Array) -> Array:
     normal = weighted.T @ x
     norms = np.sqrt(np.diag(normal))
     norms = np.where(norms > 0, norms, 1.0)[:, None]
-    penalty = np.full(x.shape[1], RIDGE / max(np.count_nonzero(moved & (score > 0)), 1))
+    penalty = np.full(x.shape[1], RIDGE / max(int((moved & (score > 0)).sum()), 1))
     penalty[0] = 0.0 if score.any() else 1.0
     scaled = normal / norms / norms.T + np.diag(penalty)
     return np.linalg.solve(scaled, weighted.T @ later / norms) / norms

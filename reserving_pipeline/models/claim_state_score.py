@@ -115,7 +115,7 @@ class Score:
             if term in self.tables:
                 expected = expected / self.tables.pop(term).ravel()[cell]
             actual, fitted, noise = (
-                np.bincount(cell, amount, bands * levels).reshape(bands, levels)
+                np.bincount(cell, amount, bands * levels).reshape(bands, levels).astype(float)
                 for amount in (weight * cost, weight * expected, variance)
             )
             table = _banded_relativities(actual, fitted, noise)

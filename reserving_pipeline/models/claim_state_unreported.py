@@ -53,7 +53,7 @@ def _projected(
     cell = book.origin_index * size + known_age
 
     def by_cell(amounts: Array) -> Array:
-        return np.bincount(cell, amounts * include, size * size).reshape(size, size)
+        return np.bincount(cell, amounts * include, size * size).reshape(size, size).astype(float)
 
     # Claims in a first snapshot were not all reported in its period.
     diagonal = np.add.outer(np.arange(size), np.arange(size))
@@ -126,7 +126,9 @@ def unreported_shares(
         for trait in traits:
             expected *= late.sum() / expected.sum()
             codes = trait.codes[version]
-            actual, fitted = (np.bincount(codes[rows], a, trait.levels) for a in (late, expected))
+            actual, fitted = (
+                np.bincount(codes[rows], a, trait.levels).astype(float) for a in (late, expected)
+            )
             # A kind of claim that is only ever reported late has nothing to be spread over.
             actual = np.minimum(actual, 10 * fitted)
             tilt = relativities(actual, fitted, dispersion * fitted)[codes]

@@ -31,12 +31,12 @@ def reported_chapter(results: list[ModelResult]) -> Chapter:
 
 def _model_blocks(name: str, table: pl.DataFrame) -> list[Block]:
     measures = table.partition_by("measure")
+    totals = table.group_by("measure", maintain_order=True).agg(pl.col("reserve", *_PARTS).sum())
     sentences = [
-        f"On {part['measure'][0]}, {name} puts {compact(part['reserve'].sum())} "
-        f"{_RESERVES[part['measure'][0]]}: {compact(part['open'].sum())} on open claims, "
-        f"{compact(part['closed'].sum())} on closed ones and {compact(part['unreported'].sum())} "
-        "on claims not yet reported."
-        for part in measures
+        f"On {measure}, {name} puts {compact(reserve)} {_RESERVES[measure]}: "
+        f"{compact(still_open)} on open claims, {compact(closed)} on closed ones and "
+        f"{compact(unreported)} on claims not yet reported."
+        for measure, reserve, still_open, closed, unreported in totals.rows()
     ]
     return [
         Text(" ".join(sentences)),

@@ -50,7 +50,7 @@ def write_severity_report(
     folder: Path,
 ) -> None:
     findings, warnings = _findings(project, comparison, study), _warnings(comparison, study)
-    answer = [
+    answer: list[Block] = [
         _headline(comparison, study),
         Text(" ".join(findings)),
         *(Text(warning, "warning") for warning in warnings),
@@ -108,7 +108,7 @@ def _headline(comparison: Comparison, study: CostStudy) -> Figures:
             Figure("RMSE", compact(chosen["rmse"]), f"a constant has {compact(constant['rmse'])}"),
             Figure(
                 "Predicted reserve",
-                compact(study.reserves["predicted_reserve"].sum()),
+                compact(float(study.reserves["predicted_reserve"].sum())),
                 f"on {study.open_claims.height:,} open claims",
             ),
         ]

@@ -104,7 +104,9 @@ def shap_beeswarm(explanation: Explanation) -> Chart:
 
     def draw(axes: Axes) -> None:
         effects = explanation.contributions[:, order].T
-        heights = [row + _swarm(each, np.ptp(effects) / 80) for row, each in enumerate(effects)]
+        heights = [
+            row + _swarm(each, float(np.ptp(effects)) / 80) for row, each in enumerate(effects)
+        ]
         shades = explanation.ranks[:, order].T
         axes.scatter(effects, heights, 6, shades.ravel(), cmap="coolwarm", vmin=0, vmax=1, lw=0)
         axes.set_yticks(range(len(order)), names)

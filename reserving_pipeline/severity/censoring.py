@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array, Mask
+from reserving_pipeline.book.arrays import Array, Codes, Mask
 
 # No claim stands for more than so many, and no point of a curve rests on fewer.
 LARGEST_WEIGHT, FEWEST_CLAIMS = 20.0, 50
@@ -56,5 +56,5 @@ class DurationCurve:
         quick = np.minimum(self._closed_by(window), longest)
         return (self.actual[-1] - self.actual[quick]) / (self.expected[-1] - self.expected[quick])
 
-    def _closed_by(self, window: Array) -> Array:
+    def _closed_by(self, window: Array) -> Codes:
         return np.searchsorted(self.durations, window, side="right")

@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from reserving_pipeline.book.arrays import Array
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.severity.claims import OPEN, CostData
 from reserving_pipeline.severity.estimator import CostModel
@@ -21,12 +22,12 @@ def open_claims(book: Book, data: CostData, model: CostModel) -> pl.DataFrame:
     The shortfall is predicted cost less the case estimate, or less paid where there is none.
     """
     rows = data.rows(OPEN)
-    unknown = np.full(len(book), np.nan)
+    unknown: Array = np.full(len(book), np.nan)
     paid, incurred = (
         (book.balance(measure) if measure in book.measures else unknown)[rows]
         for measure in ("paid", "incurred")
     )
-    from_features = predicted = np.empty(0)
+    from_features = predicted = unknown[:0]
     if len(rows):
         slowness = slowness_curve(data, model).open_after(data.column("window")[rows])
         from_features = model.expected(data.features[rows]) * slowness

@@ -76,7 +76,7 @@ def finish_study(
     worst = np.argsort(predicted - actual, kind="stable")
     ids = data.table["claim_id"]
     wanted = [
-        *((ids.index_of(claim), "Asked for") for claim in dict.fromkeys(project.severity.explain)),
+        *((row, "Asked for") for row in ids.is_in(project.severity.explain).arg_true()),
         *((row, "Among the most under-predicted") for row in held[worst[:LARGEST_ERRORS]]),
         *((row, "Among the most over-predicted") for row in held[worst[::-1][:LARGEST_ERRORS]]),
     ]
