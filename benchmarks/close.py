@@ -84,15 +84,11 @@ def main() -> None:
             for step, spent in sorted(seconds.items(), key=lambda pair: -pair[1]):
                 print(f"  {step:<20}{spent:8.1f} s")
             if previous:
-                print(
-                    f"{claims / previous[0]:.0f} times the claims, {total / previous[1]:.1f} times the time"
-                )
+                print(f"claims x {claims / previous[0]:.0f}, time x {total / previous[1]:.1f}")
             previous = claims, total
             if claims == options.peer_at:
                 peer, iterations = alone(kmodes_fit, project)
-                print(
-                    f"kmodes: {peer:.0f} s for {iterations} iterations; close / kmodes = {total / peer:.2f}"
-                )
+                print(f"kmodes {peer:.0f} s, {iterations} iterations; ratio {total / peer:.2f}")
 
 
 if __name__ == "__main__":

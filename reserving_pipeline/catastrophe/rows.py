@@ -9,7 +9,7 @@ from reserving_pipeline.ingest.reader import FILE, ROW, Column
 
 
 def key_columns(name: str, headers: Sequence[str]) -> dict[str, Column]:
-    return {f"{name} {part}": Column(header, "text") for part, header in enumerate(headers)}
+    return {f"{name} {part}": Column(header, "id") for part, header in enumerate(headers)}
 
 
 def joined_key(name: str, headers: Sequence[str]) -> pl.Expr:

@@ -14,7 +14,7 @@ from reserving_pipeline.catastrophe.rows import (
     refuse_repeats,
     with_key,
 )
-from reserving_pipeline.ingest.reader import FILE, ROW, Column, read_table
+from reserving_pipeline.ingest.reader import Column, read_table
 
 _FEATURE = "feature:"
 _FEWEST_GROUPS = 30
@@ -57,7 +57,7 @@ def _read_with_joins(
     for number, table in enumerate(settings.join):
         keys |= key_columns(f"join {number}", table.on or settings.id)
     values = {"insured_value": Column(settings.insured_value, "number"), **_features(settings)}
-    rows = _read(file, keys, values | extra)
+    rows = read_table(file.path, keys | values | extra, file).frame
     if rows.is_empty():
         raise InputError(f"{file.path.name} has no sites. Add a row for each.")
     rows = with_key(rows, "site", settings.id)
@@ -95,20 +95,6 @@ def _read_with_joins(
     )
 
 
-def _read(file: FileSection, keys: dict[str, Column], values: dict[str, Column]) -> pl.DataFrame:
-    if not file.missing_values:
-        return read_table(file.path, keys | values, file).frame
-    # A year of 9999 is a placeholder, but site 9999 is a site.
-    literally = file.model_copy(update={"missing_values": []})
-    rows = read_table(file.path, keys, literally).frame.join(
-        read_table(file.path, values, file).frame, on=[FILE, ROW], how="left", maintain_order="left"
-    )
-    # A spreadsheet may have saved the placeholder as 9,999 or 9999.0.
-    placeholders = pl.Series(file.missing_values).cast(pl.Float64, strict=False).drop_nulls()
-    numbers = pl.col(pl.Float64)
-    return rows.with_columns(pl.when(~numbers.is_in(placeholders.implode())).then(numbers))
-
-
 def _features(table: SitesSettings | JoinedTable) -> dict[str, Column]:
     return {
         **{_FEATURE + name: Column(name, "text") for name in table.categorical},
@@ -119,7 +105,8 @@ def _features(table: SitesSettings | JoinedTable) -> dict[str, Column]:
 def _read_lookup(table: JoinedTable) -> pl.DataFrame:
     """One row per key, with the number of identical `rows` that the file has for it."""
     features = _features(table)
-    rows = with_key(_read(table, key_columns("key", table.id), features), "key", table.id)
+    columns = key_columns("key", table.id) | features
+    rows = with_key(read_table(table.path, columns, table).frame, "key", table.id)
     distinct = rows.with_columns(rows=pl.len().over("key")).unique(
         ["key", *features], keep="first", maintain_order=True
     )

@@ -26,11 +26,12 @@ _CAUSES = {
 
 @dataclass(frozen=True)
 class Movement:
-    """Without a previous close to compare with, only `summary` and `alerts` are filled.
+    """Without a previous close to compare with, the figures and tables stay empty.
 
     table: movement.csv, a row per segment and origin. segments: its sums, with `flagged`.
     actual_expected: a row per segment, origin and measure.
     claims: the largest moving claims, and two rows that complete the change in ultimate.
+    drawn_on: as in PreviousClose, to tell whether those closes have changed since.
     """
 
     summary: str
@@ -43,6 +44,7 @@ class Movement:
     claims: pl.DataFrame = field(default_factory=pl.DataFrame)
     notes: list[str] = field(default_factory=list)
     alerts: list[str] = field(default_factory=list)
+    drawn_on: dict[str, dict[str, str]] = field(default_factory=dict)
 
 
 def analyse_movement(
@@ -59,7 +61,7 @@ def analyse_movement(
         changed.append("the paid column")
     if changed:
         reason = f"The close of {previous.as_of} cannot be compared: {listed(changed)} changed."
-        return Movement(reason, alerts=[reason])
+        return Movement(reason, alerts=[reason], drawn_on=previous.drawn_on)
 
     change = analyse_change(book, segmentation.segments, booked, previous, project)
     table, has_paid = change.table, "paid" in book.measures
@@ -94,6 +96,7 @@ def analyse_movement(
         claims=moving_claims(previous.claims, booked.claims, ultimate_change),
         notes=change.notes,
         alerts=alerts,
+        drawn_on=previous.drawn_on,
     )
 
 

@@ -19,7 +19,7 @@ from reserving_pipeline.close.records import MANIFEST, read_record
 # Parquet, since CSV output guards users' text against spreadsheets by altering it.
 CELLS, CLAIMS = "carried/booked.parquet", "carried/claims.parquet"
 EXPOSURE, PROVISIONS = "carried/exposure.parquet", "carried/provisions.parquet"
-BASIS = "tables/carried/basis.json"
+BASIS = "basis.json"
 _COMPARABLE = ("origin_grain", "origin_basis", "year_end_month", "currency")
 
 

@@ -44,7 +44,12 @@ def replay_close(
                 copy = out / file.relative_to(inputs / EARLIER)
                 copy.parent.mkdir(parents=True, exist_ok=True)
                 shutil.copyfile(file, copy)
-        again = run(load_project(inputs), date.fromisoformat(manifest["as_of"]), out)
+        project = load_project(inputs)
+        # The scratch folder is this machine's alone, so a cluster could not take part.
+        local = project.run.model_copy(update={"dask_scheduler": None})
+        again = run(
+            project.model_copy(update={"run": local}), date.fromisoformat(manifest["as_of"]), out
+        )
         names = [
             name
             for name in manifest["outputs"]

@@ -54,15 +54,15 @@ def read_movements(project: Project) -> SourceTable:
     for measure in movements.measures:
         headers = getattr(movements, measure)
         if isinstance(headers, str):
-            columns[measure] = Column(headers, "number")
+            columns[measure] = Column(headers, "amount")
         else:
-            columns |= {f"{measure}:{k}": Column(name, "number") for k, name in enumerate(headers)}
+            columns |= {f"{measure}:{k}": Column(name, "amount") for k, name in enumerate(headers)}
     options = _options(movements, claims) if is_one_file(claims, movements) else movements
     return read_table(movements.path, columns, options, project.book.year_end_month)
 
 
 def _id_columns(headers: list[str]) -> dict[str, Column]:
-    return {f"{ID}{k}": Column(header, "text") for k, header in enumerate(headers)}
+    return {f"{ID}{k}": Column(header, "id") for k, header in enumerate(headers)}
 
 
 def _options(own: ReadOptions, other: ReadOptions) -> ReadOptions:

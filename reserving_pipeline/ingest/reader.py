@@ -6,7 +6,7 @@ that must see the headers before it knows what to ask for.
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
@@ -41,7 +41,7 @@ __all__ = [
     "read_table",
 ]
 
-Kind = Literal["text", "number", "period"]
+Kind = Literal["text", "id", "number", "amount", "period"]
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,8 @@ class Column:
 
     Text comes back as String, a number as Float64. A period (a date, month, quarter or year)
     comes back as the Date of its last day; years and quarters are financial ones.
+    An id is text and an amount is a number, except that the file's general placeholders do not
+    blank a claim 9999 or a payment of 0, and that an accountant's dash is an amount of zero.
     """
 
     header: str
@@ -96,7 +98,9 @@ def parse_columns(
     place = files[0] if len(files) else "The file"
     positions = header.locate(raw.headers, [column.header for column in columns.values()], place)
     titles = {name: raw.headers[positions[column.header]] for name, column in columns.items()}
-    numbers = _Numbers(raw, [titles[name] for name in columns if columns[name].kind == "number"])
+    raw = _with_placeholders(raw, {titles[name]: column.kind for name, column in columns.items()})
+    numeric = [titles[name] for name in columns if columns[name].kind in ("number", "amount")]
+    numbers = _Numbers(raw, numeric)
 
     typed: dict[str, pl.Series] = {}
     precision: dict[str, Precision] = {}
@@ -106,10 +110,10 @@ def parse_columns(
     for name, column in columns.items():
         title = titles[name]
         with _placed(raw, title):
-            if column.kind == "text":
+            if column.kind in ("text", "id"):
                 typed[name], notes = parse_text(_text(raw, title)), list[str]()
-            elif column.kind == "number":
-                typed[name], notes = numbers.parse(title)
+            elif column.kind in ("number", "amount"):
+                typed[name], notes = numbers.parse(title, dash_is_zero=column.kind == "amount")
             else:
                 periods = _periods(raw, title, year_end_month)
                 typed[name], precision[name], notes = periods.ends, periods.precision, periods.notes
@@ -118,8 +122,22 @@ def parse_columns(
     return SourceTable(pl.DataFrame({**typed, **raw.places.to_dict()}), precision, detected)
 
 
+def _with_placeholders(raw: RawTable, kinds: Mapping[str, Kind]) -> RawTable:
+    """Settles `missing_values` column by column."""
+    listed = raw.options.missing_values
+    if isinstance(listed, dict):
+        by_key = {header.key(name): values for name, values in listed.items()}
+        own = {title: by_key.get(header.key(title), []) for title in kinds}
+    else:
+        words = pl.Series(listed, dtype=pl.String)
+        words = words.filter(words.cast(pl.Float64, strict=False).is_null())
+        narrowed: dict[Kind, list[str]] = {"id": [], "amount": words.to_list()}
+        own = {title: narrowed.get(kind, listed) for title, kind in kinds.items()}
+    return replace(raw, placeholders=own)
+
+
 def _text(raw: RawTable, title: str) -> pl.Series:
-    return as_text(raw.column(title), raw.options.missing_values)
+    return as_text(raw.column(title), raw.placeholders[title])
 
 
 class _Numbers:
@@ -140,7 +158,15 @@ class _Numbers:
         stored = self._raw.stored
         return blanked(text, stored[title].alias("cells").is_not_null()) if stored.width else text
 
-    def parse(self, title: str) -> tuple[pl.Series, list[str]]:
+    def parse(self, title: str, dash_is_zero: bool) -> tuple[pl.Series, list[str]]:
+        values, notes = self._values(title, dash_is_zero)
+        # A spreadsheet may have saved the placeholder 9999 as 9,999 or 9999.0.
+        listed = pl.Series(self._raw.placeholders[title], dtype=pl.String)
+        if len(listed):
+            values = blanked(values, values.is_in(listed.cast(pl.Float64, strict=False).implode()))
+        return values, notes
+
+    def _values(self, title: str, dash_is_zero: bool) -> tuple[pl.Series, list[str]]:
         raw = self._raw
         if title not in self._typed:
             return self._from_stored(raw.column(title)), []
@@ -149,7 +175,7 @@ class _Numbers:
         if mark is None:
             marks = {other.evident_mark for other in self._typed.values()} - {None}
             mark = marks.pop() if len(marks) == 1 else None
-        values, notes = column.parse(mark, is_comma_separated=raw.delimiter == ",")
+        values, notes = column.parse(mark, raw.delimiter == ",", dash_is_zero)
         if raw.stored.width:
             values = values.fill_null(self._from_stored(raw.stored[title].alias("cells")))
         return values, notes
@@ -158,9 +184,6 @@ class _Numbers:
         # Widening a 32-bit 0.1 directly would give 0.10000000149.
         exact = stored.cast(pl.String) if stored.dtype == pl.Float32 else stored
         values = exact.cast(pl.Float64).fill_nan(None)
-        listed = pl.Series(self._raw.options.missing_values, dtype=pl.String)
-        if len(listed):
-            values = blanked(values, values.is_in(listed.cast(pl.Float64, strict=False).implode()))
         refuse(as_text(values.filter(values.is_infinite())), "cannot use {} as a number")
         return values
 
@@ -169,7 +192,7 @@ def _periods(raw: RawTable, title: str, year_end_month: int) -> Periods:
     cells, formats = raw.column(title), raw.options.date_format
     if cells.dtype.is_temporal():
         days = cells.dt.date()
-        listed = pl.Series(raw.options.missing_values, dtype=pl.String)
+        listed = pl.Series(raw.placeholders[title], dtype=pl.String)
         missing = listed.str.to_date("%Y-%m-%d", strict=False).drop_nulls()
         return Periods(blanked(days, days.is_in(missing.implode())), "day", [])
     if isinstance(formats, dict):

@@ -4,6 +4,7 @@ import polars as pl
 
 from reserving_pipeline.book.periods import month_numbers
 from reserving_pipeline.ingest.findings import Finding
+from reserving_pipeline.ingest.forms.footer import DISAGREES, TOTALS_ROW
 from reserving_pipeline.quality.checks import Check, Expected, at_least, at_most, no_rows, unique
 from reserving_pipeline.quality.claims_data import ClaimsData, none_found
 
@@ -132,6 +133,20 @@ def _recoded(data: ClaimsData, tolerance: float) -> Expected | None:
     return at_most(changes.with_columns(share=share), "share", tolerance)
 
 
+def _totals_rows(data: ClaimsData, tolerance: float) -> Expected | None:
+    found = [
+        (name, facts[TOTALS_ROW])
+        for name, facts in data.intake.detected.items()
+        if TOTALS_ROW in facts
+    ]
+    rows = pl.DataFrame(found, schema={"input": pl.String, "totals_row": pl.String}, orient="row")
+    return (
+        no_rows(rows.filter(pl.col("totals_row").str.contains(DISAGREES)), tolerance)
+        if found
+        else None
+    )
+
+
 def _control_totals(data: ClaimsData, tolerance: float) -> Expected | None:
     excluded = data.found(Finding.BEFORE_FIRST_ORIGIN)
     extract: dict[str, float] = {"claims": len(data.book) + excluded.height}
@@ -230,7 +245,7 @@ CHECKS: list[Check[ClaimsData]] = [
         "accuracy",
         "warning",
         "Feature values that look like placeholders",
-        "Blank them, or list them under missing_values, so that they are imputed.",
+        "List them by column, as in missing_values = { age = [0] }, to have them imputed.",
         _placeholders,
     ),
     Check(
@@ -249,6 +264,15 @@ CHECKS: list[Check[ClaimsData]] = [
         "Check that the snapshots are coded alike.",
         _recoded,
         tolerance=0.05,
+    ),
+    Check(
+        "totals_rows",
+        "accuracy",
+        "warning",
+        "A file's own totals row differs from the sum of its rows",
+        "Check that no rows were lost or filtered out of the extract.",
+        _totals_rows,
+        prominent=True,
     ),
     Check(
         "control_totals",

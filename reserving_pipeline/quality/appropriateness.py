@@ -118,7 +118,7 @@ CHECKS: list[Check[ClaimsData]] = [
         "appropriateness",
         "warning",
         "The oldest origin was still moving in its last year",
-        "Chain ladder stops at that age: consider a tail.",
+        "Chain ladder stops at that age: only a selected tail goes further.",
         _unfinished_run_off,
         tolerance=0.01,
         prominent=True,

@@ -27,5 +27,7 @@ class CheckedData:
 
 def check_book(intake: Intake, project: Project) -> CheckedData:
     overrides = project.quality.overrides
-    require_known(overrides, CHECKS)
+    # With a catastrophe portfolio too, its checks share the table and its job vets the names.
+    if not (project.events or project.sites):
+        require_known(overrides, CHECKS)
     return CheckedData(run_checks(CHECKS, ClaimsData(intake, project), overrides), intake.detected)

@@ -89,7 +89,7 @@ def test_a_sealed_close_is_neither_overwritten_nor_sealed_again(folder):
         "../../part1.csv",
         "tables/booked.csv",
         "manifest.json",
-        "../2019-09-30/tables/carried/basis.json",
+        "../2019-09-30/basis.json",
     ],
 )
 def test_nothing_is_sealed_once_a_source_or_a_result_has_changed(folder, changed):

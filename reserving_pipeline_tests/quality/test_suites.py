@@ -130,6 +130,12 @@ def test_control_totals_are_compared_at_their_own_date(tmp_path, paid, expected)
     assert failures(checked(tmp_path, extra=extra)) == expected
 
 
+@pytest.mark.parametrize(("paid", "expected"), [(720, {}), (730, {"totals_rows": 1})])
+def test_a_totals_row_is_a_control_total(tmp_path, paid, expected):
+    total = {"id": "Total", "date": None, "paid": float(paid), "incurred": 1080.0}
+    assert failures(checked(tmp_path, movements=[total])) == expected
+
+
 def snapshot_checks(folder, rows, as_of=AS_OF):
     keys = {"path": "movements.csv", "categorical": ["country"]}
     project = write_project(

@@ -54,6 +54,8 @@ class ClaimsSettings(FileSection):
         features = self.categorical + self.numeric
         if twice := [name for name in features if features.count(name) > 1]:
             raise ValueError(f'feature "{twice[0]}" is listed twice; keep one')
+        if odd := [name for name in features if name == "*" or (name[:1], name[-1:]) == ("^", "$")]:
+            raise ValueError(f'"{odd[0]}" would be read as a pattern of names; rename that column')
         for key in ("origin", "closed", "status"):
             if getattr(self, key) in features:
                 raise ValueError(

@@ -68,7 +68,7 @@ class ReadOptions(Section):
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
     decimal: Literal[".", ","] | None = None
     date_format: Annotated[str | dict[str, str], AfterValidator(_date_formats)] | None = None
-    missing_values: list[Text] = Field(default_factory=list)
+    missing_values: list[Text] | dict[str, list[Text]] = Field(default_factory=list)
 
 
 class FileSection(ReadOptions):

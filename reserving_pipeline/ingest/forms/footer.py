@@ -17,6 +17,7 @@ _WORD = (
 _LABEL = re.compile(rf"\W*{_WORD}(?: g[eé]n[eé]rale?| geral)?\W*", re.IGNORECASE)
 _WORDY_LABEL = re.compile(rf"\W*{_WORD}\b.*|.*\b{_WORD}\W*", re.IGNORECASE)
 _NOTE = re.compile(r"[^\W\d]{2}.*\s.*[^\W\d]{2}|[^\W\d]\s?:|^[#*]|^confidential$", re.I | re.S)
+TOTALS_ROW, DISAGREES = "totals row", "does not in every column equal"
 _MOST_FOOTER_ROWS = 20
 
 
@@ -71,7 +72,7 @@ def data_rows(cells: pl.DataFrame, numbers: pl.Series) -> tuple[pl.Series, dict[
         totals.append(f"row {numbers[0]:,} left out: {verdict}")
         dropped.append(at[0])
     if totals:
-        detected["totals row"] = "; ".join(reversed(totals))
+        detected[TOTALS_ROW] = "; ".join(reversed(totals))
     if notes:
         detected["notes"] = f"{counted(len(notes), 'row')} left out, from {notes[-1]}"
     return (keep.scatter(dropped, False) if dropped else keep), detected
@@ -117,7 +118,7 @@ def _as_total(row: list[str], others: pl.DataFrame) -> str | None:
     )
     adds_up = bool(agree) and all(agree)
     if label and _LABEL.fullmatch(label) and (has_gap or any(agree)):
-        outcome = "equals" if adds_up else "does not in every column equal"
+        outcome = "equals" if adds_up else DISAGREES
         return f'labelled "{label}"' + (f", {outcome} the sum of the rows" if agree else "")
     if adds_up and (label or has_gap) and others.height > 1:
         return "it equals the sum of the rows"

@@ -63,8 +63,16 @@ def readings(distinct: pl.Series) -> pl.DataFrame:
             is_negative=bare.str.contains(negative),
             digits=bare.str.replace(negative, "$1$2$3").str.strip_chars(" "),
             is_blank=means_blank(bare),
+            is_dash=bare.is_in(["-", "--"]),
         )
-        .select("text", "currency", "is_percent", "is_blank", *(value(m).alias(m) for m in MARKS))
+        .select(
+            "text",
+            "currency",
+            "is_percent",
+            "is_blank",
+            "is_dash",
+            *(value(m).alias(m) for m in MARKS),
+        )
     )
 
 
@@ -102,13 +110,19 @@ class NumberColumn:
             return None
         return "." if for_point >= for_comma else ","
 
-    def parse(self, mark: str | None, is_comma_separated: bool) -> tuple[pl.Series, list[str]]:
+    def parse(
+        self, mark: str | None, is_comma_separated: bool, dash_is_zero: bool
+    ) -> tuple[pl.Series, list[str]]:
         """The numbers, and notes on how they were read. `mark` is None when nothing tells."""
         if self._plain is not None:
             has_no_point = mark != "." and not self.text.str.contains(".", literal=True).any()
             if mark == "." or has_no_point or (mark is None and is_comma_separated):
                 return self._plain, []
-        table = self._readings.filter(~pl.col("is_blank"))
+        every = self._readings
+        if dash_is_zero:
+            zeros = (pl.when("is_dash").then(0.0).otherwise(pl.col(m)).alias(m) for m in MARKS)
+            every = every.with_columns(*zeros, is_blank=pl.col("is_blank") & ~pl.col("is_dash"))
+        table = every.filter(~pl.col("is_blank"))
         chosen = mark or "."
         other = "," if chosen == "." else "."
         unread = table.filter(pl.col(chosen).is_null())
@@ -125,7 +139,7 @@ class NumberColumn:
                 ask(doubtful, cause, "decimal", *MARKS)
         notes = [f"decimal {MARKS[mark]}"] if mark else []
         notes += _units(table)
-        notes += blanks_note(self.text, self._readings.filter("is_blank")["text"])
+        notes += blanks_note(self.text, every.filter("is_blank")["text"])
         return spread(self.text, table["text"], table[chosen]), notes
 
 

@@ -20,6 +20,7 @@ class RawTable:
     cells: one column per header. Text as typed, except that Parquet keeps its own types.
     places: each row's FILE name and its ROW number there, as a spreadsheet would show it.
     stored: for a workbook, the cells that hold a true number, whatever their text looks like.
+    placeholders: per column being parsed, the values that mean blank in it.
     """
 
     cells: pl.DataFrame
@@ -29,6 +30,7 @@ class RawTable:
     stored: pl.DataFrame = field(default_factory=pl.DataFrame)
     delimiter: str | None = None
     day_zero: date = EXCEL_DAY_ZERO
+    placeholders: dict[str, list[str]] = field(default_factory=dict)
 
     @property
     def headers(self) -> list[str]:

@@ -95,6 +95,31 @@ def test_the_usual_blanks_are_blank_and_counted(read_column):
     assert "5 cells" in table.detected['column "x"']
 
 
+def test_a_dash_is_an_amount_of_zero(read_column):
+    assert read_column(["-", "- €", "NA", "1,5"], "amount").frame["x"].to_list() == [
+        0,
+        0,
+        None,
+        1.5,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("kind", "listed", "expected"),
+    [
+        ("number", [0, 9999], [None, None]),
+        ("amount", [0, 9999], [0, 9999]),
+        ("amount", {"X": [9999]}, [0, None]),
+        ("number", {"id": [0]}, [0, 9999]),
+        ("id", [0], ["0", "9999.0"]),
+    ],
+)
+def test_a_general_placeholder_spares_ids_and_amounts(read_column, kind, listed, expected):
+    assert (
+        read_column(["0", "9999.0"], kind, missing_values=listed).frame["x"].to_list() == expected
+    )
+
+
 def test_listed_values_are_missing(read_column):
     table = read_column(["-999", "tbc", 3], "number", missing_values=[-999, "tbc"])
     assert table.frame["x"].to_list() == [None, None, 3]
