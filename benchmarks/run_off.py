@@ -38,7 +38,7 @@ def true_run_off(complete: Book, book: Book) -> Array:
     increments = complete.increments("paid").tocoo()
     origin, age = complete.origin_index[increments.row], increments.col
     later = (origin + age > last) & (origin <= last) & (age <= last)
-    return np.bincount(increments.row, increments.data * later, len(complete))
+    return np.bincount(increments.row, increments.data * later, len(complete)).astype(float)
 
 
 def fitted(training: Training, models: list[str]) -> Iterator[tuple[str, Array, int, float]]:

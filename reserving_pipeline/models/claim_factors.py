@@ -38,7 +38,7 @@ class ClaimFactors:
         factors = {}
         for measure, development in self.developments.items():
             early = accidents_to_date(development)
-            factors[measure] = self.calibrate(development), early and self.calibrate(early)
+            factors[measure] = self.calibrate(development), self.calibrate(early) if early else None
         return factors
 
     @cached_property

@@ -13,7 +13,7 @@ from reserving_pipeline.models.ratios.sample import Sample
 _NUMERIC_BINS = 24
 _SEARCHED_CLAIMS = 30_000
 _TAMED_SHARE = 0.002
-_FEWEST_CLAIMS = 30
+FEWEST_CLAIMS = 30
 
 
 @dataclass(frozen=True)
@@ -39,5 +39,5 @@ def grower_for(training: Training, sample: Sample, leaves: int) -> Grower:
     settings, claims = training.project.factors, sample.exposure
     # By default 5% of a small book, falling to 1% of a large one.
     share = settings.min_leaf_share or float(np.clip(1_000 / max(claims, 1), 0.01, 0.05))
-    least = max(share * claims, _FEWEST_CLAIMS)
+    least = max(share * claims, FEWEST_CLAIMS)
     return Grower(training.shared(binned).bins, leaves, least, settings.criterion)

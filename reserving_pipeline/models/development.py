@@ -152,4 +152,4 @@ def accidents_to_date(development: Development) -> Development | None:
 def earned_multiples(multiples: Array, shares: Array) -> Array:
     """The latest origin's growth without its future accidents, given the book's earned shares."""
     # An assumption about exposure must not turn a growing amount into a negative reserve.
-    return np.maximum(multiples * shares, np.minimum(multiples, 1.0))
+    return np.where(multiples >= 1, np.maximum(multiples * shares, 1.0), multiples * shares)

@@ -83,8 +83,8 @@ def _factors(training: Training, grouped: Grouped) -> pl.DataFrame:
     fitted = training.shared(training_claims)[step.claims]
 
     def factors(part: Mask) -> Array:
-        sums = (np.bincount(grouped.group, of * part, count) for of in (step.after, step.before))
-        return ratio_of(*sums, otherwise=np.nan)
+        after = np.bincount(grouped.group, step.after * part, count)
+        return ratio_of(after, np.bincount(grouped.group, step.before * part, count), np.nan)
 
     return pl.select(
         measure=pl.lit(grouped.measure),

@@ -150,11 +150,13 @@ class CredibleChainLadder(SegmentedChainLadder):
             "reserve": self.project(measure),
         }
         stakes = self.developments[measure].stakes.sum(axis=0)
+        sums = [pl.Series(name, np.bincount(codes, of, count)) for name, of in amounts.items()]
         return pl.select(
             segment=pl.Series(self.segments.names),
             measure=pl.lit(measure),
             claims=pl.Series(np.bincount(codes, minlength=count)),
-            **{name: pl.Series(np.bincount(codes, of, count)) for name, of in amounts.items()},
+        ).with_columns(
+            *sums,
             credibility=pl.Series(self.credible[measure].weights @ stakes / (stakes.sum() or 1.0)),
         )
 

@@ -8,15 +8,14 @@ from scipy.optimize import minimize_scalar
 from reserving_pipeline.book.arrays import Array, Codes, Mask
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.models.base import Training
-from reserving_pipeline.models.claim_search import binned, grower_for, searchable
+from reserving_pipeline.models.claim_search import FEWEST_CLAIMS, binned, grower_for, searchable
 from reserving_pipeline.models.development import Development, developments
 from reserving_pipeline.models.ratios.boosting import Booster, Round, multiplier
 from reserving_pipeline.models.ratios.sample import Sample, ratio_of
 
 _LEAVES = 4
 # Many small steps on a proven feature average their noise out, so each needs less proof.
-_PROVEN_MARGIN = -1.0
-# Products of many rounds run away on claims with little to develop from.
+_PROVEN_MARGIN = -1.25
 _MOST_MULTIPLE = 10.0
 
 
@@ -53,9 +52,20 @@ def learn_boosting(training: Training, among: Mask | None = None) -> dict[Measur
             rounds = list(booster.boost(replace(grower, proven_margin=_PROVEN_MARGIN), sample, rng))
             multiples = multiples * multiplier(rounds, codes)
             multiples *= ratio_of(expected.sum(), expected @ multiples[rows], otherwise=1.0)
-            multiples = multiples.clip(1e-6, _MOST_MULTIPLE)
+            multiples = multiples.clip(1e-6, _ceiling(multiples[rows[expected > 0]]))
             stages[measure].append(Stage(rounds, multiples))
     return stages
+
+
+def _ceiling(multiples: Array) -> float:
+    """The highest multiple that as many claims reach as a leaf must hold.
+
+    Products of many rounds run away on rare combinations with little to develop from.
+    """
+    if len(multiples) < FEWEST_CLAIMS:
+        return _MOST_MULTIPLE
+    reached = np.partition(multiples, -FEWEST_CLAIMS)[-FEWEST_CLAIMS]
+    return float(np.clip(reached, 1.0, _MOST_MULTIPLE))
 
 
 def _persistence(multiples: Array, actual: Array, expected: Array) -> float:

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from reserving_pipeline.book.arrays import Array, Codes
+from reserving_pipeline.book.arrays import Array, Codes, Mask
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.models.ratios.sample import ratio_of
@@ -51,7 +51,7 @@ class WaitingClaims:
         return shared
 
 
-def _is_nothing(balance: Array) -> Array:
+def _is_nothing(balance: Array) -> Mask:
     # Amounts that cancel leave rounding dust.
     return np.abs(balance) < 1e-6
 

@@ -80,6 +80,16 @@ def test_without_signal_every_model_is_one_chain_ladder(tmp_path, as_of, dated):
         assert "beyond noise" in run_model(name, training).evidence.notes[0]
 
 
+def test_falling_amounts_at_an_interim_close_match_one_chain_ladder(tmp_path):
+    book = patterned(300, signal=False)
+    book.claims = book.claims.with_columns(pl.col("origin").dt.year())
+    first = pl.col("date") == pl.col("date").min().over("id")
+    book.movements = book.movements.with_columns(paid=pl.when(first).then(100).otherwise(-20))
+    training = book.training(tmp_path, SEPTEMBER)
+    for name in MODELS:
+        assert by_origin(name, training) == pytest.approx(by_origin("single", training))
+
+
 def test_an_interim_close_leaves_out_accidents_still_to_come(tmp_path):
     """The accident quarter is a feature, and last-quarter claims have no first cell."""
     book = patterned()

@@ -126,8 +126,9 @@ class Grower:
                 break
             split = made[node] = candidates.pop(node)
             inside = members.pop(node)
-            left = split.left[sample.codes[inside, split.feature]]
-            members |= {2 * len(made) - 1: inside[left], 2 * len(made): inside[~left]}
+            left = split.left.take(sample.codes[:, split.feature].take(inside))
+            members[2 * len(made) - 1] = inside.compress(left)
+            members[2 * len(made)] = inside.compress(~left)
             if self.guarded:
                 margins[split.feature] = self.proven_margin
         return Tree(

@@ -6,6 +6,7 @@ sums of the residual, the denominator and the squared residual; then the sums of
 
 import math
 
+import numpy as np
 from numba import njit
 
 from reserving_pipeline.book.arrays import Array, Codes, Mask
@@ -25,6 +26,18 @@ def fill_histograms(
 ) -> None:
     """Adds the rows to `cells`, (feature, bin, sum). `line` is room for one row's sums."""
     ratios = len(ratio)
+    if len(line) == 4:
+        # One ratio and one tally is nearly all the work, and runs far faster unrolled.
+        for row in rows:
+            below, exposure = denominator[row, 0], tallies[row, 0]
+            residual = numerator[row, 0] - ratio[0] * below
+            for feature in features:
+                at, code = np.uint64(feature), codes[row, np.uint64(feature)]
+                cells[at, code, 0] += residual
+                cells[at, code, 1] += below
+                cells[at, code, 2] += residual * residual
+                cells[at, code, 3] += exposure
+        return
     for row in rows:
         for k in range(ratios):
             residual = numerator[row, k] - ratio[k] * denominator[row, k]
@@ -192,10 +205,10 @@ def best_feature(
 
 @njit(cache=True, nogil=True)
 def descend(codes: Codes, parents: Codes, features: Codes, left: Mask, nodes: Codes) -> None:
-    """Writes each row's leaf to `nodes`. Split s divides `parents[s]` into 2s + 1 and 2s + 2."""
-    for row in range(len(codes)):
-        node = 0
-        for split in range(len(parents)):
-            child = 2 * split + 2 - left[split, codes[row, features[split]]]
-            node = child if node == parents[split] else node
-        nodes[row] = node
+    """Moves `nodes` from 0 to the leaves. Split s divides `parents[s]` into 2s + 1 and 2s + 2."""
+    for split in range(len(parents)):
+        parent, feature, sides = parents[split], np.uint64(features[split]), left[split]
+        for row in range(len(codes)):
+            # Arithmetic, as a branch on the data would be mispredicted half the time.
+            child = 2 * split + 2 - sides[codes[row, feature]]
+            nodes[row] += (nodes[row] == parent) * (child - parent)

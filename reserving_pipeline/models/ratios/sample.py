@@ -8,7 +8,9 @@ import numpy as np
 from reserving_pipeline.book.arrays import Array, Codes, Mask
 
 
-def ratio_of(numerator: Array, denominator: Array, otherwise: Array | float = 0.0) -> Array:
+def ratio_of(
+    numerator: Array | Codes, denominator: Array | Codes, otherwise: Array | float = 0.0
+) -> Array:
     """The quotient where the denominator is positive."""
     positive = denominator > 0
     return np.where(positive, numerator / np.where(positive, denominator, 1.0), otherwise)
