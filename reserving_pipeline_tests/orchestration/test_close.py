@@ -44,7 +44,7 @@ def close(simulated, tmp_path_factory):
 
 
 def with_another_future(simulated, folder, day):
-    """The same book up to a day. After it, rows are deleted, changed and added; all are shuffled."""
+    """The same book up to a day. Later rows are deleted, changed and added; all are shuffled."""
     project = write_book(simulated, folder)
     claims, movements = simulated.claims, simulated.transactions
     later_claim, later = pl.col("report_date") > day, pl.col("date") > day

@@ -34,7 +34,7 @@ def report_asset(models: Sequence[str]) -> dg.AssetsDefinition:
         project, as_of = workspace.project, results.book.as_of
         folder = workspace.close_folder(as_of)
         previous = find_previous(workspace.out, as_of)
-        if (previous and previous.as_of) != results.movement.previous_as_of:
+        if (previous.drawn_on if previous else {}) != results.movement.drawn_on:
             raise ReservingError(
                 "The previous close has changed during the run. Run the whole job again."
             )
