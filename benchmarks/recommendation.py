@@ -30,10 +30,13 @@ REFERENCE_AS_OF, REFERENCE_END = date(2005, 12, 31), date(2016, 12, 31)
 def close(project: Project, as_of: date, truth: float, models: list[str]) -> pl.DataFrame:
     """One row per model: its place in the ranking, and its paid reserve's error as a share."""
     book = load_book(project, as_of)
-    ranking = rank_models(run_backtest(book, project, models, closed_tests=False), project)
     training = Training.of(book, project)
-    reserves = [fit_model(name, training).project("paid").sum() for name in ranking.table["model"]]
-    return ranking.table.with_columns(error=pl.Series(reserves) / truth - 1)
+    totals = [fit_model(name, training).project("paid").sum() for name in models]
+    reserves = pl.DataFrame({"model": models, "measure": "paid", "reserve": totals})
+    backtest = run_backtest(book, project, models, closed_tests=False)
+    table = rank_models(backtest, project, reserves).table
+    errors = reserves.select("model", error=pl.col("reserve") / truth - 1)
+    return table.join(errors, on="model", maintain_order="left")
 
 
 def simulated(scenario: str, seed: int, claims: int, models: list[str]) -> pl.DataFrame:

@@ -35,14 +35,17 @@ class Ranking:
     confidence: float
 
 
-def rank_models(backtest: Backtest, project: Project) -> Ranking:
+def rank_models(
+    backtest: Backtest, project: Project, reserves: pl.DataFrame | None = None
+) -> Ranking:
+    """Given today's `reserves` by model and measure, a change must also move their total."""
     scores = ranked_scores(backtest)
     sums = (
         scores.drop_nulls("error_rank")
         .group_by("model")
         .agg(rank_sum=(pl.col("delta_rank") + pl.col("error_rank")).sum())
     )
-    choice = recommend(backtest, project)
+    choice = recommend(backtest, project, reserves)
     table = (
         choice.evidence.join(sums, on="model", how="left", maintain_order="left")
         .with_columns(recommended=pl.col("model") == choice.model)

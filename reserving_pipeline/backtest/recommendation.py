@@ -14,6 +14,7 @@ from reserving_pipeline.models.registry import INCUMBENT
 
 # Of the squared error that the best challenger removes, the share that makes another its peer.
 _NEARLY_AS_GOOD = 0.8
+_KEEP = "Keep the incumbent segmentation:"
 _FIGURES = ("systematic_error", "gain", "gain_low", "gain_high", "total_error", "total_error_se")
 
 
@@ -38,7 +39,9 @@ class Recommendation:
     evidence: pl.DataFrame
 
 
-def recommend(backtest: Backtest, project: Project) -> Recommendation:
+def recommend(
+    backtest: Backtest, project: Project, reserves: pl.DataFrame | None
+) -> Recommendation:
     models, lots, settings = backtest.models, backtest.lots, project.backtest
     if not lots.scale:
         return _untested(backtest)
@@ -64,29 +67,28 @@ def recommend(backtest: Backtest, project: Project) -> Recommendation:
         shortlist = _shortlist(better, saved, totals, 2 * noise[incumbent] + settings.minimum_gain)
         chosen = _middle(shortlist, saved, totals)
         verdicts[shortlist] = Verdict.SHORTLISTED
-        reason = (
-            f"Model {models[chosen]} is recommended: it cut the incumbent's systematic error in "
-            f"the {backtest.measure} back-tests from {overall.error[incumbent]:.1%} to "
-            f"{overall.error[chosen]:.1%}, which is beyond noise. In total its error was "
-            f"{totals[chosen]:+.1%} against {totals[incumbent]:+.1%}"
-            + ("." if total.low[chosen] > 0 else "; the clear gain is by cohort.")
+        finding = (
+            f"cut the systematic error of the {backtest.measure} back-tests from "
+            f"{overall.error[incumbent]:.1%} to {overall.error[chosen]:.1%}, which is beyond noise"
         )
+        move = _move(reserves, backtest, models[chosen])
+        if move is not None and abs(move) < settings.minimum_gain:
+            reason = (
+                f"{_KEEP} {models[chosen]} {finding}, but it would only share the reserve "
+                f"differently between cohorts. The total would move by {move:+.1%}."
+            )
+            chosen = incumbent
+        else:
+            reason = (
+                f"Model {models[chosen]} is recommended over the incumbent: it {finding}. In total "
+                f"its error was {totals[chosen]:+.1%} against {totals[incumbent]:+.1%}"
+                + ("." if move is None else f", and it moves today's reserve by {move:+.1%}.")
+            )
     else:
         chosen = incumbent
         challengers = np.flatnonzero(verdicts != Verdict.IN_USE)
         best = challengers[np.argmax(overall.low[challengers])]
-        reason = "Keep the incumbent segmentation: " + {
-            Verdict.WORSE_IN_TOTAL: (
-                f"{models[best]} was better by cohort, but clearly worse in total."
-            ),
-            Verdict.SLIGHT: (
-                f"{models[best]} gained {overall.gain[best]:.1%} in the back-tests, less than the "
-                f"{settings.minimum_gain:.1%} that a change must bring."
-            ),
-        }.get(
-            Verdict(verdicts[best]),
-            f"no challenger beat it beyond noise in the {backtest.measure} back-tests.",
-        )
+        reason = _why_not(backtest, project, models[best], verdicts[best], overall.gain[best])
     verdicts[chosen] = Verdict.RECOMMENDED
     figures = (overall.error, overall.gain, overall.low, overall.high, totals, noise)
     evidence = {"model": models, **dict(zip(_FIGURES, figures, strict=True)), "verdict": verdicts}
@@ -111,6 +113,28 @@ def _middle(shortlist: Codes, saved: Array, totals: Array) -> int:
     return int(middle[np.argmax(saved[middle].round(12))])
 
 
+def _move(reserves: pl.DataFrame | None, backtest: Backtest, model: str) -> float | None:
+    """The change of today's total reserve, as a share of the incumbent's."""
+    if reserves is None:
+        return None
+    new, old = (
+        float(reserves.filter(model=name, measure=backtest.measure)["reserve"].sum())
+        for name in (model, INCUMBENT)
+    )
+    return (new - old) / abs(old) if old else None
+
+
+def _why_not(backtest: Backtest, project: Project, nearest: str, verdict: str, gain: float) -> str:
+    if verdict == Verdict.WORSE_IN_TOTAL:
+        return f"{_KEEP} {nearest} was better by cohort, but clearly worse in total."
+    if verdict == Verdict.SLIGHT:
+        return (
+            f"{_KEEP} {nearest} gained {gain:.1%} in the back-tests, less than the "
+            f"{project.backtest.minimum_gain:.1%} that a change must bring."
+        )
+    return f"{_KEEP} no challenger beat it beyond noise in the {backtest.measure} back-tests."
+
+
 def _untested(backtest: Backtest) -> Recommendation:
     cause = (
         f"no {backtest.measure} movement followed the cut-offs"
@@ -123,5 +147,5 @@ def _untested(backtest: Backtest) -> Recommendation:
         .then(pl.lit(Verdict.RECOMMENDED.value))
         .otherwise(pl.lit(Verdict.UNTESTED.value)),
     )
-    reason = f"Keep the incumbent segmentation: {cause}, so there is no evidence for a change."
+    reason = f"{_KEEP} {cause}, so there is no evidence for a change."
     return Recommendation(INCUMBENT, reason, evidence)

@@ -86,7 +86,7 @@ def _ranking_table(backtest: Backtest, ranking: Ranking) -> Table:
 
 def _shortlist(ranking: Ranking) -> list[Block]:
     peers = ranking.table.filter(verdict=Verdict.SHORTLISTED.value)["model"]
-    if peers.is_empty():
+    if peers.is_empty() or ranking.recommended == INCUMBENT:
         return []
     return [
         Text(
@@ -178,7 +178,8 @@ def _method(backtest: Backtest, ranking: Ranking) -> Details:
                     "matter, and its total is not clearly worse than the incumbent's.",
                     "Those nearly as good as the best are shortlisted, and the one with the middle "
                     "prediction is chosen: a few bad years flatter the highest, and a few good "
-                    "ones the lowest. A recommendation changes no booked figure.",
+                    "ones the lowest.",
+                    "A recommendation changes no booked figure.",
                 ]
             )
         ],

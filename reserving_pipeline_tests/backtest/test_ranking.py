@@ -60,7 +60,7 @@ def with_errors(backtest, biases, incumbent=(0.0, 0.0), noise=0.002):
     ("challenger", "incumbent", "noise", "verdict", "reason"),
     [
         ((0, 0), (-0.1, -0.1), 0.002, "recommended", "+0.0% against -10.0%."),
-        ((0, 0), (-0.3, 0.3), 0.002, "recommended", "by cohort"),
+        ((0, 0), (-0.3, 0.3), 0.002, "recommended", "from 30.0% to 0.0%"),
         ((0, 0), (-0.1, -0.1), 0.05, "within noise", "beyond noise"),
         ((-0.09, -0.09), (-0.1, -0.1), 0.002, "gain too small", "less than the 2.0%"),
         ((0.1, 0.1), (-0.3, 0.3), 0.002, "worse in total", "clearly worse in total"),
@@ -95,6 +95,21 @@ def test_the_incumbents_shortfall_is_flagged_only_beyond_chance(plain, noise, bi
     assert (
         rank_models(with_errors(plain, {}, (-0.1, -0.1), noise), Project()).incumbent_bias == bias
     )
+
+
+@pytest.mark.parametrize(
+    ("reserve", "recommended", "reason"),
+    [(101.0, "incumbent", "total would move by +1.0%"), (88.0, "a", "reserve by -12.0%")],
+)
+def test_a_gain_by_cohort_brings_a_change_only_if_todays_total_moves(
+    plain, reserve, recommended, reason
+):
+    reserves = pl.DataFrame(
+        {"model": ["incumbent", "a"], "measure": "paid", "reserve": [100.0, reserve]}
+    )
+    ranking = rank_models(with_errors(plain, {"a": (0, 0)}, (-0.3, 0.3)), Project(), reserves)
+    assert ranking.recommended == recommended
+    assert reason in ranking.reason
 
 
 def total_gains(errors, seed=0):
