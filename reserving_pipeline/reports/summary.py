@@ -48,10 +48,11 @@ def _figures(project: Project, results: CloseResults) -> list[Figure]:
     basis = (
         f"{measure} chain ladder {compact(headline.chain_ladder)}, judgement {_signed(judgement)}"
     )
+    name = "Booked reserve" if measure == "paid" else "Booked IBNR"
     figures = [
         Figure(
-            "Booked reserve" if measure == "paid" else "Booked IBNR",
-            f"{project.book.currency} {formatted(headline.reserve)}".strip(),
+            f"{name}, {project.book.currency}" if project.book.currency else name,
+            formatted(headline.reserve),
             basis if abs(judgement) >= 0.5 else f"{measure} chain ladder, no judgement",
         )
     ]
@@ -59,7 +60,9 @@ def _figures(project: Project, results: CloseResults) -> list[Figure]:
         figures.append(Figure("90% range", "not available", "see Reserve ranges for the reason"))
     else:
         span = f"{compact(headline.low)} to {compact(headline.high)}"
-        figures.append(Figure("90% range", span, "calibrated, around the chain ladder"))
+        figures.append(
+            Figure("90% range", span, "around the chain ladder, calibrated on US Schedule P")
+        )
     if movement.ultimate_change is None or movement.previous_as_of is None:
         figures.append(Figure("Change in ultimate", "first close", "nothing to compare with"))
     else:
@@ -81,7 +84,7 @@ def _figures(project: Project, results: CloseResults) -> list[Figure]:
             results.ranking.recommended,
             f"{compact(headline.recommended)}, {_signed(gap)} on the chain ladder"
             if differs
-            else "as booked",
+            else "same as the chain ladder",
             "warning" if differs else "neutral",
         )
     )
