@@ -14,6 +14,8 @@ from reserving_pipeline.book.periods import Calendar, Grid, month_numbers
 from reserving_pipeline.book.settings.book import Measure
 
 CLAIM_COLUMNS = ("claim_id", "origin_date", "reported", "closed", "is_closed", "incumbent")
+# A snapshot of a month's last working day stands for its end; one of the month before does not.
+SNAPSHOT_SLACK_DAYS = 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,8 +105,15 @@ class Book:
         size = self.grid.size
         known = np.arange(2 * size - 1) < size
         if self.snapshots:
-            taken = pl.select(self.grid.diagonal_of(pl.lit(pl.Series(self.snapshots)))).to_series()
-            known[: size - 1] = np.isin(np.arange(size - 1), taken.to_numpy())
+            taken, due = (
+                np.array([day.toordinal() for day in days])
+                for days in (self.snapshots, self.grid.diagonals)
+            )
+            last = np.searchsorted(taken, due, side="right") - 1
+            lag = due - taken[last]
+            # A balance staler than the latest diagonal's would be that of a younger age.
+            is_fresh = (np.diff(last, prepend=-1) > 0) & (lag <= lag[-1] + SNAPSHOT_SLACK_DAYS)
+            known[: size - 1] = is_fresh[:-1]
         return known[np.add.outer(np.arange(size), np.arange(size))]
 
     @property
@@ -162,7 +171,7 @@ class Book:
         then = self.versions.select("claim", "since", "closed", "is_closed")
         then = then.filter(pl.col("since") <= day)
         then = then.filter(pl.col("claim").ne_missing(pl.col("claim").shift(-1)))
-        state = then.select(_closed_by(day)).to_series()
+        state = then.select(closed_by(day)).to_series()
         unknown = pl.repeat(None, len(self), dtype=pl.Boolean, eager=True)
         return unknown.scatter(then["claim"], state)
 
@@ -173,7 +182,7 @@ class Book:
         if cutoff == self.as_of:
             return self
         versions = self.versions.filter(pl.col("since") <= cutoff).with_columns(
-            is_closed=_closed_by(cutoff) if self.status_is_dated else pl.lit(None, pl.Boolean),
+            is_closed=closed_by(cutoff) if self.status_is_dated else pl.lit(None, pl.Boolean),
             closed=pl.when(pl.col("closed") <= cutoff).then("closed"),
             reported=pl.when(pl.col("reported") <= cutoff).then("reported"),
         )
@@ -211,7 +220,8 @@ class Book:
         )
 
 
-def _closed_by(day: date) -> pl.Expr:
+def closed_by(day: date | pl.Expr) -> pl.Expr:
+    """Of a version: whether it is closed, and was so by a day."""
     return pl.col("is_closed") & (pl.col("closed") <= day).fill_null(True)
 
 

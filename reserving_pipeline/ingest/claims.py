@@ -4,6 +4,7 @@ from datetime import date
 
 import polars as pl
 
+from reserving_pipeline.book.book import closed_by
 from reserving_pipeline.book.settings.book import ClaimsSettings
 from reserving_pipeline.ingest.extract import ATTRIBUTE, ID
 from reserving_pipeline.ingest.findings import Finding, Findings
@@ -51,9 +52,8 @@ def one_row_each(rows: pl.DataFrame, as_of: date, findings: Findings) -> pl.Data
     rows = rows.with_columns(since=pl.min_horizontal("reported", "moved"))
     if rows["claim_id"].drop_nulls().is_duplicated().any():
         # An id that is used again later must not drag the later claim into this close.
-        later_use = (pl.col("reported") > as_of) & (
-            pl.col("reported") > pl.col("reported").min().over("claim_id")
-        )
+        begun = pl.coalesce("reported", "origin_date")
+        later_use = (begun > as_of) & (begun > begun.min().over("claim_id"))
         rows = rows.filter(~later_use.fill_null(False))
     rows = _identified(rows.filter(pl.col("since") <= as_of), findings)
     twice = pl.col("claim_id").is_duplicated()
@@ -70,16 +70,18 @@ def from_dated_rows(
     """Versions from rows that repeat a claim's attributes beside each amount and its `date`."""
     states = [name for name in rows.columns if name not in ("date", "moved")]
     rows = rows.filter(pl.col("claim_id").is_not_null())
-    rows = rows.sort("claim_id", "date", *states[1:], nulls_last=True)
+    # Of one day's rows the last holds, so it is the one that says most.
+    order = ["claim_id", "date", *states[1:]]
+    rows = rows.sort(order, nulls_last=[name == "date" for name in order])
     is_first = pl.col("claim_id").ne_missing(pl.col("claim_id").shift())
-    notified = pl.min_horizontal("reported", "moved")
+    notified = pl.min_horizontal(pl.coalesce("reported", "date"), "moved")
     if are_snapshots:
         rows = rows.filter(pl.col("date") <= as_of)
-        since = pl.max_horizontal("date", pl.when(pl.col("reported").is_not_null()).then(notified))
+        since = pl.max_horizontal("date", notified)
     else:
         # A first payment's row is also the only record that the claim was notified before it.
         rows = rows.filter(is_first | (pl.col("date") <= as_of))
-        since = pl.when(is_first).then(pl.coalesce(notified, "date")).otherwise("date")
+        since = pl.when(is_first).then(notified).otherwise("date")
     rows = rows.with_columns(since=since).filter(pl.col("since") <= as_of)
     changed = pl.any_horizontal(pl.col(name).ne_missing(pl.col(name).shift()) for name in states)
     rows = rows.filter(changed | (pl.col("since") < pl.col("since").shift()))
@@ -87,21 +89,29 @@ def from_dated_rows(
         # Payments of one claim share its date of loss; if not, two claims share the id.
         clash = pl.col("origin_date").drop_nulls().n_unique().over("claim_id") > 1
         findings.note(Finding.DUPLICATE_ID, rows.filter(clash).with_columns(date="origin_date"))
+    status_since = pl.col("date").first().over(pl.struct("claim_id", "is_closed").rle_id())
     return rows.with_columns(
         pl.col("since").cum_min(reverse=True).over("claim_id"),
-        closed=pl.coalesce("closed", pl.when("is_closed").then("date")),
+        closed=pl.coalesce("closed", pl.when("is_closed").then(status_since)),
     ).drop("date")
 
 
+def status_changes(versions: pl.DataFrame) -> bool:
+    """Whether any claim has rows both as open and as closed."""
+    same_claim = pl.col("claim_id") == pl.col("claim_id").shift()
+    changed = pl.col("is_closed") != pl.col("is_closed").shift()
+    return bool(versions.select((same_claim & changed).any()).item())
+
+
 def with_deletions(versions: pl.DataFrame, deleted: pl.DataFrame) -> pl.DataFrame:
-    """A claim that has left the snapshots for good counts as closed from then on."""
-    last = versions.unique("claim_id", keep="last", maintain_order=True).join(
-        deleted, on="claim_id"
+    """A claim that is written off counts as closed from that `date` until it is `back`."""
+    last_seen = deleted.join_asof(
+        versions, left_on="date", right_on="since", by="claim_id", check_sortedness=False
     )
-    closing = last.filter(pl.col("date") > pl.col("since"), ~pl.col("is_closed")).with_columns(
-        since="date", closed="date", is_closed=True
-    )
-    return pl.concat([versions, closing.drop("date")]).sort(
+    was_open = last_seen.filter(~closed_by(pl.col("date")))
+    returns = was_open.drop_nulls("back").with_columns(since="back")
+    closings = was_open.with_columns(since="date", closed="date", is_closed=True)
+    return pl.concat(part.select(versions.columns) for part in (returns, versions, closings)).sort(
         "claim_id", "since", maintain_order=True
     )
 

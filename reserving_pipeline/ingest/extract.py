@@ -10,7 +10,7 @@ ID, ATTRIBUTE = "id:", "attribute:"
 
 
 def is_one_file(claims: ClaimsSettings, movements: MovementsSettings) -> bool:
-    sheets = {getattr(section, "sheet", None) for section in (claims, movements)} - {None}
+    sheets = {claims.sheet, movements.sheet} - {None}
     return claims.path.resolve() == movements.path.resolve() and len(sheets) < 2
 
 
@@ -20,6 +20,12 @@ def read_claims(project: Project) -> SourceTable:
         raise InputError(
             f"{project.file.name}, claims.id: claims and movements are in different files, so "
             "name the column or columns that link them."
+        )
+    if not claims.id and movements.layout == "snapshots":
+        raise InputError(
+            f"{project.file.name}, claims.id: name the id columns, or one claim's balances at "
+            "several dates would be added up. If each row is a whole claim, set amounts = "
+            '"incremental".'
         )
     roles: dict[str, tuple[str | None, Kind]] = {
         "origin_date": (claims.origin, "period"),

@@ -7,6 +7,7 @@ import polars as pl
 
 from reserving_pipeline.book.book import CLAIM_COLUMNS, Book
 from reserving_pipeline.book.errors import InputError
+from reserving_pipeline.book.periods import Calendar
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.ingest import claims as claim_rows
 from reserving_pipeline.ingest import movements as layouts
@@ -43,11 +44,8 @@ def take_in(project: Project, claims: SourceTable, movements: SourceTable, as_of
     precision = {**claims.precision, **movements.precision}
     if settings.layout == "wide":
         precision["date"] = calendar.grain
-    if calendar.grain == "quarter" and precision.get("origin_date") == "year":
-        raise InputError(
-            f'{claims_settings.path.name}, column "{claims_settings.origin}": years cannot be '
-            'split into quarters. Name a date column as origin, or set origin_grain = "year".'
-        )
+    if calendar.grain == "quarter":
+        _require_quarters(project, precision)
 
     findings = Findings()
     rows = claim_rows.standard_rows(claims.frame, claims_settings)
@@ -75,6 +73,15 @@ def take_in(project: Project, claims: SourceTable, movements: SourceTable, as_of
         raise InputError(_no_claims(project, as_of, findings.table()))
     _require_few_labels(project, versions)
 
+    if calendar.grain == "year" and _are_year_ends(versions["origin_date"], calendar):
+        precision["origin_date"] = "year"
+    status_is_dated = claims_settings.status is None or (
+        # Transactions often repeat today's status on every row, which says nothing of the past.
+        rows_are_dated and (settings.layout == "snapshots" or claim_rows.status_changes(versions))
+    )
+    if rows_are_dated and not status_is_dated:
+        versions = versions.with_columns(closed=pl.lit(None, pl.Date))
+
     first = project.book.first_origin
     book = Book(
         as_of=as_of,
@@ -88,7 +95,7 @@ def take_in(project: Project, claims: SourceTable, movements: SourceTable, as_of
         accident_basis=project.book.origin_basis == "accident",
         snapshots=increments.snapshots,
         origin_is_dated=precision.get("origin_date") != "year",
-        status_is_dated=rows_are_dated or claims_settings.status is None,
+        status_is_dated=status_is_dated,
     )
     if book.grid.size > MOST_YEARS * calendar.periods_per_year:
         raise InputError(
@@ -97,6 +104,24 @@ def take_in(project: Project, claims: SourceTable, movements: SourceTable, as_of
         )
     detected = {"claims": claims.detected, "movements": movements.detected}
     return Intake(book, findings.table(), precision, detected)
+
+
+def _require_quarters(project: Project, precision: dict[str, Precision]) -> None:
+    claims, movements = project.extract()
+    for column, path, header in (
+        ("origin_date", claims.path, claims.origin),
+        ("date", movements.path, movements.date),
+    ):
+        if precision[column] == "year":
+            raise InputError(
+                f'{path.name}, column "{header}": years cannot be split into quarters. Name a '
+                'column of dates, or set origin_grain = "year".'
+            )
+
+
+def _are_year_ends(days: pl.Series, calendar: Calendar) -> bool:
+    """Whether they only label years, as 31 December does. They are then no dates of loss."""
+    return all(day == calendar.end(calendar.period(day)) for day in days.unique())
 
 
 def _increments(

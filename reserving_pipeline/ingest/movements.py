@@ -17,7 +17,10 @@ MOST_YEARS = 80
 
 @dataclass(frozen=True)
 class Increments:
-    """`rows`: claim_id, date and the measures. `deleted`: claims written off, and when."""
+    """`rows`: claim_id, date and the measures.
+
+    `deleted`: claims written off, with the `date` and, if they returned, the day they were `back`.
+    """
 
     rows: pl.DataFrame
     snapshots: tuple[date, ...] = ()
@@ -57,13 +60,14 @@ def from_snapshots(
     next_row = pl.when(pl.col("claim_id") == pl.col("claim_id").shift(-1)).then(
         pl.col("date").shift(-1)
     )
-    vanished = rows.filter(following.is_not_null() & following.ne_missing(next_row))
-    vanished = vanished.with_columns(date=following)
+    vanished = rows.with_columns(date=following, back=next_row).filter(
+        pl.col("date").is_not_null() & pl.col("date").ne_missing(pl.col("back"))
+    )
     findings.note(Finding.VANISHED, vanished)
     deleted = None
     if settings.absent == "zero":
-        deleted = vanished.select("claim_id", "date")
-        zeros = deleted.with_columns(pl.lit(0.0).alias(measure) for measure in measures)
+        deleted = vanished.select("claim_id", "date", "back")
+        zeros = deleted.select("claim_id", "date", *(pl.lit(0.0).alias(m) for m in measures))
         rows = pl.concat([rows, zeros]).sort("claim_id", "date")
 
     continues = _repeats("claim_id")
@@ -83,7 +87,8 @@ def from_wide(
 ) -> Increments:
     """`rows` also holds each claim's `origin_date`. A column is dated at its period's end."""
     measures = settings.measures
-    rows = rows.with_columns(period=calendar.periods(pl.col("origin_date"))).with_row_index("row")
+    origin = pl.when(pl.col("origin_date") <= LAST_REAL_DATE).then("origin_date")
+    rows = rows.with_columns(period=calendar.periods(origin)).with_row_index("row")
     last_complete = calendar.period(as_of) - (calendar.end(calendar.period(as_of)) > as_of)
     parts = []
     for age in range(len(getattr(settings, measures[0]))):

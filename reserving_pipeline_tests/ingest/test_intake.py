@@ -123,3 +123,97 @@ def test_a_date_before_every_claim_is_explained(tmp_path):
     project = one_file(tmp_path, SNAPSHOTS, SNAPSHOT_CLAIMS, SNAPSHOT_AMOUNTS)
     with pytest.raises(InputError, match="no claim is known at 2010-12-31"):
         load_book(project, date(2010, 12, 31))
+
+
+def snapshots(folder, rows, absent="carry"):
+    text = "\n".join(["id,year,at,kind,status,paid", *rows])
+    return one_file(folder, text, SNAPSHOT_CLAIMS, f'{SNAPSHOT_AMOUNTS}\nabsent = "{absent}"')
+
+
+def test_a_written_off_claim_is_closed_only_while_it_is_missing(tmp_path):
+    rows = [f"1,2017,{year}-12-31,minor,O,10" for year in (2017, 2018, 2019)]
+    rows += ["2,2017,2017-12-31,minor,O,7", "2,2017,2019-12-31,minor,O,9"]
+    book = load_book(snapshots(tmp_path, rows, "zero"), AS_OF)
+    states = [book.closed_at(date(year, 12, 31))[1] for year in (2017, 2018, 2019)]
+    assert states == [False, True, False]
+    assert book.increments("paid").toarray()[1].tolist() == [7, -7, 9]
+
+
+def test_a_later_closing_date_does_not_reopen_a_written_off_claim(tmp_path):
+    claims = {"id": ["a", "b"], "origin": [2018, 2018], "closed": [None, "2021-03-01"]}
+    movements = {"id": list("aba"), "date": [2018, 2018, 2019], "paid": [1, 2, 3]}
+    keys = {"amounts": "cumulative", "absent": "zero"}
+    book = load_book(write_project(tmp_path, claims, movements, movements_keys=keys), AS_OF)
+    assert book.claims["closed"].to_list() == [None, AS_OF]
+
+
+def test_recoding_a_closed_claim_keeps_its_closing_date_and_reopening_does_not(tmp_path):
+    rows = ["1,2017,2017-12-31,minor,C,5", "1,2017,2018-12-31,major,C,5"]
+    rows += ["1,2017,2019-12-31,minor,C,5"]
+    rows += [f"2,2017,{2017 + k}-12-31,minor,{status},5" for k, status in enumerate("COC")]
+    book = load_book(snapshots(tmp_path, rows), AS_OF)
+    assert book.claims["closed"].to_list() == [date(2017, 12, 31), AS_OF]
+
+
+def test_a_diagonal_that_falls_between_snapshots_is_unknown(tmp_path):
+    days = ["2017-12-31", "2018-09-30", "2019-09-30", "2019-12-31"]
+    project = snapshots(tmp_path, [f"1,2017,{day},minor,O,5" for day in days])
+    assert load_book(project, AS_OF).observed[0].tolist() == [True, False, True]
+
+
+def test_snapshots_may_lag_every_diagonal_alike(tmp_path):
+    project = snapshots(tmp_path, [f"1,2017,{year}-11-30,minor,O,5" for year in (2017, 2018, 2019)])
+    assert load_book(project, AS_OF).observed[0].all()
+
+
+def test_snapshots_without_ids_are_not_added_up(tmp_path):
+    with pytest.raises(InputError, match=r"claims\.id: .*balances"):
+        load_book(one_file(tmp_path, SNAPSHOTS, 'origin = "year"', SNAPSHOT_AMOUNTS), AS_OF)
+
+
+def payments(folder, rows):
+    text = "\n".join(["id,year,at,status,paid", *rows])
+    claims = 'id = "id"\norigin = "year"\nstatus = "status"\nclosed_statuses = ["C"]'
+    return one_file(folder, text, claims, 'amounts = "incremental"\ndate = "at"\npaid = "paid"')
+
+
+@pytest.mark.parametrize(("first", "then"), [("O", False), ("C", None)])
+def test_todays_status_on_every_payment_does_not_close_a_claim_early(tmp_path, first, then):
+    project = payments(tmp_path, [f"1,2017,2017-05-01,{first},5", "1,2017,2019-05-01,C,5"])
+    book = load_book(project, AS_OF)
+    assert book.claims["is_closed"].to_list() == [True]
+    assert book.at(date(2018, 12, 31)).claims["is_closed"].to_list() == [then]
+
+
+def test_a_later_payment_does_not_change_when_a_claim_became_known(tmp_path):
+    project = payments(tmp_path, ["1,2017,2017-05-01,O,0", "1,2017,2019-05-01,O,5"])
+    for as_of in (date(2018, 12, 31), AS_OF):
+        assert load_book(project, as_of).claims["known_from"].to_list() == [date(2017, 5, 1)]
+
+
+def test_a_closing_date_on_one_of_a_days_payments_closes_the_claim(tmp_path):
+    text = "id,year,at,shut,paid\n1,2019,2019-05-01,2019-05-01,5\n1,2019,2019-05-01,,6"
+    claims = 'id = "id"\norigin = "year"\nclosed = "shut"'
+    amounts = 'amounts = "incremental"\ndate = "at"\npaid = "paid"'
+    assert load_book(one_file(tmp_path, text, claims, amounts), AS_OF).claims["is_closed"][0]
+
+
+def test_an_id_used_again_for_a_later_loss_is_no_duplicate_yet(tmp_path):
+    claims = {"id": ["a", "a"], "origin": [2019, 2021]}
+    movements = {"id": ["a", "a"], "date": [2019, 2021], "paid": [1, 2]}
+    assert read_intake(write_project(tmp_path, claims, movements), AS_OF).findings.is_empty()
+
+
+def test_a_wide_row_with_a_stray_origin_is_counted(tmp_path):
+    text = "id,year,p0,p1\na,2018,10,5\nb,9999,20,3\n"
+    amounts = 'amounts = "incremental"\npaid = ["p0", "p1"]'
+    intake = read_intake(one_file(tmp_path, text, 'id = "id"\norigin = "year"', amounts), AS_OF)
+    assert intake.findings.select("finding", "paid").rows() == [("unusable_origin", 23)]
+
+
+def test_yearly_amounts_cannot_fill_quarterly_triangles(tmp_path):
+    claims = {"id": ["a"], "origin": ["2019-02-15"]}
+    movements = {"id": ["a"], "date": [2019], "paid": [1]}
+    project = write_project(tmp_path, claims, movements, book={"origin_grain": "quarter"})
+    with pytest.raises(InputError, match=r'movements\.csv, column "date": years cannot be split'):
+        load_book(project, AS_OF)
