@@ -130,4 +130,5 @@ def _ones(cl: Any, count: int, size: int) -> Any:
 
 
 def _values(triangle: Any) -> Array:
-    return np.nan_to_num(triangle.set_backend("numpy").values[:, 0, _PADDING:, 0])
+    values = np.nan_to_num(triangle.set_backend("numpy").values[:, 0, _PADDING:, 0])
+    return np.where(np.abs(values) < 1e10 * _ALMOST_ZERO, 0.0, values)

@@ -10,6 +10,7 @@ from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.close.methods import LEAST_FITTED_FACTOR, fitted_tail
 from reserving_pipeline.close.selections import PatternChoices, Scope
 from reserving_pipeline.triangles.chain_ladder import development_factors, growth
+from reserving_pipeline.triangles.unfinished import even_shares, measured_shares
 
 TAIL_YEARS = 10
 
@@ -63,8 +64,9 @@ class Pattern:
 
 
 def select_pattern(
-    book: Book, triangles: Array, choices: PatternChoices, earned: Array, names: list[str]
+    book: Book, triangles: Array, early: Array | None, choices: PatternChoices, names: list[str]
 ) -> Pattern:
+    """`early`: the triangles of the months that an unfinished origin has had, if they are known."""
     own, whole = _averages(triangles, choices.use)
     factors = _first_known(choices.manual, own, whole)
     tails = {
@@ -74,17 +76,14 @@ def select_pattern(
     tail = np.ones((len(names), max(map(len, tails.values()), default=0)))
     for segment, steps in tails.items():
         tail[segment, : len(steps)] = steps
+    earned = np.ones((len(names), book.grid.size))
+    if early is not None:
+        earned = measured_shares(
+            _first_known(own, whole), _first_known(*_averages(early, choices.use))
+        )
+    elif book.has_unfinished_origin:
+        earned = even_shares(book, factors)
     return Pattern(triangles, choices.use, own, whole, choices.manual, tail, earned)
-
-
-def measured_earned_shares(triangles: Array, early: Array, use: Mask) -> Array:
-    """`unfinished.earned_shares` over the selected ratios, from the triangles of early losses."""
-    whole_year, to_date = (
-        _first_known(*_averages(each, use)).cumprod(axis=-1) for each in (triangles, early)
-    )
-    shares = np.ones(triangles.shape[::2])
-    np.divide(to_date, whole_year, out=shares[:, 1:], where=whole_year != 0)
-    return shares
 
 
 def halving(years: int, per_year: int) -> Array:

@@ -13,11 +13,10 @@ from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.close.exposure import exposure_of
 from reserving_pipeline.close.methods import exposure_method, iterations_of
-from reserving_pipeline.close.patterns import Pattern, measured_earned_shares, select_pattern
+from reserving_pipeline.close.patterns import Pattern, select_pattern
 from reserving_pipeline.close.selections import Choices, Scope, choose
 from reserving_pipeline.models.base import Segments
 from reserving_pipeline.triangles.aggregate import cumulative_triangles
-from reserving_pipeline.triangles.unfinished import earned_shares
 
 
 @dataclass(frozen=True)
@@ -150,14 +149,12 @@ class Projector:
         return is_apart
 
     def _pattern(self, measure: Measure, choices: Choices, is_apart: Mask) -> Pattern:
-        book, names, chosen = self.book, self.segments.names, choices.patterns[measure]
-        triangles = self.triangles(measure, is_apart)
-        if book.has_unfinished_origin and book.origin_is_dated:
-            early = self.triangles(measure, is_apart, early=True)
-            earned = measured_earned_shares(triangles, early, chosen.use)
-        else:
-            earned = earned_shares(book, measure, self.segments.codes, len(names))
-        return select_pattern(book, triangles, chosen, earned, names)
+        book, triangles = self.book, self.triangles(measure, is_apart)
+        is_measured = book.has_unfinished_origin and book.origin_is_dated
+        early = self.triangles(measure, is_apart, early=True) if is_measured else None
+        return select_pattern(
+            book, triangles, early, choices.patterns[measure], self.segments.names
+        )
 
     def _by_exposure(
         self, scope: Scope, cells: Mask, pattern: Pattern, exposure: Array

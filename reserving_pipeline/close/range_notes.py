@@ -1,10 +1,10 @@
 """What a reader must know before relying on a triangle's range."""
 
 from collections.abc import Sequence
-
-import numpy as np
+from itertools import compress
 
 from reserving_pipeline.book.arrays import Mask
+from reserving_pipeline.close.review import listed
 from reserving_pipeline.triangles.calibrated import outside_scope
 from reserving_pipeline.triangles.mack import Mack
 from reserving_pipeline.triangles.stack import Stack
@@ -57,7 +57,5 @@ def _notes(stack: Stack, model: Mack) -> list[str]:
     return [note for note, applies in notes.items() if applies]
 
 
-def _listed(labels: Sequence[str], chosen: Mask, most: int = 4) -> str:
-    names = [labels[i] for i in np.flatnonzero(chosen).tolist()]
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
+def _listed(labels: Sequence[str], chosen: Mask) -> str:
+    return listed(list(compress(labels, chosen)))

@@ -1,6 +1,7 @@
 """What a reviewer of the booked reserves should know, and what they should look at."""
 
 from collections.abc import Sequence
+from datetime import timedelta
 
 import polars as pl
 
@@ -64,6 +65,11 @@ def booking_alerts(
     book: Book, scopes: Sequence[Scope], final: Projection, table: pl.DataFrame
 ) -> list[str]:
     alerts = [alert for scope in scopes for alert in _selection_alerts(book, scope, final)]
+    if book.has_unfinished_origin and _are_year_starts(book):
+        alerts.append(
+            f"Every date of loss is the first day of its year, so all of {book.grid.origins[-1]} "
+            "is reserved. If those dates only label years, give the origin as a year."
+        )
     if "incurred" not in book.measures:
         still_open = ~book.claims["is_closed"].fill_null(False).to_numpy() & final.is_apart
         if still_open.any():
@@ -95,6 +101,11 @@ def booking_alerts(
             "If business was written, consider an exposure-based method."
         )
     return alerts
+
+
+def _are_year_starts(book: Book) -> bool:
+    calendar, days = book.calendar, book.claims["origin_date"].unique()
+    return all(calendar.period(day - timedelta(days=1)) < calendar.period(day) for day in days)
 
 
 def _selection_alerts(book: Book, scope: Scope, final: Projection) -> list[str]:

@@ -21,18 +21,29 @@ def earned_shares(
     With dates of loss, it is measured on the same months of earlier origins, so seasons count.
     With origin years alone, accidents are taken to be spread evenly.
     """
-    shares = np.ones((segments, book.grid.size))
     if not book.has_unfinished_origin:
-        return shares
-    triangles = cumulative_triangles(book, measure, segment, segments)
-    whole_year = segment_factors(triangles).values.cumprod(axis=-1)
-    if book.origin_is_dated:
-        early = cumulative_triangles(book, measure, segment, segments, book.occurred_early)
-        to_date = segment_factors(early).values.cumprod(axis=-1)
-    else:
-        evenly = whole_year * book.grid.first_age / book.calendar.months
-        # An assumption about exposure must not turn a growing amount into a negative reserve.
-        to_date = np.where(whole_year >= 1, np.maximum(evenly, 1.0), evenly)
-        to_date = np.where(whole_year == 1, 1.0, to_date)
+        return np.ones((segments, book.grid.size))
+    whole_year = segment_factors(cumulative_triangles(book, measure, segment, segments)).values
+    if not book.origin_is_dated:
+        return even_shares(book, whole_year)
+    early = cumulative_triangles(book, measure, segment, segments, book.occurred_early)
+    return measured_shares(whole_year, segment_factors(early).values)
+
+
+def measured_shares(whole_year: Array, early: Array) -> Array:
+    """From the (segment, age - 1) factors of all accidents, and of those in the early months."""
+    return _shares(early.cumprod(axis=-1), whole_year.cumprod(axis=-1))
+
+
+def even_shares(book: Book, whole_year: Array) -> Array:
+    """From the (segment, age - 1) factors of all accidents alone."""
+    multiples = whole_year.cumprod(axis=-1)
+    evenly = multiples * book.grid.first_age / book.calendar.months
+    # An assumption about exposure must not be what makes a reserve negative.
+    return _shares(np.maximum(evenly, np.minimum(multiples, 1.0)), multiples)
+
+
+def _shares(to_date: Array, whole_year: Array) -> Array:
+    shares = np.ones((len(whole_year), whole_year.shape[-1] + 1))
     np.divide(to_date, whole_year, out=shares[:, 1:], where=whole_year != 0)
     return shares

@@ -189,3 +189,18 @@ def test_a_quarterly_exposure_that_stops_short_reaches_the_first_screen(tmp_path
     extra = exposure(tmp_path, {"origin": ["2020Q1", "2020Q2"], "premium": [200, 200]})
     project = steady_project(tmp_path, extra + selection(latest_origins=1, **BF))
     assert "no exposure for the quarter" in booked_at(project, date(2020, 9, 30)).alerts[0]
+
+
+def test_a_manual_factor_reserves_only_the_months_passed_of_an_undated_year(tmp_path):
+    claims = {"id": ["a", "b"], "origin": [2017, 2018]}
+    movements = {"id": ["a", "b"], "date": ["2017-02-15", "2018-02-15"], "paid": [10, 10]}
+    project = write_project(tmp_path, claims, movements, extra=selection(factors={"3": 8}))
+    assert ultimates(booked_at(project, date(2018, 3, 31))) == pytest.approx([10, 10 * 8 * 3 / 12])
+
+
+def test_dates_of_loss_that_may_be_labels_are_pointed_out_at_an_interim_close(tmp_path):
+    claims = {"id": ["a", "b"], "origin": ["2017-01-01", "2018-01-01"]}
+    movements = {"id": ["a", "b"], "date": ["2017-02-15", "2018-02-15"], "paid": [10, 10]}
+    project = write_project(tmp_path, claims, movements)
+    assert "all of 2018 is reserved" in booked_at(project, date(2018, 3, 31)).alerts[0]
+    assert booked_at(project, END).alerts == []

@@ -3,6 +3,7 @@
 from datetime import date
 
 import numpy as np
+import polars as pl
 import pytest
 
 from reserving_pipeline.book.periods import months_after
@@ -148,6 +149,22 @@ def test_an_interim_reserve_follows_the_seasons(tmp_path):
     project = quarterly_payments(tmp_path, 12, volumes=(4, 1, 1, 9))
     latest = fitted(project, date(2019, 6, 30))[2].row(-1, named=True)
     assert latest["ultimate"] == pytest.approx((4 + 1) * 100)
+
+
+def test_origins_written_as_their_years_last_day_are_years(tmp_path):
+    quarterly_payments(tmp_path, 12, dated=False)
+    claims = pl.read_csv(tmp_path / "claims.csv").with_columns(origin=pl.date("origin", 12, 31))
+    project = write_project(tmp_path, claims, pl.read_csv(tmp_path / "movements.csv"))
+    assert fitted(project, date(2019, 6, 30))[2]["ultimate"][-1] == pytest.approx(200)
+
+
+@pytest.mark.parametrize("factor", [0.99, 1.0, 1.01])
+def test_an_unfinished_year_that_hardly_develops_releases_no_reserve(tmp_path, factor):
+    claims = {"id": ["a", "b"], "origin": [2018, 2019]}
+    days = ["2018-02-15", "2019-02-15", "2019-02-15"]
+    movements = {"id": list("aab"), "date": days, "incurred": [100.0, 100 * (factor - 1), 100.0]}
+    table = fitted(write_project(tmp_path, claims, movements), date(2019, 6, 30))[2]
+    assert table["ultimate"][-1] == pytest.approx(100, abs=1.001)
 
 
 def test_an_underwriting_year_is_reserved_whole(tmp_path):
