@@ -101,7 +101,8 @@ CHECKS: list[Check[ClaimsData]] = [
         "appropriateness",
         "error",
         "Development steps that no two consecutive snapshots show",
-        "Add a snapshot for every period, or use a coarser origin_grain.",
+        "Add snapshots on the valuation date's day of each earlier period, close at a date that "
+        "has them, or use a coarser origin_grain.",
         _development_observed,
     ),
     Check(

@@ -3,10 +3,12 @@
 import numpy as np
 import polars as pl
 
-from reserving_pipeline.book.periods import Calendar, month_number
+from reserving_pipeline.book.periods import Calendar, month_number, month_numbers
 from reserving_pipeline.ingest.findings import Finding
 from reserving_pipeline.quality.checks import Check, Expected, at_least, at_most, no_rows
 from reserving_pipeline.quality.claims_data import ClaimsData, none_found
+
+_RECENT_MONTHS = 24
 
 
 def _valuation_date_covered(data: ClaimsData, tolerance: float) -> Expected | None:
@@ -33,6 +35,20 @@ def _snapshot_on_valuation_date(data: ClaimsData, tolerance: float) -> Expected 
     last = data.book.snapshots[-1]
     rows = pl.DataFrame({"snapshot": [last], "days_behind": [(data.book.as_of - last).days]})
     return at_most(rows, "days_behind", tolerance)
+
+
+def _recent_movements(data: ClaimsData, tolerance: float) -> Expected | None:
+    """A book that is often quiet may end quietly, so its own longest recent pause is allowed."""
+    book = data.book
+    days = book.movements["date"].unique().sort()
+    months = days.to_frame().select(month_numbers(pl.col("date"))).to_series().unique().sort()
+    if book.snapshots or len(months) < 2:
+        return None
+    usual = int(np.diff(months.tail(_RECENT_MONTHS)).max()) - 1
+    rows = pl.DataFrame(
+        {"last_movement": [days[-1]], "empty_months": [month_number(book.as_of) - months[-1]]}
+    )
+    return at_most(rows, "empty_months", usual + tolerance)
 
 
 def _history_gaps(data: ClaimsData, tolerance: float) -> Expected:
@@ -87,8 +103,18 @@ CHECKS: list[Check[ClaimsData]] = [
         "completeness",
         "warning",
         "No snapshot falls on the valuation date, so balances are those of the one before",
-        "Payments since then are still in the reserve. Add a snapshot at the valuation date.",
+        "Payments since then are not deducted, and unless earlier years' snapshots lag alike the "
+        "ultimate is too low. Add a snapshot at the valuation date.",
         _snapshot_on_valuation_date,
+        prominent=True,
+    ),
+    Check(
+        "recent_movements",
+        "completeness",
+        "warning",
+        "Movements stop before the valuation date, for longer than this book usually pauses",
+        "If the extract is older than the valuation date, the ultimate is too low: refresh it.",
+        _recent_movements,
         prominent=True,
     ),
     Check(

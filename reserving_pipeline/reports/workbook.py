@@ -128,7 +128,7 @@ def _quality(sheet: Sheet, quality: pl.DataFrame) -> None:
     sheet.head("Data quality", "The checks of accuracy, completeness and appropriateness.")
     longest = [column.cast(pl.String).str.len_chars().fill_null(0).to_list() for column in quality]
     sheet.widths(*(min(max([12, *lengths]) + 2, 70) for lengths in longest))
-    sheet.put_frame(TOP, quality)
+    sheet.put_frame(TOP, quality, {"tolerance": "General"})
     sheet.page.freeze_panes(TOP + 1, 0)
 
 

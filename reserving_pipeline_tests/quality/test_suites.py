@@ -85,7 +85,14 @@ def test_each_fault_fails_its_own_check_and_no_other(
 
 def test_an_empty_origin_is_a_gap_and_short_of_volume(tmp_path):
     quality = checked(tmp_path, as_of=date(2020, 12, 31))
-    assert failures(quality) == {"history_gaps": 2, "thin_segments": 1}
+    assert failures(quality) == {"history_gaps": 2, "recent_movements": 1, "thin_segments": 1}
+
+
+@pytest.mark.parametrize(("last_month", "is_stale"), [(9, True), (12, False)])
+def test_an_extract_that_ends_before_the_valuation_date_is_noticed(tmp_path, last_month, is_stale):
+    days = pl.date_range(date(2017, 1, 15), date(2019, last_month, 15), "1mo", eager=True)
+    monthly = [movement(id="2016-0", date=str(day)) for day in days]
+    assert ("recent_movements" in failures(checked(tmp_path, movements=monthly))) == is_stale
 
 
 def test_duplicate_ids_are_named_and_a_composite_id_is_suggested(tmp_path):
@@ -164,6 +171,11 @@ def test_vanished_claims_and_recoded_features_are_found(tmp_path):
 
 def test_snapshots_that_stop_short_block_the_close(tmp_path):
     assert "valuation_date_covered" in snapshot_checks(tmp_path, SNAPSHOTS, date(2019, 9, 30))
+
+
+def test_year_end_snapshots_give_no_factors_for_a_september_close(tmp_path):
+    rows = [{**row, "date": row["date"].replace("2019-12-31", "2019-09-30")} for row in SNAPSHOTS]
+    assert snapshot_checks(tmp_path, rows, date(2019, 9, 30))["development_observed"] == 5
 
 
 def test_a_lone_snapshot_cannot_give_factors(tmp_path):

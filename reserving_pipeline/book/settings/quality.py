@@ -26,7 +26,7 @@ class Override(Section):
 
 
 class ControlTotal(Section):
-    """The ledger's cumulative figures for the whole extract at one valuation date."""
+    """The ledger's cumulative figures at one valuation date, claims before first_origin included."""
 
     as_of: date
     paid: float | None = None
