@@ -52,7 +52,11 @@ def place_on_calendar(cells: Cells, year_end_month: int) -> Axes:
         ages, reading = _ages(frame, months)
         seen = start + ages - 1
     detected = {"origins": _UNITS[months], "development": reading}
-    return Axes(frame.with_columns(seen=seen), months, year_end_month, detected)
+    # A grid by calendar period, or one that starts at age 0, has zeros before each origin began.
+    is_padding = (pl.col("seen") < pl.col("start")) & (pl.col("value") == 0)
+    is_padding &= ~is_padding.all().over("triangle")
+    frame = frame.with_columns(seen=seen).filter(~is_padding)
+    return Axes(frame, months, year_end_month, detected)
 
 
 def _months(days: pl.Series) -> pl.Series:
@@ -68,6 +72,8 @@ def _origin_starts(
     origins: pl.Series, precision: str | None, year_end_month: int
 ) -> tuple[pl.Series, int]:
     if precision is None:
+        if (origins.min(), origins.max()) == (0, 99) and 50 not in origins:
+            origins += 1900 + 100 * (origins < 50).cast(pl.Int64)
         return origins * 12 + year_end_month - 12, 12
     month = _months(origins)
     months = {"year": 12, "quarter": 3}.get(precision) or _spacing(month, 12)
@@ -87,7 +93,9 @@ def _ages(frame: pl.DataFrame, months: int) -> tuple[pl.Series, str]:
     # The commonest gap, so that one mistyped age does not change how all the others are read.
     step = int(distinct.diff().drop_nulls().mode().sort()[0]) if len(distinct) > 1 else least
     if months > 1 and step > 0 and step % 3 == 0 and (step % months == 0 or least % 3 == 0):
-        return counts + (step if least == 0 else 0), "months"
+        # Amounts at age 0 show that each age is the start of its period, not the end.
+        is_start = (frame["value"].filter(counts == 0) != 0).any()
+        return counts + step * is_start, "months"
 
     first, unit = min(least, 1), _counted_unit(frame, months)
     return (counts - first + 1) * unit, f"{_UNITS[unit]}, counted from {first}"

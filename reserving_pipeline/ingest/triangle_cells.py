@@ -51,6 +51,7 @@ class Cells:
     """`frame` has a row per amount: `triangle`, `origin`, `development`, `value`, FILE and ROW.
 
     `origin` and `development` are whole numbers or, where `precision` names them, periods' ends.
+    `is_dash` marks the zeros that were written as a dash.
     """
 
     frame: pl.DataFrame
@@ -75,7 +76,7 @@ def read_cells(raw: RawTable, columns: TriangleColumns, year_end_month: int) -> 
         keep = ~names.is_in(list(spoiled))
         raw, names = raw.filter(keep), names.filter(keep)
 
-    frame = cells.frame.drop_nulls("value")
+    frame = _without_future_dashes(cells.frame.drop_nulls("value"))
     for axis in ("origin", "development"):
         lacking = frame.filter(pl.col(axis).is_null()).unique("triangle", keep="first")
         for row in lacking.iter_rows(named=True):
@@ -89,6 +90,14 @@ def read_cells(raw: RawTable, columns: TriangleColumns, year_end_month: int) -> 
 
 def place(row: Mapping[str, object]) -> str:
     return f"{row[FILE]}, row {row[ROW]:,}"
+
+
+def _without_future_dashes(frame: pl.DataFrame) -> pl.DataFrame:
+    """A dash at the latest origin's last age shows that dashes also pad the ends of the rows."""
+    is_dash, origin, age = pl.col("is_dash"), pl.col("origin"), pl.col("development")
+    is_padded = (is_dash & (origin == origin.max()) & (age == age.max())).any().over("triangle")
+    is_trailing = (age > age.filter(~is_dash).max()).over("triangle", "origin").fill_null(True)
+    return frame.filter(~(is_dash & is_padded & is_trailing))
 
 
 def _triangle_names(raw: RawTable, by: tuple[str, ...]) -> pl.Series:
@@ -125,7 +134,8 @@ def _parsed(raw: RawTable, names: pl.Series, columns: TriangleColumns, year_end:
     is_long = columns.development or columns.value or keys & {"development", "value"}
     if is_long or not ages:
         titles = _long_titles(raw, columns)
-        amounts = parse_columns(raw, {"value": Column(titles.pop("value"), "number")})
+        valued = [titles.pop("value")]
+        amounts = parse_columns(raw, {"value": Column(valued[0], "amount")})
         frame = amounts.frame.with_columns(triangle=names)
         axes, layout = {axis: (raw, title) for axis, title in titles.items()}, "one row per cell"
     else:
@@ -138,10 +148,10 @@ def _parsed(raw: RawTable, names: pl.Series, columns: TriangleColumns, year_end:
             )
         is_total = as_text(raw.cells[origin]).str.contains(_TOTAL).fill_null(False)
         raw, names = raw.filter(~is_total), names.filter(~is_total)
-        ages = [title for title in ages if title != origin and header.key(title) not in by]
+        valued = ages = [t for t in ages if t != origin and header.key(t) not in by]
         layout = _grid_layout(raw, ages, [t for t in others if t != origin and t not in ages])
         layout += f"; total rows left out: {is_total.sum()}" * bool(is_total.any())
-        amounts = parse_columns(raw, {f"age {k}": Column(t, "number") for k, t in enumerate(ages)})
+        amounts = parse_columns(raw, {f"age {k}": Column(t, "amount") for k, t in enumerate(ages)})
         frame = amounts.frame.with_columns(triangle=names).unpivot(index=["triangle", FILE, ROW])
         texts = {
             origin: pl.concat([raw.cells[origin]] * len(ages)),
@@ -161,7 +171,9 @@ def _parsed(raw: RawTable, names: pl.Series, columns: TriangleColumns, year_end:
         periods = parse_columns(table, {axis: Column(title, "period")}, year_end)
         frame = frame.with_columns(periods.frame[axis])
         precision[axis], detected = periods.precision[axis], periods.detected | detected
-    frame = frame.select("triangle", "origin", "development", "value", FILE, ROW)
+    has_digits = pl.concat([as_text(raw.cells[title]).str.contains(r"\d") for title in valued])
+    is_dash = (pl.col("value") == 0) & ~pl.lit(has_digits).fill_null(True)
+    frame = frame.select("triangle", "origin", "development", "value", FILE, ROW, is_dash=is_dash)
     return Cells(frame, precision, {}, detected)
 
 

@@ -110,7 +110,8 @@ def _triangle(
     if size > MOST_ORIGINS:
         raise InputError(
             f"{file}: its cells run from {month_label(start[0])} to {month_label(valuation)}, "
-            f"over the limit of {MOST_ORIGINS} periods. Look for a mistyped origin or development."
+            f"over the limit of {MOST_ORIGINS} periods. Look for a mistyped origin or "
+            "development. A grid has its origins down the side and its ages across the top."
         )
     age = size - 1 - (valuation - seen) // months - origin
     on_diagonal = (valuation - seen) % months == 0
@@ -131,6 +132,10 @@ def _triangle(
         cumulative, notes = _balances(sums[0], given, diagonal < size, origins, ages)
     else:
         cumulative, notes = _cumulated(sums, given, diagonal < size)
+    if dashes := int(rows["is_dash"].sum()):
+        notes.append(
+            f"Taken as zero: {counted(dashes, 'dashed cell')}. Leave an unknown amount blank."
+        )
     if valuation < latest and as_of is None:
         notes.append(
             f"It is valued at its own latest cell, in {origins[-1]}, though the file goes on "

@@ -176,3 +176,36 @@ def test_a_bad_row_costs_only_its_own_triangle(read, row, reason):
     (good,) = found.triangles
     assert_amounts(good, SMALL)
     assert reason in found.unusable["bad"]
+
+
+@pytest.mark.parametrize("future", ["", "-"])
+@pytest.mark.parametrize("is_grid", [True, False])
+def test_an_accountants_dash_is_zero_in_the_past_and_blank_in_the_future(read, is_grid, future):
+    rows = [[*row, *[future] * 3][:4] for row in [["-", 100, 120, 125], *SMALL[1:]]]
+    if is_grid:
+        body = [",".join(map(str, [year, *row])) for year, row in zip(YEARS, rows, strict=True)]
+        found = read(body, head="origin,12,24,36,48")
+    else:
+        found = read(lines(rows))
+    assert_amounts(found.triangles[0], [[0, 100, 120, 125], *SMALL[1:]])
+    assert "Taken as zero: 1 dashed cell" in found.triangles[0].notes[0]
+
+
+def test_a_diagonal_of_dashes_is_still_the_latest(read):
+    (triangle,) = read(lines([[4, 2, "-"], [5, "-"], ["-"]]), "incremental").triangles
+    assert_amounts(triangle, [[4, 6, 6], [5, 5], [0]])
+
+
+def test_zeros_before_an_origin_began_are_padding(read):
+    by_calendar = [[*[0] * i, *row] for i, row in enumerate(SMALL)]
+    from_day_one = [[0, *row] for row in SMALL]
+    for rows, ages in ((by_calendar, YEARS), (from_day_one, [0, 12, 24, 36, 48])):
+        (triangle,) = read(lines(rows, ages=ages)).triangles
+        assert_amounts(triangle, SMALL)
+        assert (list(triangle.origins), triangle.ages) == (YEARS, (12, 24, 36, 48))
+
+
+def test_two_digit_years_run_on_over_the_century(read):
+    (triangle,) = read(lines(origins=["98", "99", "00", "01"])).triangles
+    assert triangle.origins == ("1998", "1999", "2000", "2001")
+    assert_amounts(triangle, SMALL)
