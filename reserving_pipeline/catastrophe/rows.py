@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from reserving_pipeline.book.errors import InputError
+from reserving_pipeline.ingest.forms.raw import counted
 from reserving_pipeline.ingest.reader import FILE, ROW, Column
 
 
@@ -53,5 +54,4 @@ def refuse_repeats(rows: pl.DataFrame, keys: Sequence[str], remedy: str) -> None
 
 
 def _others(rows: pl.DataFrame) -> str:
-    more = rows.height - 1
-    return f" ({more:,} more {'row' if more == 1 else 'rows'} like it)" if more else ""
+    return f" ({counted(rows.height - 1, 'more row')} like it)" if rows.height > 1 else ""

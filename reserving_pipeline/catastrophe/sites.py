@@ -37,7 +37,7 @@ class SiteTable:
 def read_sites(settings: SitesSettings) -> SiteTable:
     extra = key_columns("group", settings.group)
     if settings.annual_loss:
-        extra["annual_loss"] = Column(settings.annual_loss, "number")
+        extra["annual_loss"] = Column(settings.annual_loss, "amount")
     return _read_with_joins(settings, settings, extra)
 
 
@@ -67,7 +67,8 @@ def _read_with_joins(
         if header and name in rows.columns:
             negative = rows.filter(pl.col(name) < 0)
             cause = f"the {name.replace('_', ' ')} is negative, {negative[name].first()!s}"
-            refuse(negative, header, cause, "Correct it, or list it under missing_values.")
+            remedy = f'Correct it, or list it: missing_values = {{ "{header}" = [...] }}.'
+            refuse(negative, header, cause, remedy)
     unmatched = [pl.DataFrame(schema={"site_id": pl.String, "file": pl.String})]
     repeated = [pl.DataFrame(schema={"key": pl.String, "file": pl.String, "rows": pl.UInt32})]
     for number, table in enumerate(settings.join):

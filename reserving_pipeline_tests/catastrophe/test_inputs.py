@@ -86,3 +86,11 @@ def test_site_ids_that_never_match_are_refused(tmp_path):
     files = {"events": "id,rate,loss,site\n1,0.1,5,007\n", "sites": "site,value\n7,100\n"}
     with pytest.raises(InputError, match='"007" and "7"'):
         load_portfolio(project(tmp_path, BY_SITE + SITES, **files))
+
+
+def test_a_features_placeholder_blanks_no_annual_loss_and_a_dash_is_nil(tmp_path):
+    toml = SITES + 'annual_loss = "loss"\nnumeric = "built"\nmissing_values = ["0", "UNKNOWN"]\n'
+    sites = "site,value,built,loss\na,100,0,0\nb,100,1990,-\nc,100,1990,6\nd,100,1990,UNKNOWN\n"
+    portfolio = load_portfolio(project(tmp_path, toml, sites=sites))
+    assert portfolio.table["pure_premium"].to_list() == [0, 0, 6, None]
+    assert portfolio.sites.features["built"][0] is None
