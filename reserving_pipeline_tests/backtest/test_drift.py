@@ -126,3 +126,17 @@ def test_tiny_books_are_reported_with_a_reason(tmp_path, triangle, reason):
     assert "no mix to follow" in page
     header = (tmp_path / "out/tables/backtest.csv").read_text().splitlines()[0]
     assert header == "model,measure,test,cutoff,origin,predicted,actual"
+
+
+def test_four_claims_with_empty_features_and_incurred_only_are_reported(tmp_path):
+    days = [date(year, 2, 1) for year in (2016, 2017, 2017, 2019)]
+    claims = {"id": list("abcd"), "origin": days, "reported": days, "late": [None, None, None, "x"]}
+    project = write_project(
+        tmp_path,
+        {**claims, "empty": [None] * 4, "blank": [None] * 4, "age": [1, 2, None, 2]},
+        {"id": list("abcdab"), "date": [*days, days[1], days[3]], "incurred": [5, 3, 2, 8, -1, 4]},
+        claims_keys={"categorical": ["late", "empty"], "numeric": ["blank", "age"]},
+    )
+    page = report(load_book(project, date(2019, 9, 30)), project, tmp_path / "out")
+    assert "no challenger beat it beyond noise in the incurred back-tests" in page
+    assert "mix has shifted beyond noise" in page
