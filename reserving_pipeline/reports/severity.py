@@ -135,7 +135,14 @@ def _warnings(comparison: Comparison, study: CostStudy) -> list[str]:
     rivals = comparison.table.filter(scenario=comparison.scenario)
     ranked = rivals["model"].to_list()
     is_behind = ranked.index(CONSTANT) < ranked.index(comparison.model)
-    if is_behind or rivals.filter(model=CONSTANT)["p_value"].item() > SIGNIFICANCE:
+    folds = comparison.folds["fold"].n_unique()
+    # Winning every fold gives Wilcoxon's smallest p-value.
+    if not is_behind and 2 / 2**folds > SIGNIFICANCE:
+        warnings.append(
+            f"{folds} folds are too few to show that the model beats a constant beyond noise. "
+            "Raise folds or repeats under [severity]."
+        )
+    elif is_behind or rivals.filter(model=CONSTANT)["p_value"].item() > SIGNIFICANCE:
         warnings.append(
             "No model beats a constant beyond noise: these features say little of a claim's cost."
         )
@@ -187,7 +194,8 @@ def _open_claims(study: CostStudy) -> list[Block]:
                 else "With no case estimates, claims are ranked by what is left to pay. "
             )
             + "The prediction blends a claim's cost from its features with its amounts to date, as "
-            "far as each proved right for claims now closed. The drivers explain the first part. "
+            "far as each proved right for claims now closed; a book with too little history takes "
+            "the larger. The drivers explain the first part. "
             f"tables/open_claims.csv has all {listed.height:,}."
         ),
         Table(shown),
@@ -215,7 +223,9 @@ def _holdouts(project: Project, comparison: Comparison, study: CostStudy) -> lis
         Text(
             "Neither hold-out had a part in choosing features, settings or model. A model of "
             f"logarithms, turned back into money as it stands, has a total of {before} against the "
-            f"actual: it predicts a typical claim, not the average. Corrected, it has {after}."
+            f"actual: it predicts a typical claim, not the average. Corrected, it has {after}. "
+            "The constant is not corrected for quick closings, so on the latest origin much of a "
+            "model's lead is that correction and not its features."
         ),
         Columns([charts.bias_chart(biases, MODELS), charts.calibration_chart(study.calibration)]),
         *(

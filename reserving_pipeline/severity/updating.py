@@ -31,7 +31,7 @@ def updated_costs(
 ) -> Array:
     """Open claims' paid amount, plus a blend of case reserve, paid and `from_features`.
 
-    With too little history, it is `from_features`, or what has been paid if that is more.
+    With too little history to learn a blend, it is the largest of that, paid and incurred.
     """
     claim, days, then = _earlier_states(book, data, model)
     paid, incurred = (
@@ -41,7 +41,7 @@ def updated_costs(
     now = _state(paid, incurred, from_features)
     remaining = (data.column("cost")[claim] - then[:, 0]).clip(0)
     weight = data.column("weight")[claim]
-    costs = np.maximum(from_features, now[:, 0])
+    costs = np.maximum(from_features, now[:, 0] + now[:, 1].clip(0))
     band_then, band_now = np.digitize(days, BANDS), np.digitize(data.column("window")[rows], BANDS)
     for band in range(len(BANDS) + 1):
         for alike in (band_then == band, band_then >= band - 1, band_then >= 0):

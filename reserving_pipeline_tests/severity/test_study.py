@@ -16,6 +16,7 @@ from reserving_pipeline.severity.comparison import compare, tune
 from reserving_pipeline.severity.estimator import fit_cost_model
 from reserving_pipeline.severity.explanation import explain
 from reserving_pipeline.severity.learners import STARTS
+from reserving_pipeline.severity.open_claims import open_claims
 from reserving_pipeline.severity.selection import select_features
 from reserving_pipeline.severity.study import finish_study
 from reserving_pipeline_tests.severity.conftest import AS_OF, QUICK_STUDY, cost_project
@@ -129,6 +130,11 @@ def test_the_report_keeps_users_text_inert_and_the_contracts_columns(run):
     )
 
 
+def test_too_few_folds_are_not_taken_for_useless_features(run):
+    summary = (run.folder / "summary.txt").read_text(encoding="utf-8")
+    assert "2 folds are too few" in summary and "say little" not in summary
+
+
 def test_results_survive_storage(run, tmp_path):
     serialization.save([run.data, run.tuning, run.comparison, run.study], tmp_path)
     data, tuning, comparison, study = serialization.load(tmp_path)
@@ -144,6 +150,20 @@ def test_one_origin_of_equal_costs_and_no_open_claim_says_so(tmp_path, claims):
     report = (tmp_path / "out/report.html").read_text(encoding="utf-8")
     for words in ("No claim is open", "No model beats a constant", "latest origin is not held out"):
         assert words in report
+
+
+def test_without_earlier_diagonals_no_open_claim_is_put_below_its_estimate(tmp_path, claims):
+    """A first year's book has no history from which to learn how far estimates come true."""
+    year = claims.filter(pl.col("origin").dt.year() == 2019)
+    quick = pl.when(pl.int_range(pl.len()) % 2 == 0).then("reported").otherwise("closed")
+    project = cost_project(tmp_path, year.with_columns(closed=quick))
+    book = load_book(project, AS_OF)
+    data = cost_data(book, prepare_features(book, project), project)
+    training = data.examples(data.rows(TRAINING))
+    model = fit_cost_model(training, Scenario(), "xgboost", STARTS["xgboost"], seed=0)
+    listed = open_claims(book, data, model)
+    assert (listed["case_estimate"] > 2 * listed["cost_from_features"]).any()
+    assert listed["shortfall"].min() == pytest.approx(0)
 
 
 def test_real_injury_claims_are_predicted_within_five_percent(reference_data, tmp_path):
