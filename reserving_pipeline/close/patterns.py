@@ -76,7 +76,7 @@ def select_pattern(
     tail = np.ones((len(names), max(map(len, tails.values()), default=0)))
     for segment, steps in tails.items():
         tail[segment, : len(steps)] = steps
-    earned = np.ones((len(names), book.grid.size))
+    earned: Array = np.ones((len(names), book.grid.size))
     if early is not None:
         earned = measured_shares(
             _first_known(own, whole), _first_known(*_averages(early, choices.use))

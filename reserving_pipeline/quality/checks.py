@@ -36,10 +36,6 @@ def at_least(rows: pl.DataFrame, column: str, limit: float, allowed_rows: float 
     return Expected(rows, "expect_column_values_to_be_between", arguments, allowed_rows)
 
 
-def not_null(rows: pl.DataFrame, column: str, allowed_rows: float = 0) -> Expected:
-    return Expected(rows, "expect_column_values_to_not_be_null", {"column": column}, allowed_rows)
-
-
 def unique(rows: pl.DataFrame, column: str, allowed_rows: float = 0) -> Expected:
     return Expected(rows, "expect_column_values_to_be_unique", {"column": column}, allowed_rows)
 

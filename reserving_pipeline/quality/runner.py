@@ -95,7 +95,7 @@ def run_checks(
         passed, offenders = validator.validate(check, expected)
         if offenders.height:
             failing[check.name] = offenders
-        totals = {
+        totals: dict[str, Any] = {
             measure: offenders[measure].sum() if offenders[measure].count() else None
             for measure in ("paid", "incurred")
             if measure in offenders.columns
@@ -146,7 +146,7 @@ class _Validator:
         rows, column = expected.rows, expected.arguments.get("column")
         arguments = dict(expected.arguments)
         if column and expected.allowed_rows:
-            judged = rows.height if expected.type.endswith("null") else rows[column].count()
+            judged = rows[column].count()
             arguments["mostly"] = max(0.0, 1 - (int(expected.allowed_rows) + 0.5) / max(judged, 1))
         expectation = get_expectation_impl(expected.type)(**arguments, meta={"check": check.name})
         frame = rows.select(column or pl.int_range(pl.len())).to_pandas()

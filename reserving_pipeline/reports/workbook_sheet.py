@@ -9,7 +9,7 @@ import polars as pl
 import xlsxwriter
 from xlsxwriter.utility import xl_rowcol_to_cell
 
-MONEY, CENTS, FACTOR, PERCENT, WHOLE = "#,##0", "#,##0.00", "0.0000", "0.0%", "0"
+MONEY, CENTS, FACTOR, WHOLE = "#,##0", "#,##0.00", "0.0000", "0"
 _STYLES: dict[str, dict[str, Any]] = {
     "plain": {},
     "title": {"bold": True, "font_size": 14},

@@ -18,9 +18,9 @@ class BookSettings(Section):
     currency: str = ""
     origin_grain: Grain = "year"
     origin_basis: Literal["accident", "underwriting"] = "accident"
-    year_end_month: int = Field(12, ge=1, le=12)
+    year_end_month: int = Field(default=12, ge=1, le=12)
     first_origin: int | str | None = None
-    seed: int = Field(0, ge=0, lt=2**31)
+    seed: int = Field(default=0, ge=0, lt=2**31)
     simulated: bool = False
 
     @property

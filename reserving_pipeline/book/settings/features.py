@@ -50,15 +50,15 @@ class DerivedFeature(Section):
 
 class FeatureSettings(Section):
     derived: dict[str, DerivedFeature] = {}
-    max_missing: float = Field(0.75, ge=0, le=1)
-    max_association: float = Field(0.95, gt=0, le=1)
+    max_missing: float = Field(default=0.75, ge=0, le=1)
+    max_association: float = Field(default=0.95, gt=0, le=1)
     keep: list[str] = []
     categorical_imputation: CategoricalMethod = "mca"
     numeric_imputation: NumericMethod = "pca"
     imputation: dict[str, Literal[CategoricalMethod, NumericMethod]] = {}
-    mca_dimensions: int | None = Field(None, ge=0)
-    pca_dimensions: int | None = Field(None, ge=0)
-    rare_share: float = Field(0.01, ge=0, lt=0.5)
+    mca_dimensions: int | None = Field(default=None, ge=0)
+    pca_dimensions: int | None = Field(default=None, ge=0)
+    rare_share: float = Field(default=0.01, ge=0, lt=0.5)
 
     def source_columns(self) -> dict[str, SourceKind]:
         """The claims file's columns that derived features are made from."""

@@ -14,7 +14,7 @@ class Override(Section):
     """A departure from a check's defaults. The report prints the reason."""
 
     severity: Severity | None = None
-    tolerance: float | None = Field(None, ge=0)
+    tolerance: float | None = Field(default=None, ge=0)
     reason: str
 
     @field_validator("reason")
@@ -26,7 +26,7 @@ class Override(Section):
 
 
 class ControlTotal(Section):
-    """The ledger's cumulative figures at one valuation date, claims before first_origin included."""
+    """The ledger's cumulative figures at a valuation date, claims before first_origin included."""
 
     as_of: date
     paid: float | None = None

@@ -57,10 +57,10 @@ class IndicatorBounds(Section):
 
 class SegmentationSettings(Section):
     only: dict[str, _Values] = {}
-    mature_share: float = Field(0.8, ge=0, le=1)
+    mature_share: float = Field(default=0.8, ge=0, le=1)
     bounds: IndicatorBounds = IndicatorBounds()
-    holdout_share: float = Field(0.3, ge=0.1, le=0.5)
-    gamma: float = Field(2.0, gt=0)
+    holdout_share: float = Field(default=0.3, ge=0.1, le=0.5)
+    gamma: float = Field(default=2.0, gt=0)
     tree_paid: TreeSettings = TreeSettings()
     tree_incurred: TreeSettings = TreeSettings()
     cluster_indicators: ClassifiedClusterSettings = ClassifiedClusterSettings()

@@ -42,15 +42,15 @@ _BUILT_IN = {
 
 class SeveritySettings(Section):
     loss: Loss = "rmse"
-    huber_delta: float | None = Field(None, gt=0)
-    under_weight: float = Field(2.0, gt=0)
-    over_weight: float = Field(1.0, gt=0)
+    huber_delta: float | None = Field(default=None, gt=0)
+    under_weight: float = Field(default=2.0, gt=0)
+    over_weight: float = Field(default=1.0, gt=0)
     selector: Literal["majority", Selector] = "majority"
-    trials: int = Field(10, ge=1)
-    folds: int = Field(5, ge=2, le=20)
-    repeats: int = Field(2, ge=1)
-    holdout: float = Field(0.25, ge=0.05, le=0.5)
-    max_claims: int = Field(100_000, ge=1_000)
+    trials: int = Field(default=10, ge=1)
+    folds: int = Field(default=5, ge=2, le=20)
+    repeats: int = Field(default=2, ge=1)
+    holdout: float = Field(default=0.25, ge=0.05, le=0.5)
+    max_claims: int = Field(default=100_000, ge=1_000)
     explain: Names = []
     scenarios: dict[str, Scenario] = {}
 

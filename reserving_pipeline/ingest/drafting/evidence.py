@@ -32,7 +32,7 @@ def share_of_falls(roles: Roles) -> float | None:
     else:
         return None
     steps = steps.drop_nulls().filter(pl.col("before") > 0)
-    return steps.select((pl.col("after") < pl.col("before")).mean()).item()  # type: ignore[no-any-return]
+    return steps.select((pl.col("after") < pl.col("before")).mean()).item()
 
 
 def vanished_claims(roles: Roles) -> int:
