@@ -55,7 +55,8 @@ def open_instance(workspace: Workspace) -> dg.DagsterInstance:
         "class": "NoOpComputeLogManager",
     }
     reference = InstanceRef.from_dir(
-        str(dagster_home(workspace)), overrides={"compute_logs": uncaptured}
+        str(dagster_home(workspace)),
+        overrides={"compute_logs": uncaptured, "python_logs": {"python_log_level": "INFO"}},
     )
     return dg.DagsterInstance.from_ref(reference)
 

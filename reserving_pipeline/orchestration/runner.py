@@ -12,6 +12,7 @@ from reserving_pipeline.book.project import Project
 from reserving_pipeline.close.sealing import require_unsealed
 from reserving_pipeline.orchestration.cluster import portable_job
 from reserving_pipeline.orchestration.definitions import CLOSE, build_definitions
+from reserving_pipeline.orchestration.event_log import deferred_flushes
 from reserving_pipeline.orchestration.instance import CODE_LOCATION, open_instance
 from reserving_pipeline.orchestration.workspace import Workspace
 
@@ -42,7 +43,7 @@ def run_job(
         raise InputError(f"{workspace.project.file.name} needs an [events] or a [sites] table.")
     job = definitions.resolve_job_def(name)
     run_id = str(uuid.uuid4())
-    with open_instance(workspace) as instance:
+    with deferred_flushes(), open_instance(workspace) as instance:
         if workspace.project.run.dask_scheduler:
             _run_on_cluster(name, workspace, as_of, instance)
             return
