@@ -10,7 +10,7 @@ from reserving_pipeline.book.settings.severity import Scenario
 from reserving_pipeline.features.prepare import prepare_features
 from reserving_pipeline.ingest.intake import load_book
 from reserving_pipeline.orchestration import serialization
-from reserving_pipeline.reports.severity import write_severity_report
+from reserving_pipeline.reports.severity.report import write_severity_report
 from reserving_pipeline.severity.claims import RANDOM, TRAINING, cost_data
 from reserving_pipeline.severity.comparison import compare, tune
 from reserving_pipeline.severity.estimator import fit_cost_model

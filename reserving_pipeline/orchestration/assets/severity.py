@@ -7,7 +7,7 @@ from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.staging import locked, staged
 from reserving_pipeline.features.prepare import PreparedFeatures
 from reserving_pipeline.orchestration.workspace import Workspace
-from reserving_pipeline.reports.severity import write_severity_report
+from reserving_pipeline.reports.severity.report import write_severity_report
 from reserving_pipeline.severity.claims import CostData, cost_data
 from reserving_pipeline.severity.comparison import Comparison, Tuning, compare, tune
 from reserving_pipeline.severity.selection import select_features

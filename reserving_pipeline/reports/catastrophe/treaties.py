@@ -6,11 +6,13 @@ import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
-from reserving_pipeline.book.settings.catastrophe import PricingSettings, TreatySettings
+from reserving_pipeline.book.settings.catastrophe import PricingSettings
 from reserving_pipeline.catastrophe.pricing import ProgrammePrice
 from reserving_pipeline.catastrophe.search import Search
+from reserving_pipeline.reports.catastrophe.frontier import frontier_blocks
+from reserving_pipeline.reports.catastrophe.wording import terms
 from reserving_pipeline.reports.chapter import Chapter
-from reserving_pipeline.reports.charts import BLUE, GREY, ORANGE, RED, chart, money_axis
+from reserving_pipeline.reports.charts import BLUE, GREY, ORANGE, chart, money_axis
 from reserving_pipeline.reports.page import (
     PERCENT,
     Block,
@@ -19,37 +21,10 @@ from reserving_pipeline.reports.page import (
     Details,
     Section,
     Table,
-    Text,
-    compact,
 )
 
 _TICKS = (2, 10, 50, 200, 1_000, 10_000)
 _CURVES = {"aggregate": "Loss in the year", "occurrence": "Largest event of the year"}
-
-
-def terms(treaty: TreatySettings) -> str:
-    """A treaty as a slip would put it: 10m xs 5m per event, 1 reinstatement at 100%."""
-    if treaty.kind == "quota_share":
-        return f"{_percent(treaty.share or 1)} quota share"
-    layer = (
-        f"{_amount(treaty.limit) if treaty.limit else 'unlimited'} xs {_amount(treaty.attachment)}"
-    )
-    if treaty.kind == "surplus":
-        parts = [f"surplus, {treaty.lines:g} lines of {_amount(treaty.retention)}"]
-    else:
-        parts = [
-            f"stop loss {layer}" if treaty.kind == "stop_loss" else f"{layer} per {treaty.per}"
-        ]
-    if (count := treaty.reinstatements) is not None:
-        price = f" at {_percent(treaty.reinstatement_rate)}" if count else ""
-        parts.append(f"{count or 'no'} reinstatement{'' if count == 1 else 's'}{price}")
-    if treaty.aggregate_deductible:
-        parts.append(f"annual deductible {_amount(treaty.aggregate_deductible)}")
-    if treaty.aggregate_limit:
-        parts.append(f"annual limit {_amount(treaty.aggregate_limit)}")
-    if treaty.share and treaty.share < 1:
-        parts.append(f"{_percent(treaty.share)} placed")
-    return ", ".join(parts + ["stacked"] * treaty.stacked)
 
 
 def premiums_table(price: ProgrammePrice, pricing: PricingSettings) -> Table:
@@ -144,7 +119,7 @@ def treaties_chapter(price: ProgrammePrice, search: Search) -> Chapter:
     return Chapter(
         sections=[
             Section("Gross, ceded and net", blocks),
-            Section("Other attachments and limits", _search_blocks(search)),
+            Section("Other attachments and limits", frontier_blocks(search)),
         ],
         tables={
             "treaties.csv": price.treaties,
@@ -178,72 +153,3 @@ def _periods_table(price: ProgrammePrice, curve: str) -> Table:
     )
     shown = wide.pivot("label", index="return_period", values="loss")
     return Table(shown.rename({"return_period": "Return period"}))
-
-
-def _search_blocks(search: Search) -> list[Block]:
-    rows = search.candidates
-    if rows.is_empty():
-        return []
-    frontier, current = rows.filter("on_frontier"), rows.filter("current")
-
-    def draw(axes: Axes) -> None:
-        axes.scatter(rows["cost"], rows["net_one_in_200"], s=12, color=GREY, label="Tried")
-        axes.step(
-            frontier["cost"], frontier["net_one_in_200"], "o-", where="post", label="Frontier"
-        )
-        if current.height:
-            point = current["cost"], current["net_one_in_200"]
-            axes.scatter(*point, s=110, marker="*", color=RED, zorder=3, label="As written")
-        axes.set(xlabel="Technical premium of the programme", ylabel="Net 1-in-200 year")
-        money_axis(axes.xaxis)
-        money_axis(axes.yaxis)
-        axes.legend()
-
-    shown = frontier.select(
-        pl.col("attachment").alias("Attachment"),
-        pl.col("limit").alias("Limit"),
-        pl.col("cost").alias("Cost"),
-        pl.col("net_one_in_200").alias("Net 1-in-200"),
-        pl.col("net_tail_mean").alias("Net tail mean"),
-    )
-    how = (
-        f"All are compared on the same {search.years:,} simulated years, so the point as written "
-        "can differ a little from the figures above."
-        if "simulation" in rows["method"]
-        else "Every figure is exact."
-    )
-    return [
-        Text(f'{rows.height} versions of "{search.treaty}" were priced. {_advice(search)} {how}'),
-        Columns(
-            [
-                chart(draw, "On the frontier, nothing tried leaves a smaller loss for less."),
-                Table(
-                    shown, "The frontier. The tail mean shows what lies beyond 1-in-200.", most=15
-                ),
-            ]
-        ),
-    ]
-
-
-def _advice(search: Search) -> str:
-    if not search.candidates["current"].any():
-        return "It is an excess of loss per event, added after any treaties."
-    if not (better := search.cheaper_alternative()):
-        return "None leaves the same net 1-in-200 loss for less."
-    now = search.candidates.row(by_predicate=pl.col("current"), named=True)
-    return (
-        f"{_amount(better['limit'])} xs {_amount(better['attachment'])} leaves no greater a net "
-        f"1-in-200 loss and brings the cost from {compact(now['cost'])} to "
-        f"{compact(better['cost'])}; the net tail mean goes from {compact(now['net_tail_mean'])} "
-        f"to {compact(better['net_tail_mean'])}."
-    )
-
-
-def _amount(amount: float | None) -> str:
-    """Short only where nothing is lost: terms are never rounded."""
-    amount = amount or 0.0
-    return compact(amount) if float(f"{amount:.3g}") == amount else f"{amount:,.15g}"
-
-
-def _percent(share: float) -> str:
-    return f"{share * 100:g}%"

@@ -13,7 +13,7 @@ from reserving_pipeline.reports.page import (
     Text,
     formatted,
 )
-from reserving_pipeline.reports.severity_charts import duration_chart, tuning_chart
+from reserving_pipeline.reports.severity.charts import duration_chart, tuning_chart
 from reserving_pipeline.severity import claims, learners
 from reserving_pipeline.severity.comparison import Comparison, Tuning
 from reserving_pipeline.severity.study import CostStudy

@@ -7,7 +7,6 @@ import polars as pl
 
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.book.settings.severity import LOG_CORRECTED, LOG_UNCORRECTED
-from reserving_pipeline.reports import severity_charts as charts
 from reserving_pipeline.reports.chapter import Chapter, write_chapters
 from reserving_pipeline.reports.page import (
     SIGNED_PERCENT,
@@ -21,7 +20,8 @@ from reserving_pipeline.reports.page import (
     compact,
     formatted,
 )
-from reserving_pipeline.reports.severity_method import (
+from reserving_pipeline.reports.severity import charts
+from reserving_pipeline.reports.severity.method import (
     LOSSES,
     MODELS,
     TOTAL_ERROR,
