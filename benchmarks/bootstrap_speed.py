@@ -14,8 +14,8 @@ from reserving_pipeline.book.arrays import Array
 from reserving_pipeline.book.settings.uncertainty import UncertaintySettings
 from reserving_pipeline.close.breaks import stack_breaks
 from reserving_pipeline.close.ranges import stack_ranges
-from reserving_pipeline.triangles.bootstrap import poisson_bootstrap
 from reserving_pipeline.triangles.mack import fit_mack
+from reserving_pipeline.triangles.poisson_bootstrap import poisson_bootstrap
 from reserving_pipeline.triangles.stack import Stack
 
 DRAWS = 10_000

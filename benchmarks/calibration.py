@@ -16,10 +16,10 @@ import polars as pl
 from scipy import optimize, stats
 
 from reserving_pipeline.book.arrays import Array
-from reserving_pipeline.triangles.bootstrap import poisson_bootstrap
 from reserving_pipeline.triangles.calibrated import FITTED_SIZE, Calibration, is_thin
 from reserving_pipeline.triangles.distributions import PROBABILITIES, mack_quantiles
 from reserving_pipeline.triangles.mack import Mack, fit_mack
+from reserving_pipeline.triangles.poisson_bootstrap import poisson_bootstrap
 from reserving_pipeline.triangles.prediction_error import prediction_error
 
 FILE = "reference/schedule_p_1988_1997.csv.gz"

@@ -9,14 +9,10 @@ from numpy.random import Generator
 from scipy import special
 
 from reserving_pipeline.book.arrays import Array, Codes
-from reserving_pipeline.triangles.bootstrap import (
-    Draws,
-    Noise,
-    fit_poisson,
-    mack_bootstrap,
-    poisson_bootstrap,
-)
+from reserving_pipeline.triangles.draws import Draws
 from reserving_pipeline.triangles.mack import Mack, fit_mack, quotient
+from reserving_pipeline.triangles.mack_bootstrap import Noise, mack_bootstrap
+from reserving_pipeline.triangles.poisson_bootstrap import fit_poisson, poisson_bootstrap
 
 PROBABILITIES = np.append(np.arange(1, 100) / 100, 0.995)
 NOISES: tuple[Noise, ...] = ("normal", "gamma", "residual")

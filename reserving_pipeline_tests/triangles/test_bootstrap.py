@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from reserving_pipeline.triangles.bootstrap import fit_poisson, mack_bootstrap, poisson_bootstrap
 from reserving_pipeline.triangles.mack import fit_mack
+from reserving_pipeline.triangles.mack_bootstrap import mack_bootstrap
+from reserving_pipeline.triangles.poisson_bootstrap import fit_poisson, poisson_bootstrap
 from reserving_pipeline.triangles.prediction_error import prediction_error
 from reserving_pipeline_tests.triangles.examples import (
     AWKWARD,
