@@ -3,7 +3,12 @@ import pytest
 
 from reserving_pipeline.book.errors import InputError, ReservingError
 from reserving_pipeline.book.project import load_project
+from reserving_pipeline.catastrophe.portfolio import load_portfolio
+from reserving_pipeline.catastrophe.rating.study import study_sites
 from reserving_pipeline.cli import price as commands
+from reserving_pipeline.orchestration.instance import dagster_home
+from reserving_pipeline.orchestration.workspace import Workspace
+from reserving_pipeline.reports.catastrophe.sites import verdict
 from reserving_pipeline.simulate.earthquake import write_portfolio
 from reserving_pipeline_tests.catastrophe.projects import (
     EVENTS,
@@ -15,6 +20,16 @@ from reserving_pipeline_tests.catastrophe.projects import (
 )
 
 SMALL_SEARCH = "[pricing.search]\nattachments = [1000]\nlimits = [2000]\n"
+
+
+@pytest.fixture(scope="module", autouse=True)
+def one_dagster_instance(tmp_path_factory):
+    """Creating its database takes longer than pricing these small projects."""
+    folder = tmp_path_factory.mktemp("instance")
+    home = dagster_home(Workspace(project(folder, EVENTS, events=THREE_EVENTS), folder / "out"))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("RESERVING_DAGSTER_HOME", str(home))
+        yield
 
 
 def test_sites_then_events_each_leave_only_their_own_tables(tmp_path):
@@ -68,11 +83,11 @@ def test_the_explorer_says_how_to_install_shiny(tmp_path, monkeypatch):
         commands.treaties(tmp_path)
 
 
-def test_property_fund_is_compared_with_a_flat_rate(reference_data, tmp_path):
-    book = reference_data / "books" / "property-fund"
-    text = (book / "reserving.toml").read_text() + 'models = ["glm", "log_linear"]\n'
-    project(tmp_path, text, policies=(book / "policies.csv").read_text())
-    commands.price(tmp_path)
-    scores = pl.read_csv(tmp_path / "output" / "tables" / "site_models.csv")
-    assert scores["model"].to_list() == ["flat", "glm", "log_linear"]
-    assert "flat rate" in (tmp_path / "output" / "summary.txt").read_text(encoding="utf-8")
+def test_property_fund_is_compared_with_a_flat_rate(reference_data):
+    fund = load_project(reference_data / "books" / "property-fund")
+    quick = fund.sites.model_copy(update={"models": ["glm", "log_linear"]})
+    study = study_sites(load_portfolio(fund), None, quick)
+    assert study.comparison.scores["model"].to_list() == ["flat", "glm", "log_linear"]
+    policies = pl.read_csv(fund.sites.path, infer_schema_length=None)
+    assert study.flat_rate == pytest.approx(policies["y"].sum() / policies["BCcov"].sum())
+    assert "flat rate" in verdict(study).text
