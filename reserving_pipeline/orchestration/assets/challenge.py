@@ -34,9 +34,11 @@ def backtest(workspace: dg.ResourceParam[Workspace], book: Book) -> Backtest:
 
 
 @dg.asset(group_name="challenge")
-def ranking(workspace: dg.ResourceParam[Workspace], backtest: Backtest) -> Ranking:
+def ranking(
+    workspace: dg.ResourceParam[Workspace], backtest: Backtest, reserves: pl.DataFrame
+) -> Ranking:
     """One row per model: its rank sum, and whether it is the one recommended."""
-    return rank_models(backtest, workspace.project)
+    return rank_models(backtest, workspace.project, reserves)
 
 
 def challenge_assets(names: Sequence[str]) -> list[dg.AssetsDefinition]:
