@@ -1,6 +1,8 @@
 storage:
   postgres:
     postgres_db:
+      # SQLAlchemy 2.1 would pick psycopg 3, which dagster-postgres does not install.
+      scheme: postgresql+psycopg2
       hostname: { env: POSTGRES_HOST }
       port: { env: POSTGRES_PORT }
       db_name: { env: POSTGRES_DB }

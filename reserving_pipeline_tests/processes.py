@@ -53,7 +53,7 @@ def kill_tree(process):
     process.wait()
 
 
-def wait_until(condition, what, seconds=300, pause=0.5):
+def wait_until(condition, what, seconds=180, pause=0.5):
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"

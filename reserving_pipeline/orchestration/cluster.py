@@ -28,6 +28,8 @@ def cluster_executor(workspace: Workspace) -> dg.ExecutorDefinition:
             class RunScoped(type(plan_context)):  # type: ignore[misc]
                 # Tasks are keyed by job name, and Dask would hand two closes the same results.
                 job_name = f"{run.job_name}-{run.run_id}"
+                # Dask cannot serialise this field, and a tag names the partition anyway.
+                dagster_run = run._replace(partitions_subset=None)
                 # Workers do not share our environment, so the project travels with the task.
                 reconstructable_job = portable_job(
                     workspace, run.job_name, run.tags.get("dagster/partition"), run.run_id
