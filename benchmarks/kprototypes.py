@@ -11,8 +11,8 @@ import numpy as np
 import polars as pl
 from kmodes.kprototypes import KPrototypes as PeerKPrototypes
 
-from reserving_pipeline.models.kprototypes import KPrototypes
-from reserving_pipeline.models.prototypes import Points, seed_rows
+from reserving_pipeline.models.clustering.kprototypes import KPrototypes
+from reserving_pipeline.models.clustering.prototypes import Points, seed_rows
 
 NUMERIC, CATEGORICAL, CLUSTERS, GAMMA = 6, 13, 9, 1.0
 LEAST_SPEED_UP, MOST_COST = 100, 1.01

@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from reserving_pipeline.book.errors import InputError, ReservingError
     from reserving_pipeline.features.mca import MCAImputer
     from reserving_pipeline.features.pca import PCAImputer
-    from reserving_pipeline.models.kprototypes import KPrototypes
-    from reserving_pipeline.models.ratio_tree import RatioTree
+    from reserving_pipeline.models.clustering.kprototypes import KPrototypes
+    from reserving_pipeline.models.factors.ratio_tree import RatioTree
 
 __all__ = [
     "InputError",
@@ -27,10 +27,10 @@ __all__ = [
 # Imported on first use, so that the command line starts at once.
 _MODULES = {
     "InputError": "book.errors",
-    "KPrototypes": "models.kprototypes",
+    "KPrototypes": "models.clustering.kprototypes",
     "MCAImputer": "features.mca",
     "PCAImputer": "features.pca",
-    "RatioTree": "models.ratio_tree",
+    "RatioTree": "models.factors.ratio_tree",
     "ReservingError": "book.errors",
     "run_close": "api",
 }

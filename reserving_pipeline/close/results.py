@@ -16,9 +16,9 @@ from reserving_pipeline.close.ranges import Ranges
 from reserving_pipeline.close.segmentation import BookedSegmentation
 from reserving_pipeline.features.prepare import PreparedFeatures
 from reserving_pipeline.features.profile import DataProfile
-from reserving_pipeline.models.profiles import Profiles
 from reserving_pipeline.models.registry import INCUMBENT
 from reserving_pipeline.models.result import ModelResult
+from reserving_pipeline.models.segments.profiles import Profiles
 from reserving_pipeline.quality.suites import CheckedData
 from reserving_pipeline.triangles.stack import TOTAL
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from reserving_pipeline.models.base import Segments, Training
 from reserving_pipeline.models.baselines import IncumbentColumn, learn_incumbent
 from reserving_pipeline.models.registry import INCUMBENT
-from reserving_pipeline.models.stored import load_segmentation
+from reserving_pipeline.models.segments.stored import load_segmentation
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.models.base import Evidence, Segments, Training
 from reserving_pipeline.models.registry import INCUMBENT, MODELS, fit_model
 from reserving_pipeline.models.segmented import Segmentation, segmented
-from reserving_pipeline.models.stored import StoredSegmentation, load_segmentation
+from reserving_pipeline.models.segments.stored import StoredSegmentation, load_segmentation
 
 UNASSIGNED = "(missing)"
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from reserving_pipeline.book.arrays import Array, Codes
 from reserving_pipeline.models.development import Development, Step
-from reserving_pipeline.models.ratios.sample import ratio_of
+from reserving_pipeline.models.factors.ratios.sample import ratio_of
 
 # A segment this many standard errors from the rest is of another kind, however alike they are.
 _DISTINCT = 3.0

@@ -10,7 +10,7 @@ from reserving_pipeline.book.arrays import Array, Codes, Mask
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.models.base import Training
-from reserving_pipeline.models.ratios.sample import ratio_of
+from reserving_pipeline.models.factors.ratios.sample import ratio_of
 from reserving_pipeline.triangles.aggregate import cumulative_triangles
 from reserving_pipeline.triangles.chain_ladder import factor_sums, growth, latest_diagonal
 

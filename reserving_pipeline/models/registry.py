@@ -12,22 +12,43 @@ SINGLE, INCUMBENT = "single", "incumbent"
 MODELS = {
     SINGLE: ("baselines:fit_single", "Chain ladder on one segment"),
     INCUMBENT: ("baselines:fit_incumbent", "Chain ladder on today's segmentation"),
-    "tree_paid": ("duration_tree:fit_tree_paid", "Regression tree on the paid duration"),
+    "tree_paid": ("durations.duration_tree:fit_tree_paid", "Regression tree on the paid duration"),
     "tree_incurred": (
-        "duration_tree:fit_tree_incurred",
+        "durations.duration_tree:fit_tree_incurred",
         "Regression tree on the incurred duration",
     ),
-    "cluster_indicators": ("clusters:fit_cluster_indicators", "k-means on the four durations"),
-    "cluster_features": ("clusters:fit_cluster_features", "k-prototypes on the features"),
-    "cluster_both": ("clusters:fit_cluster_both", "k-prototypes on features and durations"),
-    "factor_leaves": ("factor_models:fit_factor_leaves", "A ratio tree's leaves as segments"),
-    "factor_trees": ("factor_models:fit_factor_trees", "One ratio tree per development period"),
-    "factor_boosting": ("factor_models:fit_factor_boosting", "Boosted ratio trees per period"),
+    "cluster_indicators": (
+        "clustering.clusters:fit_cluster_indicators",
+        "k-means on the four durations",
+    ),
+    "cluster_features": (
+        "clustering.clusters:fit_cluster_features",
+        "k-prototypes on the features",
+    ),
+    "cluster_both": (
+        "clustering.clusters:fit_cluster_both",
+        "k-prototypes on features and durations",
+    ),
+    "factor_leaves": (
+        "factors.factor_models:fit_factor_leaves",
+        "A ratio tree's leaves as segments",
+    ),
+    "factor_trees": (
+        "factors.factor_models:fit_factor_trees",
+        "One ratio tree per development period",
+    ),
+    "factor_boosting": (
+        "factors.factor_models:fit_factor_boosting",
+        "Boosted ratio trees per period",
+    ),
     "pattern_tree": (
-        "pattern_tree:fit_pattern_tree",
+        "factors.pattern_tree:fit_pattern_tree",
         "Segments by whole pattern, with credibility",
     ),
-    "claim_state": ("claim_state:fit_claim_state", "Regression on each claim's present state"),
+    "claim_state": (
+        "claim_state.model:fit_claim_state",
+        "Regression on each claim's present state",
+    ),
 }
 
 

@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from reserving_pipeline.models.lift import GROUPS_TABLE, LIFT_TABLE
-from reserving_pipeline.models.pattern_tree import SIZES_TABLE
+from reserving_pipeline.models.factors.lift import GROUPS_TABLE, LIFT_TABLE
+from reserving_pipeline.models.factors.pattern_tree import SIZES_TABLE
 from reserving_pipeline.models.result import ModelResult
 from reserving_pipeline.models.segmented import CREDIBILITY_TABLE, FACTORS_TABLE
 from reserving_pipeline.reports.chapter import Chapter

@@ -7,7 +7,7 @@ import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from reserving_pipeline.models.selection import RELATIVE
+from reserving_pipeline.models.durations.selection import RELATIVE
 from reserving_pipeline.reports.charts import (
     BLUE,
     GREY,

@@ -4,10 +4,10 @@ import numpy as np
 import polars as pl
 
 from reserving_pipeline.book.settings.book import MEASURES
-from reserving_pipeline.models.profiles import ModelProfile, Profiles
+from reserving_pipeline.models.durations.selection import CLASSIFIER_TABLE, GRID_TABLE, RELATIVE
 from reserving_pipeline.models.registry import INCUMBENT, describe_model
 from reserving_pipeline.models.result import ModelResult
-from reserving_pipeline.models.selection import CLASSIFIER_TABLE, GRID_TABLE, RELATIVE
+from reserving_pipeline.models.segments.profiles import ModelProfile, Profiles
 from reserving_pipeline.reports.chapter import Chapter
 from reserving_pipeline.reports.charts import shortened
 from reserving_pipeline.reports.page import (

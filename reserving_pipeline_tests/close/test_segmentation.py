@@ -8,7 +8,7 @@ from reserving_pipeline.close.segmentation import booked_segmentation
 from reserving_pipeline.ingest.intake import load_book
 from reserving_pipeline.models.base import Training
 from reserving_pipeline.models.registry import fit_model
-from reserving_pipeline.models.stored import segmentation_json
+from reserving_pipeline.models.segments.stored import segmentation_json
 from reserving_pipeline.simulate.claims import simulate_book
 from reserving_pipeline.simulate.files import write_book
 

@@ -8,7 +8,7 @@ from sklearn.utils.estimator_checks import check_estimator
 
 from reserving_pipeline.features.mca import MCAImputer
 from reserving_pipeline.features.pca import PCAImputer
-from reserving_pipeline.models.kprototypes import KPrototypes
+from reserving_pipeline.models.clustering.kprototypes import KPrototypes
 from reserving_pipeline_tests.planted import planted_claims
 
 

@@ -8,8 +8,8 @@ import polars as pl
 import pytest
 
 from reserving_pipeline.features.profile import profile_data
-from reserving_pipeline.models.profiles import profile_segments
 from reserving_pipeline.models.result import run_model
+from reserving_pipeline.models.segments.profiles import profile_segments
 from reserving_pipeline.reports.chapter import write_chapters
 from reserving_pipeline.reports.features import features_chapter
 from reserving_pipeline.reports.segmentations import segmentations_chapter

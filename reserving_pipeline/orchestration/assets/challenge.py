@@ -11,8 +11,8 @@ from reserving_pipeline.backtest.run import Backtest, run_backtest
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.features.prepare import PreparedFeatures
 from reserving_pipeline.features.profile import DataProfile, profile_data
-from reserving_pipeline.models.profiles import Profiles, profile_segments
 from reserving_pipeline.models.result import ModelResult
+from reserving_pipeline.models.segments.profiles import Profiles, profile_segments
 from reserving_pipeline.orchestration.workspace import Workspace
 
 

@@ -1,0 +1,1 @@
+"""Individual reserving: what each claim has still to cost, from its present state."""

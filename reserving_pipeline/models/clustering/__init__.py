@@ -1,0 +1,1 @@
+"""Segments found by k-means and k-prototypes, and assigned from features."""

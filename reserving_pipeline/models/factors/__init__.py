@@ -1,0 +1,1 @@
+"""Development factors that depend on features: ratio trees, boosting and the pattern tree."""

@@ -1,0 +1,1 @@
+"""What any segmentation has: rules, a scope, profiles and a stored form."""
