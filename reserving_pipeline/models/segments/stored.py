@@ -23,9 +23,9 @@ _REMEDY = "Name an unedited file from the segmentations folder of an earlier clo
 
 # By the `kind` in `Evidence.stored`.
 _READERS = {
-    "rule_tree": "rules:RuleTree.from_json",
-    "prototypes": "assigners:ClusterAssigner.from_json",
-    "classifier": "assigners:ClusterAssigner.from_json",
+    "rule_tree": "segments.rules:RuleTree.from_json",
+    "prototypes": "clustering.assigners:ClusterAssigner.from_json",
+    "classifier": "clustering.assigners:ClusterAssigner.from_json",
 }
 
 
@@ -103,7 +103,7 @@ def segmentation_json(model: str, stored: dict[str, Any], training: Training) ->
 
 def read_assigner(stored: dict[str, Any]) -> Assigner:
     reader: Callable[[dict[str, Any]], Assigner]
-    reader = resolve_name(f"{__package__}.{_READERS[stored['kind']]}")
+    reader = resolve_name(f"reserving_pipeline.models.{_READERS[stored['kind']]}")
     return reader(stored)
 
 
