@@ -147,9 +147,3 @@ def accidents_to_date(development: Development) -> Development | None:
     if book.has_unfinished_origin and book.origin_is_dated:
         return Development(book, development.measure, book.occurred_early)
     return None
-
-
-def earned_multiples(multiples: Array, shares: Array) -> Array:
-    """The latest origin's growth without its future accidents, given the book's earned shares."""
-    # An assumption about exposure must not turn a growing amount into a negative reserve.
-    return np.where(multiples >= 1, np.maximum(multiples * shares, 1.0), multiples * shares)

@@ -13,15 +13,10 @@ from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.models.base import Evidence, Model, Segments, Training
 from reserving_pipeline.models.credibility import CredibleFactors, credible_factors
-from reserving_pipeline.models.development import (
-    Development,
-    accidents_to_date,
-    developments,
-    earned_multiples,
-)
+from reserving_pipeline.models.development import Development, accidents_to_date, developments
 from reserving_pipeline.triangles.aggregate import cumulative_triangles
 from reserving_pipeline.triangles.chain_ladder import SegmentFactors, growth, segment_factors
-from reserving_pipeline.triangles.unfinished import earned_shares
+from reserving_pipeline.triangles.unfinished import earned_shares, evenly_earned
 
 FACTORS_TABLE, CREDIBILITY_TABLE = "factors", "credibility"
 
@@ -130,8 +125,7 @@ class CredibleChainLadder(SegmentedChainLadder):
             if early := accidents_to_date(self.developments[measure]):
                 by_origin[:, -1] = growth(self._credible(early).values, ages)[:, -1]
             else:
-                shares = earned_shares(self.book, measure)
-                by_origin[:, -1] = earned_multiples(by_origin[:, -1], shares)
+                by_origin[:, -1] = evenly_earned(self.book, by_origin[:, -1])
             multiples[measure] = by_origin.reshape(-1, len(ages))
         return multiples
 

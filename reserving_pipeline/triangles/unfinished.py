@@ -38,9 +38,16 @@ def measured_shares(whole_year: Array, early: Array) -> Array:
 def even_shares(book: Book, whole_year: Array) -> Array:
     """From the (segment, age - 1) factors of all accidents alone."""
     multiples = whole_year.cumprod(axis=-1)
+    return _shares(evenly_earned(book, multiples), multiples)
+
+
+def evenly_earned(book: Book, multiples: Array) -> Array:
+    """Multiples of the latest origin's amount, less those of accidents that have yet to happen."""
+    if not book.has_unfinished_origin:
+        return multiples
     evenly = multiples * book.grid.first_age / book.calendar.months
     # An assumption about exposure must not be what makes a reserve negative.
-    return _shares(np.maximum(evenly, np.minimum(multiples, 1.0)), multiples)
+    return np.maximum(evenly, np.minimum(multiples, 1.0))
 
 
 def _shares(to_date: Array, whole_year: Array) -> Array:

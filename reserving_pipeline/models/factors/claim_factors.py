@@ -10,9 +10,9 @@ from reserving_pipeline.book.arrays import Array, Codes
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.models.base import Evidence, Segments
-from reserving_pipeline.models.development import Development, accidents_to_date, earned_multiples
+from reserving_pipeline.models.development import Development, accidents_to_date
 from reserving_pipeline.models.factors.waiting_claims import WaitingClaims
-from reserving_pipeline.triangles.unfinished import earned_shares
+from reserving_pipeline.triangles.unfinished import evenly_earned
 
 # The factors of some claims at one step.
 StepFactors = Callable[[int, Codes], Array]
@@ -63,8 +63,7 @@ class ClaimFactors:
         latest = (age == 0) & (balance != 0)
         if early is None:
             self._grow(multiples, whole, np.flatnonzero(balance), ahead)
-            share = earned_shares(book, measure)[0, ahead]
-            multiples[latest] = earned_multiples(multiples[latest], share)
+            multiples[latest] = evenly_earned(book, multiples[latest])
         else:
             self._grow(multiples, whole, np.flatnonzero(balance * ~latest), ahead)
             self._grow(multiples, early, np.flatnonzero(latest), ahead)

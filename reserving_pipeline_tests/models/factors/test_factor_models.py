@@ -90,6 +90,24 @@ def test_falling_amounts_at_an_interim_close_match_one_chain_ladder(tmp_path):
         assert by_origin(name, training) == pytest.approx(by_origin("single", training))
 
 
+def test_the_unfinished_year_does_not_deepen_a_falling_segments_release(tmp_path):
+    """Fast kinds fall by a tenth in their second year, while the book as a whole doubles."""
+    book = patterned(2000)
+    slow = book.claims.filter(pl.col("kind").is_in(SLOW_KINDS))["id"].to_list()
+    step = pl.int_range(pl.len()).over("id")
+    second = pl.when(pl.col("id").is_in(slow)).then(900).otherwise(-10)
+    book.movements = book.movements.with_columns(
+        pl.col("date").dt.truncate("1y"),
+        paid=pl.when(step == 0).then(100).when(step == 1).then(second).otherwise(0),
+    )
+    book.claims = book.claims.with_columns(pl.col("origin").dt.year()).drop("reported")
+    training = book.training(tmp_path, SEPTEMBER)
+    fast = ~training.features["kind"].is_in(SLOW_KINDS).to_numpy()
+    for name in ("incumbent", "pattern_tree", "factor_trees"):
+        reserves = fit_model(name, training).project("paid")[fast & (training.book.age_index == 0)]
+        assert reserves == pytest.approx(-10, abs=0.5)
+
+
 def test_an_interim_close_leaves_out_accidents_still_to_come(tmp_path):
     """The accident quarter is a feature, and last-quarter claims have no first cell."""
     book = patterned()
