@@ -8,11 +8,9 @@ import numpy as np
 import polars as pl
 
 from reserving_pipeline.book.arrays import Array, Codes, Mask
-from reserving_pipeline.book.book import Book
+from reserving_pipeline.book.book import SNAPSHOT_SLACK_DAYS, Book
 from reserving_pipeline.book.periods import months_after
 from reserving_pipeline.book.settings.book import Measure
-
-_SNAPSHOT_TOLERANCE_DAYS = 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +52,7 @@ class Cutoff:
         if not taken:
             return False
         lag = (self.day - taken[-1]) - (self.later.as_of - self.later.snapshots[-1])
-        return abs(lag.days) <= _SNAPSHOT_TOLERANCE_DAYS
+        return abs(lag.days) <= SNAPSHOT_SLACK_DAYS
 
     @property
     def omits_latest_origin(self) -> bool:

@@ -2,17 +2,9 @@
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.triangles.aggregate import cumulative_triangles
-from reserving_pipeline.triangles.chain_ladder import segment_factors
-
-
-def developed_shares(factors: Array) -> Array:
-    """(..., age): each age's share of the last one, NaN where a later factor is 0."""
-    ahead = factors[..., ::-1].cumprod(axis=-1)[..., ::-1]
-    ahead = np.concatenate([ahead, np.ones((*factors.shape[:-1], 1))], axis=-1)
-    return np.divide(1.0, ahead, out=np.full(ahead.shape, np.nan), where=ahead != 0)
+from reserving_pipeline.triangles.chain_ladder import developed_shares, segment_factors
 
 
 def last_mature_origin(book: Book, mature_share: float) -> int:

@@ -9,7 +9,6 @@ import polars as pl
 from reserving_pipeline.book.arrays import Array, Codes
 from reserving_pipeline.features.columns import MISSING
 from reserving_pipeline.features.encoding import categories_of, is_categorical, sampled_rows
-from reserving_pipeline.features.maturity import developed_shares
 from reserving_pipeline.models.base import Segments, Training
 from reserving_pipeline.models.durations.fitting_sample import FittingSample, fitting_sample
 from reserving_pipeline.models.durations.selection import error_columns, holdout_errors
@@ -19,7 +18,7 @@ from reserving_pipeline.models.segments.rules import RuleTree
 from reserving_pipeline.models.segments.scope import Scope
 from reserving_pipeline.models.segments.stored import ADOPTED, segmentation_json
 from reserving_pipeline.triangles.aggregate import cumulative_triangles
-from reserving_pipeline.triangles.chain_ladder import segment_factors
+from reserving_pipeline.triangles.chain_ladder import developed_shares, segment_factors
 
 _DESCRIBED_CLAIMS = 100_000
 _LEAST_FOR_DURATION = 5

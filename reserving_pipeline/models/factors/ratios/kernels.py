@@ -7,12 +7,12 @@ sums of the residual, the denominator and the squared residual; then the sums of
 import math
 
 import numpy as np
-from numba import njit
 
 from reserving_pipeline.book.arrays import Array, Codes, Mask
+from reserving_pipeline.features.kernels import kernel
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def fill_histograms(
     codes: Codes,
     rows: Codes,
@@ -52,7 +52,7 @@ def fill_histograms(
                 cells[feature, code, k] += line[k]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def order_bins(cells: Array, ratios: int, categorical: bool, order: Codes, work: Array) -> int:
     """Puts the occupied bins of one feature in `order`, and returns how many there are.
 
@@ -94,7 +94,7 @@ def order_bins(cells: Array, ratios: int, categorical: bool, order: Codes, work:
     return used
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def best_cut(
     cells: Array,
     order: Codes,
@@ -155,7 +155,7 @@ def best_cut(
     return best, cut, left_is_larger
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def best_feature(
     cells: Array,
     features: Codes,
@@ -203,7 +203,7 @@ def best_feature(
     return best, chosen
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def descend(codes: Codes, parents: Codes, features: Codes, left: Mask, nodes: Codes) -> None:
     """Moves `nodes` from 0 to the leaves. Split s divides `parents[s]` into 2s + 1 and 2s + 2."""
     for split in range(len(parents)):
