@@ -38,7 +38,7 @@ class Ranking:
 def rank_models(
     backtest: Backtest, project: Project, reserves: pl.DataFrame | None = None
 ) -> Ranking:
-    """Given today's `reserves` by model and measure, a change must also move their total."""
+    """Given today's `reserves` by model and measure, the move of their total is judged too."""
     scores = ranked_scores(backtest)
     sums = (
         scores.drop_nulls("error_rank")

@@ -8,14 +8,24 @@ import polars as pl
 
 from reserving_pipeline.backtest.gains import cohort_products, gains, total_products
 from reserving_pipeline.backtest.run import Backtest
+from reserving_pipeline.backtest.totals import Totals, compare_totals
 from reserving_pipeline.book.arrays import Array, Codes
 from reserving_pipeline.book.project import Project
-from reserving_pipeline.models.registry import INCUMBENT
+from reserving_pipeline.models.registry import INCUMBENT, SINGLE
 
 # Of the squared error that the best challenger removes, the share that makes another its peer.
 _NEARLY_AS_GOOD = 0.8
 _KEEP = "Keep the incumbent segmentation:"
-_FIGURES = ("systematic_error", "gain", "gain_low", "gain_high", "total_error", "total_error_se")
+_FIGURES = (
+    "systematic_error",
+    "gain",
+    "gain_low",
+    "gain_high",
+    "total_error",
+    "total_error_se",
+    "cutoff_error",
+    "reserve_change",
+)
 
 
 class Verdict(StrEnum):
@@ -23,6 +33,7 @@ class Verdict(StrEnum):
     SHORTLISTED = "shortlisted"
     BETTER = "better"
     WORSE_IN_TOTAL = "worse in total"
+    UNSUPPORTED = "beyond its tests"
     SLIGHT = "gain too small"
     NOISE = "within noise"
     WORSE = "worse"
@@ -51,12 +62,14 @@ def recommend(
         gains(products, incumbent, settings.confidence, project.book.seed)
         for products in (in_total + cohort_products(lots), in_total)
     )
+    compared = compare_totals(backtest, reserves)
     obstacles = {
         Verdict.IN_USE: np.arange(len(models)) == incumbent,
         Verdict.WORSE: overall.high < 0,
         Verdict.NOISE: overall.low <= 0,
         Verdict.SLIGHT: overall.gain < settings.minimum_gain,
         Verdict.WORSE_IN_TOTAL: total.high < 0,
+        Verdict.UNSUPPORTED: compared.is_untested(settings.minimum_gain),
     }
     verdicts = np.select(list(obstacles.values()), list(obstacles), Verdict.BETTER)
     by_lot = lots.errors[..., 0] / lots.scale
@@ -67,32 +80,27 @@ def recommend(
         shortlist = _shortlist(better, saved, totals, 2 * noise[incumbent] + settings.minimum_gain)
         chosen = _middle(shortlist, saved, totals)
         verdicts[shortlist] = Verdict.SHORTLISTED
-        finding = (
-            f"cut the systematic error of the {backtest.measure} back-tests from "
-            f"{overall.error[incumbent]:.1%} to {overall.error[chosen]:.1%}, which is beyond noise"
-        )
-        move = _move(reserves, backtest, models[chosen])
-        if move is not None and abs(move) < settings.minimum_gain:
-            reason = (
-                f"{_KEEP} {models[chosen]} {finding}, but it would only share the reserve "
-                f"differently between cohorts. The total would move by {move:+.1%}."
-            )
-            chosen = incumbent
+        if objection := _objection(backtest, project, compared, chosen):
+            chosen, reason = incumbent, f"{_KEEP} {objection}"
         else:
-            reason = (
-                f"Model {models[chosen]} is recommended over the incumbent: it {finding}. In total "
-                f"its error was {totals[chosen]:+.1%} against {totals[incumbent]:+.1%}"
-                + ("." if move is None else f", and it moves today's reserve by {move:+.1%}.")
-            )
+            reason = _why(backtest, compared, chosen, reserves)
     else:
         chosen = incumbent
         challengers = np.flatnonzero(verdicts != Verdict.IN_USE)
         best = challengers[np.argmax(overall.low[challengers])]
-        reason = _why_not(backtest, project, models[best], verdicts[best], overall.gain[best])
+        reason = _why_not(backtest, project, compared, best, verdicts[best], overall.gain[best])
     verdicts[chosen] = Verdict.RECOMMENDED
-    figures = (overall.error, overall.gain, overall.low, overall.high, totals, noise)
+    figures: tuple[Array, ...] = (
+        overall.error,
+        overall.gain,
+        overall.low,
+        overall.high,
+        totals,
+        noise,
+    )
+    figures += (compared.miss, compared.move)
     evidence = {"model": models, **dict(zip(_FIGURES, figures, strict=True)), "verdict": verdicts}
-    return Recommendation(models[chosen], reason, pl.DataFrame(evidence))
+    return Recommendation(models[chosen], reason, pl.DataFrame(evidence, nan_to_null=True))
 
 
 def _shortlist(better: Codes, saved: Array, totals: Array, tolerance: float) -> Codes:
@@ -113,18 +121,71 @@ def _middle(shortlist: Codes, saved: Array, totals: Array) -> int:
     return int(middle[np.argmax(saved[middle].round(12))])
 
 
-def _move(reserves: pl.DataFrame | None, backtest: Backtest, model: str) -> float | None:
-    """The change of today's total reserve, as a share of the incumbent's."""
-    if reserves is None:
+def _misses(backtest: Backtest, totals: Totals, model: int) -> str:
+    incumbent = totals.miss[backtest.models.index(INCUMBENT)]
+    return f"{totals.miss[model]:.1%} on average, against the incumbent's {incumbent:.1%}"
+
+
+def _objection(backtest: Backtest, project: Project, totals: Totals, model: int) -> str | None:
+    """A change must move the total, and the back-tests must speak for that move."""
+    least, move = project.backtest.minimum_gain, totals.move[model]
+    finding = f"{backtest.models[model]} did better in the {backtest.measure} back-tests"
+    if abs(move) < least:
+        return (
+            f"{finding}, but it would only share the reserve differently between cohorts. "
+            f"The total would move by {move:+.1%}."
+        )
+    if np.isnan(move) or _was_closer(backtest, totals, model):
         return None
-    new, old = (
-        float(reserves.filter(model=name, measure=backtest.measure)["reserve"].sum())
-        for name in (model, INCUMBENT)
+    # A shift in the mix shows at every cut-off, even where a trend hides it from the total.
+    if totals.narrowest[model] >= least:
+        return None
+    return (
+        f"{finding} by cohort only: it missed the total by {_misses(backtest, totals, model)}, and "
+        f"was not steadily {_side(move)} it. That does not justify moving the reserve "
+        f"by {move:+.1%}."
     )
-    return (new - old) / abs(old) if old else None
 
 
-def _why_not(backtest: Backtest, project: Project, nearest: str, verdict: str, gain: float) -> str:
+def _was_closer(backtest: Backtest, totals: Totals, model: int) -> bool:
+    return bool(totals.miss[model] < totals.miss[backtest.models.index(INCUMBENT)])
+
+
+def _side(move: float) -> str:
+    return "above" if move > 0 else "below"
+
+
+def _why(backtest: Backtest, totals: Totals, model: int, reserves: pl.DataFrame | None) -> str:
+    name, move = backtest.models[model], totals.move[model]
+    sentences = [
+        f"Model {name} is recommended over the incumbent: its gain in the {backtest.measure} "
+        f"back-tests is beyond noise. It missed the total by {_misses(backtest, totals, model)}."
+    ]
+    if not np.isnan(move):
+        sentences.append(f"It moves today's reserve by {move:+.1%}.")
+        if not _was_closer(backtest, totals, model):
+            sentences.append(
+                f"The case rests on cohorts: it was {_side(move)} the incumbent at every cut-off."
+            )
+    if reserves is not None and name != SINGLE and _has_one_segment(reserves, name):
+        sentences.append("It has no segments to adopt, so use it as a check on the booking.")
+    return " ".join(sentences)
+
+
+def _has_one_segment(reserves: pl.DataFrame, model: str) -> bool:
+    return "segment" in reserves.columns and reserves.filter(model=model)["segment"].n_unique() == 1
+
+
+def _why_not(
+    backtest: Backtest, project: Project, totals: Totals, model: int, verdict: str, gain: float
+) -> str:
+    nearest = backtest.models[model]
+    if verdict == Verdict.UNSUPPORTED:
+        return (
+            f"{_KEEP} {nearest} did better in the back-tests, but would move today's reserve by "
+            f"{totals.move[model]:+.1%}. At no cut-off was it more than {totals.widest[model]:.1%} "
+            f"{_side(totals.move[model])} the incumbent, so that is untested."
+        )
     if verdict == Verdict.WORSE_IN_TOTAL:
         return f"{_KEEP} {nearest} was better by cohort, but clearly worse in total."
     if verdict == Verdict.SLIGHT:

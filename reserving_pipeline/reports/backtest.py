@@ -29,6 +29,8 @@ _TITLES = {
     "next_year": "Next year",
 }
 _MOST_FEATURES = 8
+# From the lowest model's reserve to the highest's, as a share of the incumbent's.
+_WIDE_SPREAD = 1.0
 
 
 def backtest_chapter(backtest: Backtest, ranking: Ranking) -> Chapter:
@@ -41,6 +43,7 @@ def backtest_chapter(backtest: Backtest, ranking: Ranking) -> Chapter:
             f"{'much' if bias > 0 else 'little'} {backtest.measure} movement, more than chance "
             "explains."
         )
+    alerts += _disagreement(backtest, ranking)
     blocks += [Text(alert) for alert in alerts]
     if backtest.cutoffs:
         blocks += [_ranking_table(backtest, ranking), *_shortlist(ranking)]
@@ -60,6 +63,21 @@ def backtest_chapter(backtest: Backtest, ranking: Ranking) -> Chapter:
     )
 
 
+def _disagreement(backtest: Backtest, ranking: Ranking) -> list[str]:
+    moves = ranking.table.select("model", "reserve_change").drop_nulls()
+    moves = moves.sort("reserve_change", maintain_order=True)
+    if moves.is_empty():
+        return []
+    (lowest, low), (highest, high) = moves.row(0), moves.row(-1)
+    if high - low <= _WIDE_SPREAD:
+        return []
+    return [
+        f"The models disagree widely: against the incumbent's {backtest.measure} reserve they "
+        f"range from {low:+.0%} ({lowest}) to {high:+.0%} ({highest}). Check that the extract "
+        "holds every open claim, and rely on no one model."
+    ]
+
+
 def _ranking_table(backtest: Backtest, ranking: Ranking) -> Table:
     table = ranking.table
     challenger = pl.col("model") != INCUMBENT
@@ -70,6 +88,7 @@ def _ranking_table(backtest: Backtest, ranking: Ranking) -> Table:
         pl.col("total_error").alias("Error in total"),
         pl.col("systematic_error").alias("Systematic error"),
         pl.when(challenger).then("gain").alias("Gain"),
+        pl.when(challenger).then("reserve_change").alias("Today's reserve"),
         pl.col("verdict").alias("Verdict"),
     )
     return Table(
@@ -78,8 +97,9 @@ def _ranking_table(backtest: Backtest, ranking: Ranking) -> Table:
         f"(lower is better) ignores noise, so it does not decide. Errors are shares of the "
         f"{backtest.measure} movement that followed; a negative one is a shortfall. "
         "The systematic error covers the total and every feature's cohorts, less what chance "
-        "explains.",
-        {"Error in total": SIGNED_PERCENT, "Systematic error": PERCENT, "Gain": SIGNED_PERCENT},
+        "explains, so 0% means none beyond chance. Today's reserve is against the incumbent's.",
+        dict.fromkeys(("Error in total", "Gain", "Today's reserve"), SIGNED_PERCENT)
+        | {"Systematic error": PERCENT},
         tones=["good" if chosen else "neutral" for chosen in table["recommended"]],
     )
 
@@ -175,10 +195,13 @@ def _method(backtest: Backtest, ranking: Ranking) -> Details:
                     "Claims are resampled in the same way for all models, which gives an interval "
                     "for each gain. The more challengers, the wider the intervals.",
                     "A challenger qualifies if its gain is beyond noise, is large enough to "
-                    "matter, and its total is not clearly worse than the incumbent's.",
+                    "matter, its total is not clearly worse than the incumbent's, and today's "
+                    "reserve is not far beyond anything it did in the back-tests.",
                     "Those nearly as good as the best are shortlisted, and the one with the middle "
                     "prediction is chosen: a few bad years flatter the highest, and a few good "
                     "ones the lowest.",
+                    "The incumbent stays if that model would hardly move the total reserve, or if "
+                    "its totals were neither closer nor steadily on the same side as today.",
                     "A recommendation changes no booked figure.",
                 ]
             )

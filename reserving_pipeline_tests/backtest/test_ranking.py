@@ -11,6 +11,7 @@ from reserving_pipeline.backtest.ranking import rank_models
 from reserving_pipeline.backtest.run import run_backtest
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.ingest.intake import load_book
+from reserving_pipeline.reports.backtest import backtest_chapter
 from reserving_pipeline_tests.books import triangle_project
 
 CHALLENGERS = [f"line_of_business+{name}" for name in ("region", "contract", "channel")]
@@ -53,14 +54,38 @@ def with_errors(backtest, biases, incumbent=(0.0, 0.0), noise=0.002):
     cohorts = np.array(list(biases.values()))[:, None, :] / 2 / LOTS + chance - chance.mean(axis=0)
     errors = np.concatenate([cohorts.sum(axis=-1, keepdims=True), cohorts], axis=-1)
     lots = LotErrors(errors, np.array([0, 1, 1]), np.array([1, 0.5, 0.5]), 1.0)
-    return replace(backtest, models=list(biases), lots=lots)
+    backtest = replace(backtest, models=list(biases), lots=lots)
+    return with_totals(backtest, {model: [1 + np.mean(own)] * 2 for model, own in biases.items()})
+
+
+def with_totals(backtest, predicted):
+    """Two cut-offs, each followed by half of the movement; `predicted` are multiples of it."""
+    rows = [
+        (model, "paid", date(year, 12, 31), "2016", multiple / 2, 0.5)
+        for model in backtest.models
+        for year, multiple in zip((2017, 2018), predicted.get(model, (1, 1)), strict=True)
+    ]
+    return replace(backtest, run_offs=pl.DataFrame(rows, backtest.run_offs.schema, orient="row"))
+
+
+def reserves_of(reserve, segments=("x", "y")):
+    rows = [("single", "all", 100.0), ("incumbent", "all", 100.0)]
+    rows += [("a", segment, reserve / len(segments)) for segment in segments]
+    frame = pl.DataFrame(rows, ["model", "segment", "reserve"], orient="row")
+    return frame.with_columns(measure=pl.lit("paid"))
 
 
 @pytest.mark.parametrize(
     ("challenger", "incumbent", "noise", "verdict", "reason"),
     [
-        ((0, 0), (-0.1, -0.1), 0.002, "recommended", "+0.0% against -10.0%."),
-        ((0, 0), (-0.3, 0.3), 0.002, "recommended", "from 30.0% to 0.0%"),
+        (
+            (0, 0),
+            (-0.1, -0.1),
+            0.002,
+            "recommended",
+            "0.0% on average, against the incumbent's 10.0%",
+        ),
+        ((0, 0), (-0.3, 0.3), 0.002, "recommended", "is beyond noise"),
         ((0, 0), (-0.1, -0.1), 0.05, "within noise", "beyond noise"),
         ((-0.09, -0.09), (-0.1, -0.1), 0.002, "gain too small", "less than the 2.0%"),
         ((0.1, 0.1), (-0.3, 0.3), 0.002, "worse in total", "clearly worse in total"),
@@ -74,7 +99,7 @@ def test_a_change_needs_a_clear_material_gain_that_spares_the_total(
     assert ranking.table.filter(model="a")["verdict"].item() == verdict
     assert ranking.table.filter("recommended")["model"].to_list() == [ranking.recommended]
     assert ranking.recommended == ("a" if verdict == "recommended" else "incumbent")
-    assert reason in ranking.reason.replace("-0.0%", "+0.0%")
+    assert reason in ranking.reason
 
 
 @pytest.mark.parametrize(
@@ -98,18 +123,41 @@ def test_the_incumbents_shortfall_is_flagged_only_beyond_chance(plain, noise, bi
 
 
 @pytest.mark.parametrize(
-    ("reserve", "recommended", "reason"),
-    [(101.0, "incumbent", "total would move by +1.0%"), (88.0, "a", "reserve by -12.0%")],
+    ("incumbent", "challenger", "reserve", "recommended", "reason"),
+    [
+        ((0.9, 0.9), (1, 1), 101, "incumbent", "total would move by +1.0%"),
+        ((0.9, 0.9), (1, 1), 130, "a", "moves today's reserve by +30.0%"),
+        ((0.9, 0.9), (1, 1), 160, "incumbent", "more than 11.1% above the incumbent"),
+        ((0.9, 0.9), (1, 1), 88, "incumbent", "more than 0.0% below the incumbent"),
+        ((1, 1), (1.1, 0.9), 115, "incumbent", "by cohort only: it missed the total by 10.0%"),
+        ((1, 1), (0.95, 0.94), 88, "a", "below the incumbent at every cut-off"),
+    ],
+    ids=["slight", "closer", "far beyond", "other way", "errors cancel", "steady"],
 )
-def test_a_gain_by_cohort_brings_a_change_only_if_todays_total_moves(
-    plain, reserve, recommended, reason
+def test_the_backtests_must_speak_for_the_move_of_todays_reserve(
+    plain, incumbent, challenger, reserve, recommended, reason
 ):
-    reserves = pl.DataFrame(
-        {"model": ["incumbent", "a"], "measure": "paid", "reserve": [100.0, reserve]}
-    )
-    ranking = rank_models(with_errors(plain, {"a": (0, 0)}, (-0.3, 0.3)), Project(), reserves)
+    backtest = with_errors(plain, {"a": (0, 0)}, (-0.3, 0.3))
+    backtest = with_totals(backtest, {"incumbent": incumbent, "a": challenger})
+    ranking = rank_models(backtest, Project(), reserves_of(reserve))
     assert ranking.recommended == recommended
     assert reason in ranking.reason
+
+
+@pytest.mark.parametrize("segments", [("all",), ("x", "y")])
+def test_the_reason_says_when_there_are_no_segments_to_adopt(plain, segments):
+    backtest = with_errors(plain, {"a": (0, 0)}, (-0.1, -0.1))
+    ranking = rank_models(backtest, Project(), reserves_of(115, segments))
+    assert ranking.recommended == "a"
+    assert ("no segments to adopt" in ranking.reason) == (len(segments) == 1)
+
+
+@pytest.mark.parametrize(("reserve", "alerts"), [(150, 0), (250, 1)])
+def test_models_that_disagree_by_more_than_the_reserve_raise_an_alert(plain, reserve, alerts):
+    backtest = with_errors(plain, {"a": (0, 0)})
+    chapter = backtest_chapter(backtest, rank_models(backtest, Project(), reserves_of(reserve)))
+    assert len(chapter.alerts) == alerts
+    assert all("to +150% (a)" in alert for alert in chapter.alerts)
 
 
 def total_gains(errors, seed=0):
