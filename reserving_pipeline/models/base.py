@@ -92,7 +92,7 @@ class Fitted(Protocol):
     def project(self, measure: Measure, periods: int | None = None) -> Array:
         """Per claim: the expected movement over so many periods, by default to the last age.
 
-        It includes a share of the claims still unreported, and no accident after the valuation date.
+        It includes a share of the unreported claims, and no accident after the valuation date.
         """
         ...
 

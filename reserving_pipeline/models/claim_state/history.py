@@ -100,6 +100,10 @@ class History:
         known = self._versions["since"][self._first_version] - book.origin_index
         self.known_age: Codes = np.maximum(known, 0)
         self._levels = self._price_levels()
+        # A first snapshot does not show when a claim last moved. If no later one has a future to
+        # learn from, today's states must be described as those were.
+        past, year = book.observed[0, :-1], book.calendar.periods_per_year
+        self._knows_timing = past.all() or (past[year:] & past[:-year]).any()
 
     @property
     def has_status(self) -> bool:
@@ -148,11 +152,12 @@ class History:
         version, is_open, paid, held = self._standing(claim, age)
         balance, year_before = self._lead.balance(claim, age), age - per_year
         recent = np.where(
-            (year_before < 0) | book.observed[origin, np.maximum(year_before, 0)],
+            (year_before < 0) | (book.observed[origin, year_before.clip(0)] & self._knows_timing),
             balance - self._lead.balance(claim, year_before),
             # A first snapshot's balance built up over the claim's whole life.
             balance * per_year / (age + 1),
         )
+        quiet = self._lead.quiet(claim, age)
         month = month_number(book.as_of) - (book.age_index[claim] - age) * book.calendar.months
         return States(
             claim,
@@ -163,7 +168,7 @@ class History:
             held,
             np.abs(recent),
             self._levels[origin, age],
-            self._lead.quiet(claim, age),
+            quiet if self._knows_timing else np.minimum(quiet, 0),
             month - self._versions["notified"][self._first_version[claim]],
         )
 

@@ -175,6 +175,7 @@ def _learn_scores(book: Book, sample: Sample, features: list[Trait]) -> _Scores:
     year_on = past.age + book.calendar.periods_per_year
     balances = book.increments(book.measures[0])[sample.latest.claim].toarray().cumsum(axis=1)
     seen = past.is_open & (year_on <= sample.latest.age[sample.position])
+    seen &= book.observed[book.origin_index[past.claim], year_on.clip(max=size - 1)]
     before, after = (
         balances[sample.position, age.clip(max=size - 1)] for age in (past.age, year_on)
     )

@@ -6,6 +6,7 @@ the fitted amounts equal the actual ones in total for each pair of ages.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -65,6 +66,7 @@ def regress_backwards(
     latest = regressors(sample.latest, latest_score, measure)
     movements = book.increments(measure)[sample.latest.claim].toarray()
     last_moved = ((movements != 0) * np.arange(size)).max(axis=1)
+    _spread_over_gaps(book, movements, book.origin_index[sample.latest.claim])
     starts = np.searchsorted(sample.past.age, np.arange(size + 1))
     coefficients, credibility = np.zeros((size, REGRESSORS, size)), np.zeros(size)
     for age in range(size - 2, -1, -1):
@@ -83,6 +85,16 @@ def regress_backwards(
         reached = sample.latest.age == age
         movements[reached, age + 1 :] = latest[reached] @ own
     return Regressions(coefficients, credibility, movements.cumsum(axis=1))
+
+
+def _spread_over_gaps(book: Book, movements: Array, origin: Codes) -> None:
+    """In place. After a missing snapshot, one cell holds the movement of several periods."""
+    seen = np.flatnonzero(book.observed[0])
+    for before, after in pairwise(seen):
+        if after - before > 1:
+            rows = np.flatnonzero(origin <= before)
+            ages = np.arange(before + 1, after + 1) - origin[rows, None]
+            movements[rows[:, None], ages] = movements[rows[:, None], ages].mean(axis=1)[:, None]
 
 
 def _regression(x: Array, weight: Array, later: Array, moved: Mask) -> Array:

@@ -55,10 +55,9 @@ def _projected(
     def by_cell(amounts: Array) -> Array:
         return np.bincount(cell, amounts * include, size * size).reshape(size, size).astype(float)
 
-    # Claims in a first snapshot were not all reported in its period.
-    diagonal = np.add.outer(np.arange(size), np.arange(size))
-    telling = (diagonal > diagonal[book.observed].min()) & (diagonal < size)
-    telling[:, 0] = False
+    # Claims new to a first snapshot, or to one after a gap, were not all reported in its period.
+    telling = np.zeros((size, size), dtype=bool)
+    telling[:, 1:] = book.observed[:, 1:] & book.observed[:, :-1]
     arriving = by_cell(exposure)
     known = arriving.cumsum(axis=1)
     lateness = _lateness(by_cell(np.ones(len(book))), telling, book.calendar.periods_per_year)

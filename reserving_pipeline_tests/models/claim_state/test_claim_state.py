@@ -127,6 +127,36 @@ def test_a_first_snapshot_is_not_taken_for_one_period(tmp_path):
     assert reserve == pytest.approx(40 * 375, rel=0.02)
 
 
+def seen_at(book, years):
+    """The book as year-end snapshots of those years would give it."""
+    days = pl.Series([date(year, 12, 31) for year in years])
+
+    def next_snapshot(column):
+        return days.gather(days.search_sorted(column)).alias(column.name)
+
+    return replace(
+        book,
+        snapshots=tuple(days),
+        movements=book.movements.with_columns(next_snapshot(book.movements["date"])),
+        versions=book.versions.with_columns(next_snapshot(book.versions["since"])),
+    )
+
+
+def test_a_missing_snapshot_is_not_taken_for_a_year_without_payments(tmp_path):
+    book = regular_book(tmp_path, {"even": (3, 0, [100, 60, 60, 60], [40] * 4)})
+    fitted = fit_claim_state(training_of(seen_at(book, [2016, 2018, 2019])))
+    assert fitted.project("paid", 1).sum() == pytest.approx(3 * 40 * 60, rel=0.02)
+    assert not fitted.unreported["paid"].any()
+
+
+def test_two_snapshots_are_enough_for_the_right_reserve(tmp_path):
+    simulated = simulate_book(6000, 2, "stable")
+    book = load_book(load_project(write_book(simulated, tmp_path, "parquet")), simulated.as_of)
+    book = replace(seen_at(book, [2024, 2025]), categorical=(), numeric=())
+    reserve = fit_claim_state(training_of(book)).project("paid").sum()
+    assert reserve == pytest.approx(simulated.true_reserve(), rel=0.1)
+
+
 def test_claims_with_no_amount_yet_follow_their_origins_prices(tmp_path):
     kinds = {
         f"{name}{year}": (
