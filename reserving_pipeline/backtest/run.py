@@ -1,5 +1,6 @@
 """The back-test: every model refitted at earlier dates, and set against what followed."""
 
+import gc
 from dataclasses import dataclass
 from datetime import date
 
@@ -76,6 +77,9 @@ def run_backtest(
                     f"{CLOSED_TESTS[years]} is not run: no claim that was known at {cutoff.day} "
                     "is recorded as closed."
                 )
+        # A Training and the work it shares refer to each other, and hold gigabytes on a large book.
+        del training, cutoff
+        gc.collect()
     rows = pl.concat(parts).sort(
         pl.col("model").cast(pl.Enum(models)),
         pl.col("measure").cast(pl.Enum(book.measures)),

@@ -160,9 +160,14 @@ class Book:
 
     def balance(self, measure: Measure, age: int | None = None) -> Array:
         """Each claim's cumulative amount at an age of the grid, by default its latest."""
-        last = self.grid.size - 1 if age is None else age
-        so_far = (np.arange(self.grid.size) <= last).astype(float)
+        if age is None:
+            return self._latest_balances[measure].copy()
+        so_far = (np.arange(self.grid.size) <= age).astype(float)
         return self.without_dust(self.increments(measure) @ so_far)
+
+    @cached_property
+    def _latest_balances(self) -> dict[Measure, Array]:
+        return {measure: self.balance(measure, self.grid.size - 1) for measure in self.measures}
 
     def closed_at(self, day: date) -> pl.Series:
         """Per claim: whether it stood closed on a day. Null where that was not known then."""

@@ -18,18 +18,15 @@ def duration_indicators(book: Book) -> pl.DataFrame:
     """
     start = book.calendar.first_month(book.grid.first_period)
     starts = start + book.origin_index * book.calendar.months
-    months = month_numbers(pl.col("date")) - pl.Series(starts[book.movements["claim"].to_numpy()])
-    quarterly = (
-        book.movements.lazy()
-        .with_columns(quarter=(months // 3).clip(0) + 1)
-        .group_by("claim", "quarter", maintain_order=True)
-        .agg(pl.col(book.measures).sum())
-        .collect()
-    )
-    claim, years = quarterly["claim"].to_numpy(), quarterly["quarter"].to_numpy() / 4
+    claim = book.movements["claim"].to_numpy()
+    months = book.movements.select(month_numbers(pl.col("date"))).to_series().to_numpy()
+    quarter = np.maximum(months - starts[claim], 0) // 3 + 1
+    # Movements are sorted by claim and date, so each claim's quarter is one run of rows.
+    runs = np.flatnonzero(np.diff(claim, prepend=-1) | np.diff(quarter, prepend=0))
+    claim, years = claim[runs], quarter[runs] / 4
     columns = {name: np.full(len(book), np.nan) for name in INDICATORS}
     for measure in (measure for measure in MEASURES if measure in book.measures):
-        amounts = quarterly[measure].to_numpy()
+        amounts = np.add.reduceat(book.movements[measure].to_numpy(), runs)
         weighted = np.bincount(claim, amounts * years, len(book))
         total = np.bincount(claim, amounts, len(book))
         largest = np.zeros(len(book))

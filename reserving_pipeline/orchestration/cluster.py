@@ -35,7 +35,7 @@ def cluster_executor(workspace: Workspace) -> dg.ExecutorDefinition:
                     workspace, run.job_name, run.tags.get("dagster/partition"), run.run_id
                 )
 
-            scoped = RunScoped.__new__(RunScoped)
+            scoped: Any = RunScoped.__new__(RunScoped)
             vars(scoped).update(vars(plan_context))
             return super().execute(scoped, execution_plan)
 
@@ -51,7 +51,7 @@ def portable_job(
     """`run_id` keeps a worker from reusing what it built for another run."""
     project = workspace.project
     settings = project.model_dump_json(exclude_unset=True)
-    arguments = (
+    arguments: Any = (
         settings,
         str(project.file),
         str(workspace.out),

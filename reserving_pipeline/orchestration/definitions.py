@@ -2,10 +2,12 @@
 
 import warnings
 from datetime import date
+from typing import Any
 
 import dagster as dg
 
-from reserving_pipeline.orchestration.assets import data, models
+from reserving_pipeline.book.errors import InputError
+from reserving_pipeline.orchestration.assets import challenge, close, data, models, report, severity
 from reserving_pipeline.orchestration.automation import changed_files_sensor, quarterly_schedule
 from reserving_pipeline.orchestration.cluster import cluster_executor
 from reserving_pipeline.orchestration.partitions import valuation_quarters
@@ -20,6 +22,8 @@ def build_definitions(workspace: Workspace, including: date | None = None) -> dg
     warnings.filterwarnings("ignore", category=dg.PreviewWarning)
     warnings.filterwarnings("ignore", category=dg.BetaWarning)
     project = workspace.project
+    if not (project.claims or project.events or project.sites):
+        raise InputError(f"{project.file.name} needs a [claims], an [events] or a [sites] table.")
     parts = [
         dg.Definitions(
             resources={
@@ -36,12 +40,10 @@ def build_definitions(workspace: Workspace, including: date | None = None) -> dg
         parts.append(_claims_definitions(workspace, including))
     if project.events or project.sites:
         parts.append(_catastrophe_definitions())
-    return dg.Definitions.merge(*parts, dg.Definitions())
+    return dg.Definitions.merge(*parts)
 
 
 def _claims_definitions(workspace: Workspace, including: date | None) -> dg.Definitions:
-    from reserving_pipeline.orchestration.assets import challenge, close, report, severity
-
     quarters = valuation_quarters(workspace.project, including)
     names = workspace.models
     assets = [
@@ -68,12 +70,13 @@ def _claims_definitions(workspace: Workspace, including: date | None) -> dg.Defi
 
 
 def _catastrophe_definitions() -> dg.Definitions:
+    # Only a project with a portfolio pays for loading its learners.
     from reserving_pipeline.orchestration.assets import catastrophe
 
     job = _job(PRICE, "price_report", "Site rates and treaty prices.")
     return dg.Definitions(assets=catastrophe.ASSETS, jobs=[job])
 
 
-def _job(name: str, last_asset: str, description: str) -> "dg.JobDefinition":
+def _job(name: str, last_asset: str, description: str) -> Any:
     selection = dg.AssetSelection.assets(last_asset).upstream().required_multi_asset_neighbors()
-    return dg.define_asset_job(name, selection, description=description)  # type: ignore[return-value]
+    return dg.define_asset_job(name, selection, description=description)

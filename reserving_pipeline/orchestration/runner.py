@@ -57,7 +57,7 @@ def run_job(
         job.execute_in_process(
             run_config=_QUIET,
             instance=instance,
-            partition_key=as_of and as_of.isoformat(),
+            partition_key=as_of.isoformat() if as_of else None,
             run_id=run_id,
             tags=_TAGS,
         )

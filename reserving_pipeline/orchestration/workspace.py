@@ -1,5 +1,6 @@
 """What a run works on: one project, one output folder, and the state of its input files."""
 
+import gc
 import hashlib
 from dataclasses import dataclass, field
 from datetime import date
@@ -71,12 +72,14 @@ class Workspace:
         return hashlib.sha256("\n".join(parts).encode()).hexdigest()[:16]
 
     def require_unchanged(self) -> None:
-        for then, now in zip(self._at_start, (self.file_states(), self._hashes()), strict=True):
-            if changed := sorted(f.name for f in {*then, *now} if then.get(f) != now.get(f)):
-                raise ReservingError(
-                    f"{', '.join(changed)} changed during the run, so nothing was published. "
-                    "Run it again."
-                )
+        states, hashes = self._at_start
+        touched = states.items() ^ self.file_states().items()
+        altered = hashes.items() ^ self._hashes().items()
+        if changed := sorted({file.name for file, _ in touched | altered}):
+            raise ReservingError(
+                f"{', '.join(changed)} changed during the run, so nothing was published. "
+                "Run it again."
+            )
 
     def training(
         self, book: Book, prepared: PreparedFeatures, indicators: pl.DataFrame
@@ -85,3 +88,8 @@ class Workspace:
         if self._training is None or self._training.book is not book:
             self._training = Training(book, self.project, prepared, indicators)
         return self._training
+
+    def forget_training(self) -> None:
+        """Frees the models' shared work, before a step that needs the memory."""
+        self._training = None
+        gc.collect()

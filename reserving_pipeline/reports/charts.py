@@ -4,11 +4,13 @@ import base64
 import io
 import warnings
 from collections.abc import Callable
+from typing import Any
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, PercentFormatter
 
 from reserving_pipeline.reports.page import Chart, compact
@@ -27,7 +29,7 @@ PALETTE = (
     "#94b33a",
 )
 
-_STYLE = {
+_STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "reserving",
     "font.family": "sans-serif",
@@ -35,7 +37,7 @@ _STYLE = {
     "font.size": 9,
     # A category such as "$5 to $10" is text, not a formula.
     "text.parse_math": False,
-    "axes.prop_cycle": mpl.cycler(color=PALETTE),
+    "axes.prop_cycle": cycler(color=PALETTE),
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.edgecolor": GREY,

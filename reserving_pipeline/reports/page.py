@@ -78,7 +78,7 @@ class Figures:
 
 @dataclass(frozen=True)
 class Table:
-    """Numbers are MONEY unless `formats` says otherwise. Rows past `most` are counted, not shown."""
+    """Numbers are MONEY unless `formats` says otherwise. Rows past `most` are only counted."""
 
     frame: pl.DataFrame
     caption: str = ""

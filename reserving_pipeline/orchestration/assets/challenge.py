@@ -30,6 +30,7 @@ def data_profile(
 @dg.asset(deps=["reserves"], group_name="challenge")
 def backtest(workspace: dg.ResourceParam[Workspace], book: Book) -> Backtest:
     """One row per model, measure, test, cut-off and origin. Each cut-off is fitted anew."""
+    workspace.forget_training()
     return run_backtest(book, workspace.project, workspace.models)
 
 
