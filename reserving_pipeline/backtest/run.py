@@ -1,6 +1,5 @@
 """The back-test: every model refitted at earlier dates, and set against what followed."""
 
-import gc
 from dataclasses import dataclass
 from datetime import date
 
@@ -77,9 +76,7 @@ def run_backtest(
                     f"{CLOSED_TESTS[years]} is not run: no claim that was known at {cutoff.day} "
                     "is recorded as closed."
                 )
-        # A Training and the work it shares refer to each other, and hold gigabytes on a large book.
-        del training, cutoff
-        gc.collect()
+        training.forget()
     rows = pl.concat(parts).sort(
         pl.col("model").cast(pl.Enum(models)),
         pl.col("measure").cast(pl.Enum(book.measures)),
@@ -160,6 +157,7 @@ def _closed_claims(cutoff: Cutoff, training: Training, models: list[str]) -> lis
             predicted = cutoff.placed(_projected(model, fitted, measure, cutoff, None), among)
             test = CLOSED_TESTS[cutoff.years]
             parts.append(_rows(model, measure, test, cutoff, predicted, outcome))
+    chosen.forget()
     return parts
 
 

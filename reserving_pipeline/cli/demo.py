@@ -46,7 +46,9 @@ def demo(
     console.print(f"Simulated a book: {project.file}")
     results = folder if out else project.default_out
     # A quick earlier close gives the main one something to be compared with.
+    untested = project.backtest.model_copy(update={"years": 0})
+    quick = project.with_models([]).model_copy(update={"backtest": untested})
     with step_progress(f"Closing {PREVIOUS_CLOSE}") as progress:
-        run_close(project.with_models([]), PREVIOUS_CLOSE, results, progress)
+        run_close(quick, PREVIOUS_CLOSE, results, progress)
     close_and_summarise(project, CLOSE, results)
     console.print(f"Lineage: reserving ui {project.file}" + (f" --out {results}" if out else ""))

@@ -49,6 +49,10 @@ class Training:
         result: T = self._shared[work]
         return result
 
+    def forget(self) -> None:
+        """Frees the shared work. It refers back to this object, and can hold gigabytes."""
+        self._shared.clear()
+
     def subset(self, keep: Mask) -> "Training":
         """Some of the claims. Segmentations are still learnt on the whole, its `parent`."""
         return Training(

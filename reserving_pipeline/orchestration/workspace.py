@@ -1,6 +1,5 @@
 """What a run works on: one project, one output folder, and the state of its input files."""
 
-import gc
 import hashlib
 from dataclasses import dataclass, field
 from datetime import date
@@ -91,5 +90,5 @@ class Workspace:
 
     def forget_training(self) -> None:
         """Frees the models' shared work, before a step that needs the memory."""
-        self._training = None
-        gc.collect()
+        if self._training:
+            self._training.forget()
