@@ -41,7 +41,7 @@ def verify(
         str | None, typer.Option(metavar="SHA256", help="The digest that sealing printed.")
     ] = None,
 ) -> None:
-    """Check that no file of a close was altered, and replay it to the same figures."""
+    """Check a close for altered files, and replay it."""
     from reserving_pipeline.close.sealing import alterations, is_sealed
 
     folder, project_folder = _locate(close, as_of, out)

@@ -33,7 +33,7 @@ def treaties(
         int, typer.Option(min=0, max=65535, help="The port on 127.0.0.1; 0 takes any free one.")
     ] = 8000,
 ) -> None:
-    """Explore and compare reinsurance programmes in a browser, on this machine."""
+    """Compare reinsurance programmes in a local browser app."""
     if find_spec("shiny") is None:
         raise ReservingError(
             "The treaty explorer needs Shiny, which is not installed. Install it with "

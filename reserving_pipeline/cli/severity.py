@@ -17,7 +17,7 @@ def severity(
         typer.Option(metavar="CLAIM_ID", help="Explain this claim's prediction. May be repeated."),
     ] = None,
 ) -> None:
-    """Predict and explain each claim's cost, and list the open claims that look under-reserved."""
+    """Predict claim costs, and list under-reserved open claims."""
     from reserving_pipeline.book.project import load_project
 
     project = load_project(project_file)

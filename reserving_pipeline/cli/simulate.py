@@ -32,7 +32,7 @@ def simulate(
     ] = "contract",
     out: Annotated[Path, typer.Option(help="Folder for the book.")] = Path("simulated"),
 ) -> None:
-    """Write a synthetic book with its project file and its whole true run-off."""
+    """Write a synthetic book with its true run-off."""
     import shlex
 
     from reserving_pipeline.simulate.claims import simulate_book

@@ -17,10 +17,17 @@ def _beside_project(path: Path, info: ValidationInfo) -> Path:
     return folder / path.expanduser()
 
 
-def _as_list(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
+def as_list(value: Any) -> Any:
+    """One value may stand for a list of one."""
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _as_text(value: Any) -> Any:
+    return str(value) if type(value) in (int, float) else value
 
 
 # Every setting of this type counts as an input: it is hashed, watched and sealed.
 InputPath = Annotated[Path, AfterValidator(_beside_project)]
-Names = Annotated[list[str], BeforeValidator(_as_list)]
+Names = Annotated[list[str], BeforeValidator(as_list)]
+# A category or a label, which TOML lets users write as a number.
+Text = Annotated[str, BeforeValidator(_as_text)]

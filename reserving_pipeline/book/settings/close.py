@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from reserving_pipeline.book.settings.base import InputPath, Section
+from reserving_pipeline.book.settings.base import InputPath, Section, Text, as_list
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.book.settings.files import FileSection
 
@@ -14,16 +14,7 @@ Curve = Literal["exponential", "inverse_power"]
 CURVES: tuple[Curve, ...] = ("exponential", "inverse_power")
 
 
-def _as_text(value: Any) -> Any:
-    return str(value) if isinstance(value, int) else value
-
-
-def _as_list(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
-
-
-Label = Annotated[str, BeforeValidator(_as_text)]
-Labels = Annotated[list[Label], BeforeValidator(_as_list), Field(min_length=1)]
+Labels = Annotated[list[Text], BeforeValidator(as_list), Field(min_length=1)]
 Months = Annotated[int, Field(gt=0, multiple_of=3)]
 
 _METHODS_OF_KEY: dict[str, tuple[Method, ...]] = {
@@ -40,7 +31,7 @@ _CLAIM_KEYS = ("excluded_claims", "large_claims")
 class ExcludedRatio(Section):
     """The link ratio of an origin from an age, in months, to the next."""
 
-    origin: Label
+    origin: Text
     development: Months
 
 

@@ -1,11 +1,11 @@
 """How an input file is read. Each setting is detected unless it is given."""
 
 import re
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, Field
 
-from reserving_pipeline.book.settings.base import InputPath, Section
+from reserving_pipeline.book.settings.base import InputPath, Section, Text
 
 SERIAL_FORMAT = "excel"
 _LETTER_CODES = {"YYYY": "%Y", "YY": "%y", "MMMM": "%B", "MMM": "%b", "MM": "%m", "DD": "%d"}
@@ -52,13 +52,6 @@ def _encoding(given: str) -> str:
             f'"{given}" is not a text encoding. Try "utf-8", "utf-16" or "windows-1252"'
         ) from None
     return given
-
-
-def _as_text(given: Any) -> Any:
-    return str(given) if type(given) in (int, float) else given
-
-
-Text = Annotated[str, BeforeValidator(_as_text)]
 
 
 class ReadOptions(Section):

@@ -4,17 +4,13 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from reserving_pipeline.book.settings.base import Section
+from reserving_pipeline.book.settings.base import Section, as_list
 
 Classifier = Literal["tree", "forest", "boosting", "network"]
 
 
-def _as_list(value: Any) -> Any:
-    return value if isinstance(value, list) else [value]
-
-
 def _as_texts(value: Any) -> Any:
-    return [str(item) if type(item) is int else item for item in _as_list(value)]
+    return [str(item) if type(item) is int else item for item in as_list(value)]
 
 
 def _ascending(bounds: list[float]) -> list[float]:
@@ -25,12 +21,12 @@ def _ascending(bounds: list[float]) -> list[float]:
 
 # One value fixes a setting; a list is a grid to choose from.
 _Counts = Annotated[
-    list[Annotated[int, Field(ge=2, le=100)]], BeforeValidator(_as_list), Field(min_length=1)
+    list[Annotated[int, Field(ge=2, le=100)]], BeforeValidator(as_list), Field(min_length=1)
 ]
 _Shares = Annotated[
-    list[Annotated[float, Field(gt=0, le=0.5)]], BeforeValidator(_as_list), Field(min_length=1)
+    list[Annotated[float, Field(gt=0, le=0.5)]], BeforeValidator(as_list), Field(min_length=1)
 ]
-_Classifiers = Annotated[list[Classifier], BeforeValidator(_as_list), Field(min_length=1)]
+_Classifiers = Annotated[list[Classifier], BeforeValidator(as_list), Field(min_length=1)]
 _Values = Annotated[list[str], BeforeValidator(_as_texts), Field(min_length=1)]
 _Bounds = Annotated[list[float], Field(min_length=2, max_length=2), AfterValidator(_ascending)]
 
