@@ -13,6 +13,7 @@ from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.errors import InputError, ReservingError
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.book.settings.book import Measure
+from reserving_pipeline.features.kernels import serial_algebra
 from reserving_pipeline.models.base import Fitted, Training
 from reserving_pipeline.models.registry import INCUMBENT, SINGLE, fit_model
 
@@ -50,6 +51,7 @@ class Backtest:
     notes: list[str]
 
 
+@serial_algebra()
 def run_backtest(
     book: Book, project: Project, models: list[str], *, closed_tests: bool = True
 ) -> Backtest:

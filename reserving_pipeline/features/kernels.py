@@ -1,8 +1,8 @@
 """Compiling numba kernels, and running numerical work so that threads cannot change it."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar, cast
 
@@ -33,10 +33,14 @@ def in_threads(work: Callable[[T], R], tasks: Iterable[T]) -> list[R]:
         return list(pool.map(work, tasks))
 
 
-def serial_algebra() -> AbstractContextManager[Any]:
-    """Threaded BLAS adds up in another order, and a last digit can tip a claim's segment."""
-    limit: AbstractContextManager[Any] = _libraries().limit(limits=1, user_api="blas")
-    return limit
+@contextmanager
+def serial_algebra() -> Iterator[None]:
+    """Threaded BLAS adds up in another order, and a last digit can tip a claim's segment.
+
+    On our small matrices it also gains nothing, and stalls whenever another program has a core.
+    """
+    with _libraries().limit(limits=1, user_api="blas"):
+        yield
 
 
 @cache

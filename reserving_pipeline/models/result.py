@@ -7,6 +7,7 @@ import polars as pl
 
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.errors import ReservingError
+from reserving_pipeline.features.kernels import serial_algebra
 from reserving_pipeline.models.base import Evidence, Segments, Training
 from reserving_pipeline.models.registry import fit_model
 from reserving_pipeline.triangles.aggregate import cumulative_triangles
@@ -22,6 +23,7 @@ class ModelResult:
     evidence: Evidence
 
 
+@serial_algebra()
 def run_model(name: str, training: Training) -> ModelResult:
     fitted = fit_model(name, training)
     reserves = pl.DataFrame(
