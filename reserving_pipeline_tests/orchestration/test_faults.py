@@ -4,7 +4,7 @@ import errno
 import json
 import subprocess
 import sys
-from datetime import date
+from datetime import date, datetime
 
 import dagster as dg
 import pytest
@@ -12,6 +12,7 @@ import pytest
 from reserving_pipeline.book.errors import ReservingError
 from reserving_pipeline.book.hashing import file_hash
 from reserving_pipeline.book.project import load_project
+from reserving_pipeline.close.sealing import seal_close
 from reserving_pipeline.orchestration.definitions import build_definitions
 from reserving_pipeline.orchestration.runner import run_close
 from reserving_pipeline.orchestration.workspace import Workspace
@@ -127,3 +128,18 @@ def test_a_partial_run_uses_stored_assets_but_never_stale_ones(project, tmp_path
     project.file.write_text(project.file.read_text().replace("[book]", "[book]\nseed = 9"))
     with pytest.raises(ReservingError, match="present inputs and settings"):
         materialise_report()
+
+
+def test_neither_the_ui_nor_the_schedule_overwrites_a_sealed_close(project, tmp_path):
+    close = run_close(project, AS_OF, tmp_path / "out")
+    seal_close(close, project.file.parent)
+    before = hashes(close)
+    definitions = build_definitions(Workspace(project, tmp_path / "out"))
+    with pytest.raises(ReservingError, match="sealed"):
+        definitions.resolve_job_def("close").execute_in_process(
+            partition_key=str(AS_OF), asset_selection=[dg.AssetKey("close_report")]
+        )
+    assert hashes(close) == before
+    (schedule,) = definitions.schedules
+    tick = dg.build_schedule_context(scheduled_execution_time=datetime(2026, 1, 10, 6))
+    assert "sealed" in schedule(tick).skip_message
