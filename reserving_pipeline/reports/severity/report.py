@@ -202,7 +202,7 @@ def _open_claims(study: CostStudy) -> list[Block]:
         Table(
             pl.concat([reserves, total], how="diagonal"),
             "The chain ladder also covers unreported and reopened claims; the predicted reserve "
-            "misses claims slower than any yet closed. For a reserve to book, see claim_state in "
+            "misses claims slower than any yet closed. For a whole reserve, see claim_state in "
             "the close, where it is back-tested against the chain ladder.",
             has_total=True,
             most=reserves.height + 1,
