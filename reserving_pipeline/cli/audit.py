@@ -23,7 +23,7 @@ DateOption = Annotated[
 
 def seal(close: CloseArgument, as_of: DateOption = None, out: OutOption = None) -> None:
     """Freeze a close with a copy of its inputs. No later run overwrites it."""
-    from reserving_pipeline.close.sealing import seal_close
+    from reserving_pipeline.audit.sealing import seal_close
 
     folder, project_folder = _locate(close, as_of, out)
     seal_close(folder, project_folder)
@@ -42,7 +42,7 @@ def verify(
     ] = None,
 ) -> None:
     """Check a close for altered files, and replay it."""
-    from reserving_pipeline.close.sealing import alterations, is_sealed
+    from reserving_pipeline.audit.sealing import alterations, is_sealed
 
     folder, project_folder = _locate(close, as_of, out)
     problems = alterations(folder)
@@ -57,7 +57,7 @@ def verify(
 
 
 def _replay(folder: Path, project_folder: Path | None) -> None:
-    from reserving_pipeline.close.replay import replay_close
+    from reserving_pipeline.audit.replay import replay_close
     from reserving_pipeline.orchestration.runner import run_close
 
     with step_progress("Replaying") as progress:

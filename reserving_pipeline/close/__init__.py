@@ -1,1 +1,1 @@
-"""From chain ladder to a booked, discounted and sealed close."""
+"""From chain ladder to a booked and discounted close."""

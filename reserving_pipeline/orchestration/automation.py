@@ -6,9 +6,9 @@ from datetime import date, timedelta
 
 import dagster as dg
 
+from reserving_pipeline.audit.sealing import require_unsealed
 from reserving_pipeline.book.errors import ReservingError
 from reserving_pipeline.book.periods import Calendar, months_after
-from reserving_pipeline.close.sealing import require_unsealed
 from reserving_pipeline.orchestration.workspace import Workspace
 
 

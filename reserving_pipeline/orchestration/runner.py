@@ -7,9 +7,9 @@ from pathlib import Path
 
 import dagster as dg
 
+from reserving_pipeline.audit.sealing import require_unsealed
 from reserving_pipeline.book.errors import InputError, ReservingError
 from reserving_pipeline.book.project import Project
-from reserving_pipeline.close.sealing import require_unsealed
 from reserving_pipeline.orchestration.cluster import portable_job
 from reserving_pipeline.orchestration.definitions import CLOSE, build_definitions
 from reserving_pipeline.orchestration.event_log import deferred_flushes

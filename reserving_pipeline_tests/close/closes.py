@@ -6,11 +6,11 @@ from datetime import date
 import polars as pl
 import tomlkit
 
+from reserving_pipeline.audit.manifest import write_manifest
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.periods import month_end
 from reserving_pipeline.book.staging import staged
 from reserving_pipeline.close.booking import Booked, book_reserves
-from reserving_pipeline.close.manifest import write_manifest
 from reserving_pipeline.close.movement import Movement, analyse_movement
 from reserving_pipeline.close.previous import (
     BASIS,

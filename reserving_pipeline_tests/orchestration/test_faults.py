@@ -9,10 +9,10 @@ from datetime import date, datetime
 import dagster as dg
 import pytest
 
+from reserving_pipeline.audit.sealing import seal_close
 from reserving_pipeline.book.errors import ReservingError
 from reserving_pipeline.book.hashing import file_hash
 from reserving_pipeline.book.project import load_project
-from reserving_pipeline.close.sealing import seal_close
 from reserving_pipeline.orchestration.definitions import build_definitions
 from reserving_pipeline.orchestration.runner import run_close
 from reserving_pipeline.orchestration.workspace import Workspace

@@ -8,11 +8,11 @@ from typing import Any
 
 import tomlkit
 
+from reserving_pipeline.audit.manifest import folder_hashes, now
 from reserving_pipeline.book.errors import InputError, ReservingError
 from reserving_pipeline.book.hashing import file_hash
 from reserving_pipeline.book.project import DEFAULT_NAME
 from reserving_pipeline.book.staging import locked
-from reserving_pipeline.close.manifest import folder_hashes, now
 from reserving_pipeline.close.records import MANIFEST, SEAL, read_record, write_record
 
 INPUTS, EARLIER, FILES = "inputs", "earlier", "files"

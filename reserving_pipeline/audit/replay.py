@@ -9,11 +9,11 @@ from pathlib import Path
 
 import polars as pl
 
+from reserving_pipeline.audit.manifest import versions
+from reserving_pipeline.audit.sealing import EARLIER, INPUTS, gather_inputs, is_sealed
 from reserving_pipeline.book.hashing import file_hash
 from reserving_pipeline.book.project import Project, load_project
-from reserving_pipeline.close.manifest import versions
 from reserving_pipeline.close.records import MANIFEST, read_record
-from reserving_pipeline.close.sealing import EARLIER, INPUTS, gather_inputs, is_sealed
 
 # Another processor may add in another order. On a billion this allows a tenth of a cent.
 RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE = 1e-12, 1e-6

@@ -1,0 +1,1 @@
+"""The evidence for a close: its manifest, its seal and its replay."""
