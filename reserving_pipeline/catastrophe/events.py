@@ -58,7 +58,7 @@ def read_events(settings: EventsSettings) -> EventTable:
         **key_columns("event", settings.id),
         **key_columns("site", settings.site),
         "rate": Column(settings.rate, "number"),
-        "loss": Column(settings.loss, "number"),
+        "loss": Column(settings.loss, "money"),
     }
     rows = read_table(settings.path, columns, settings).frame
     if rows.is_empty():

@@ -56,7 +56,7 @@ def _read_with_joins(
     keys = key_columns("site", settings.id)
     for number, table in enumerate(settings.join):
         keys |= key_columns(f"join {number}", table.on or settings.id)
-    values = {"insured_value": Column(settings.insured_value, "number"), **_features(settings)}
+    values = {"insured_value": Column(settings.insured_value, "money"), **_features(settings)}
     rows = read_table(file.path, keys | values | extra, file).frame
     if rows.is_empty():
         raise InputError(f"{file.path.name} has no sites. Add a row for each.")

@@ -28,7 +28,7 @@ def read_exposure(
     wanted = sorted({each.exposure or DEFAULT for each in selections if each.needs_exposure})
     if settings is None or not wanted:
         return pl.DataFrame(schema=SCHEMA), [], []
-    columns = {f"amount:{name}": Column(name or settings.amount, "number") for name in wanted}
+    columns = {f"amount:{name}": Column(name or settings.amount, "money") for name in wanted}
     columns["origin"] = Column(settings.origin, "period")
     if settings.segment:
         columns["segment"] = Column(settings.segment, "text")
@@ -48,7 +48,7 @@ def read_exposure(
         rows = rows.filter(pl.col("origin") <= book.as_of)
         if not (rows["origin"] > months_after(book.as_of, -3)).any():
             alerts.append(f"{settings.path.name} has no exposure for the quarter to {book.as_of}.")
-    require_values(rows, {k: c.header for k, c in columns.items() if c.kind == "number"})
+    require_values(rows, {k: c.header for k, c in columns.items() if c.kind == "money"})
     scale, notes = _latest_origin_scale(book, is_split or settings.to_date)
     segment = pl.col("segment").fill_null(UNASSIGNED) if settings.segment else pl.lit(None)
     parts = [

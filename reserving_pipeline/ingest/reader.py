@@ -4,6 +4,7 @@
 that must see the headers before it knows what to ask for.
 """
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -25,12 +26,15 @@ from reserving_pipeline.ingest.forms.cells import (
 )
 from reserving_pipeline.ingest.forms.dates import Periods, Precision, parse_periods
 from reserving_pipeline.ingest.forms.files import merged, read_files
-from reserving_pipeline.ingest.forms.numbers import NumberColumn
+from reserving_pipeline.ingest.forms.numbers import NumberColumn, distinct_currencies
 from reserving_pipeline.ingest.forms.raw import FILE, ROW, RawTable, counted
+from reserving_pipeline.ingest.forms.selection import selected
 
 __all__ = [
     "FILE",
+    "OTHER",
     "ROW",
+    "SHOWN_IN",
     "Column",
     "Kind",
     "Precision",
@@ -41,7 +45,10 @@ __all__ = [
     "read_table",
 ]
 
-Kind = Literal["text", "id", "number", "amount", "period"]
+Kind = Literal["text", "id", "number", "money", "amount", "count", "period"]
+_NUMERIC, _MONEY = ("number", "money", "amount", "count"), ("money", "amount")
+# Prefixes of the columns that a table holds beside those asked for.
+OTHER, SHOWN_IN = "other:", "currency of:"
 
 
 @dataclass(frozen=True)
@@ -50,33 +57,87 @@ class Column:
 
     Text comes back as String, a number as Float64. A period (a date, month, quarter or year)
     comes back as the Date of its last day; years and quarters are financial ones.
-    An id is text and an amount is a number, except that the file's general placeholders do not
-    blank a claim 9999 or a payment of 0, and that an accountant's dash is an amount of zero.
+    An id is text and a count is a number, except that the file's general placeholders do not
+    blank a claim 9999 or a count of 0, and that an accountant's dash is a count of zero.
+    Money is a number, and an amount a count, that the `scale` setting multiplies.
+
+    Cells that show several currencies are refused, unless `any_currency` is set. Each cell's is
+    then in a column named SHOWN_IN + the column's name, if any shows one.
     """
 
     header: str
     kind: Kind
+    any_currency: bool = False
 
 
 @dataclass(frozen=True)
 class SourceTable:
-    """A file as read. `frame` also holds each row's FILE name and its ROW number there."""
+    """A file as read. `frame` also holds each row's FILE name and its ROW number there.
+
+    left_out: the rows that the `where` setting excludes, blank where they cannot be read.
+    """
 
     frame: pl.DataFrame
     precision: dict[str, Precision] = field(default_factory=dict)
     detected: dict[str, str] = field(default_factory=dict)
+    left_out: pl.DataFrame = field(default_factory=pl.DataFrame)
 
 
 def read_table(
-    path: Path, columns: Mapping[str, Column], options: ReadOptions, year_end_month: int = 12
+    path: Path,
+    columns: Mapping[str, Column],
+    options: ReadOptions,
+    year_end_month: int = 12,
+    others_like: str | None = None,
 ) -> SourceTable:
-    """Reads a file, or all that match a pattern. The keys of `columns` name the result's."""
-    wanted = list(dict.fromkeys(column.header for column in columns.values()))
-    tables = [
-        parse_columns(raw, columns, year_end_month) for raw in read_files(path, options, wanted)
-    ]
+    """Reads a file, all that match a pattern, or the database table that `options` name.
+
+    The keys of `columns` name the result's. Further columns whose headers match the pattern
+    `others_like` come along as text, named OTHER + header.
+    """
+    if options.scale != 1 and not any(column.kind in _MONEY for column in columns.values()):
+        raise InputError(
+            f"{path.name}: scale multiplies amounts of money, and none is read here. Remove it, "
+            "or move it to the table that names the amounts."
+        )
+    headers = list(dict.fromkeys(column.header for column in columns.values()))
+    wanted = list(dict.fromkeys([*headers, *options.where]))
+    if others_like:
+        wanted.append(header.AnyLike(others_like))
+    tables, left_out = [], []
+    for raw, excluded in selected(read_files(path, options, wanted)):
+        table = parse_columns(raw, columns, year_end_month)
+        others = {
+            OTHER + title: as_text(raw.column(title))
+            for title in raw.headers
+            if others_like and title not in headers and re.fullmatch(others_like, header.key(title))
+        }
+        tables.append(replace(table, frame=table.frame.with_columns(**others)))
+        if excluded and excluded.cells.height:
+            left_out.append(_readable_part(excluded, columns, year_end_month, table.frame.schema))
     filled = [table for table in tables if table.frame.height] or tables[:1]
-    return filled[0] if len(filled) == 1 else _joined(filled, columns)
+    table = filled[0] if len(filled) == 1 else _joined(filled, columns)
+    return replace(table, left_out=pl.concat(left_out, how="diagonal")) if left_out else table
+
+
+def _readable_part(
+    raw: RawTable, columns: Mapping[str, Column], year_end_month: int, schema: pl.Schema
+) -> pl.DataFrame:
+    """Rows may be left out because they are junk, so here a bad value is only blank."""
+
+    def parsed(name: str, column: Column) -> pl.DataFrame:
+        part, unread = raw, list[str]()
+        for _ in range(3):
+            try:
+                return parse_columns(part, {name: column}, year_end_month).frame.drop(FILE, ROW)
+            except InputError as error:
+                unread += list(getattr(error.__cause__, "values", ()))
+                blanks = {"missing_values": {column.header: unread}}
+                part = replace(raw, options=raw.options.model_copy(update=blanks))
+        return pl.repeat(None, raw.cells.height, dtype=schema[name], eager=True).to_frame(name)
+
+    parts = (parsed(name, column) for name, column in columns.items())
+    return raw.places.hstack([column for part in parts for column in part])
 
 
 def read_raw(path: Path, options: ReadOptions) -> RawTable:
@@ -87,7 +148,7 @@ def read_raw(path: Path, options: ReadOptions) -> RawTable:
             f"{path.name}: the files that match are saved in different forms. Save them alike, "
             "or name one."
         )
-    return first
+    return selected([first])[0][0]
 
 
 def parse_columns(
@@ -99,7 +160,7 @@ def parse_columns(
     positions = header.locate(raw.headers, [column.header for column in columns.values()], place)
     titles = {name: raw.headers[positions[column.header]] for name, column in columns.items()}
     raw = _with_placeholders(raw, {titles[name]: column.kind for name, column in columns.items()})
-    numeric = [titles[name] for name in columns if columns[name].kind in ("number", "amount")]
+    numeric = [titles[name] for name in columns if columns[name].kind in _NUMERIC]
     numbers = _Numbers(raw, numeric)
 
     typed: dict[str, pl.Series] = {}
@@ -112,8 +173,15 @@ def parse_columns(
         with _placed(raw, title):
             if column.kind in ("text", "id"):
                 typed[name], notes = parse_text(_text(raw, title)), list[str]()
-            elif column.kind in ("number", "amount"):
-                typed[name], notes = numbers.parse(title, dash_is_zero=column.kind == "amount")
+            elif column.kind in _NUMERIC:
+                typed[name], notes = numbers.parse(title, column.kind in ("amount", "count"))
+                if column.kind in _MONEY and raw.options.scale != 1:
+                    typed[name] *= raw.options.scale
+                    notes.append(f"multiplied by {raw.options.scale:,.12g}")
+                if (shown := numbers.currencies(title, typed[name], column)) is not None:
+                    notes.append(f"amounts in {', '.join(distinct_currencies(shown))}")
+                    if column.any_currency:
+                        typed[SHOWN_IN + name] = shown
             else:
                 periods = _periods(raw, title, year_end_month)
                 typed[name], precision[name], notes = periods.ends, periods.precision, periods.notes
@@ -131,7 +199,11 @@ def _with_placeholders(raw: RawTable, kinds: Mapping[str, Kind]) -> RawTable:
     else:
         words = pl.Series(listed, dtype=pl.String)
         words = words.filter(words.cast(pl.Float64, strict=False).is_null())
-        narrowed: dict[Kind, list[str]] = {"id": [], "amount": words.to_list()}
+        narrowed: dict[Kind, list[str]] = {
+            "id": [],
+            "amount": words.to_list(),
+            "count": words.to_list(),
+        }
         own = {title: narrowed.get(kind, listed) for title, kind in kinds.items()}
     return replace(raw, placeholders=own)
 
@@ -165,6 +237,25 @@ class _Numbers:
         if len(listed):
             values = blanked(values, values.is_in(listed.cast(pl.Float64, strict=False).implode()))
         return values, notes
+
+    def currencies(self, title: str, values: pl.Series, column: Column) -> pl.Series | None:
+        """The currency that each cell shows, in its text or its format. A zero has none."""
+        raw = self._raw
+        shown = self._typed[title].currencies() if title in self._typed else None
+        if column.kind in _MONEY and title in raw.currencies.columns:
+            formats = raw.currencies[title].alias("cells")
+            shown = formats if shown is None else shown.fill_null(formats)
+        if shown is None or not (shown := blanked(shown, values.fill_null(0) == 0)).count():
+            return None
+        main, *others = distinct_currencies(shown)
+        if others and not column.any_currency:
+            rows = shown.is_in(others).arg_true()
+            raise InputError(
+                f'{raw.place(rows[0])}, column "{title}": {quoted(_text(raw, title)[rows[0]])} is '
+                f"in another currency than the amounts in {main}{_more(rows)}.\n"
+                "Convert the column to one currency."
+            )
+        return shown
 
     def _values(self, title: str, dash_is_zero: bool) -> tuple[pl.Series, list[str]]:
         raw = self._raw
@@ -209,10 +300,13 @@ def _placed(raw: RawTable, title: str) -> Iterator[None]:
         text = _text(raw, title)
         rows = text.is_in(problem.values.implode()).arg_true()
         cause = problem.cause.replace("{}", quoted(text[rows[0]]), 1)
-        more = f" ({counted(len(rows) - 1, 'more row')} like it)" if len(rows) > 1 else ""
         raise InputError(
-            f'{raw.place(rows[0])}, column "{title}": {cause}{more}.\n{problem.remedy}'
+            f'{raw.place(rows[0])}, column "{title}": {cause}{_more(rows)}.\n{problem.remedy}'
         ) from problem
+
+
+def _more(rows: pl.Series) -> str:
+    return f" ({counted(len(rows) - 1, 'more row')} like it)" if len(rows) > 1 else ""
 
 
 def _joined(tables: list[SourceTable], columns: Mapping[str, Column]) -> SourceTable:
@@ -225,6 +319,6 @@ def _joined(tables: list[SourceTable], columns: Mapping[str, Column]) -> SourceT
             holds = " and ".join(f"{file} holds {kind}s" for kind, file in found.items())
             raise InputError(f'Column "{columns[name].header}": {holds}. Export them alike.')
         precision[name] = next(iter(found), "day")
-    frame = pl.concat(table.frame for table in tables)
+    frame = pl.concat((table.frame for table in tables), how="diagonal")
     detected = merged({file: table.detected for file, table in named.items()})
     return SourceTable(frame, precision, {**detected, "rows": f"{frame.height:,}"})

@@ -12,7 +12,7 @@ from reserving_pipeline.book.settings.files import ReadOptions
 from reserving_pipeline.ingest.drafting.words import hint
 from reserving_pipeline.ingest.forms import header
 from reserving_pipeline.ingest.forms.cells import Ambiguous, as_text
-from reserving_pipeline.ingest.forms.files import named_files, sheets_of
+from reserving_pipeline.ingest.forms.files import named_files, parts_of
 from reserving_pipeline.ingest.reader import (
     Column,
     Kind,
@@ -46,6 +46,8 @@ class Table:
 
     @property
     def name(self) -> str:
+        if self.options.table:
+            return self.options.name_in_database
         return self.path.name + (f', sheet "{self.options.sheet}"' if self.options.sheet else "")
 
     def of_kind(self, kind: Kind) -> list[Profile]:
@@ -56,12 +58,10 @@ def survey(paths: list[Path], options: ReadOptions) -> list[Table]:
     """One table per sheet or file. Files with the same headers are one table, by pattern."""
     alike: dict[object, list[tuple[Path, RawTable]]] = {}
     for path in dict.fromkeys(paths):
-        name, first = next(iter(named_files(path).items()))
-        sheets = [] if options.sheet else sheets_of(first, name)
-        for sheet in sheets if len(sheets) > 1 else [options.sheet]:
-            raw = read_raw(path, options.model_copy(update={"sheet": sheet}))
+        for part in _parts(path, options):
+            raw = read_raw(path, options.model_copy(update=part))
             if raw.cells.height:
-                kind = (sheet, frozenset(map(header.key, raw.headers)))
+                kind = (*part.values(), frozenset(map(header.key, raw.headers)))
                 alike.setdefault(kind, []).append((path, raw))
     tables = []
     for group in alike.values():
@@ -73,6 +73,13 @@ def survey(paths: list[Path], options: ReadOptions) -> list[Table]:
         detected = {**raw.detected, "rows": f"{raw.cells.height:,}"}
         tables.append(Table(path, raw.options, detected, profiles))
     return tables
+
+
+def _parts(path: Path, options: ReadOptions) -> list[dict[str, str]]:
+    if options.database_env:
+        return [{"table": str(path)}]
+    name, first = next(iter(named_files(path).items()))
+    return ([] if options.sheet else parts_of(first, name)) or [{}]
 
 
 def _pattern(paths: list[Path]) -> Path:

@@ -35,6 +35,9 @@ TIME_OF_DAY = (
 WEEKDAY = r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+"
 NO_DATE = r"^(?:0+|0+[-/.]0+[-/.]0+|00[/.]01[/.]1900|1/0/1900)$"
 SERIAL = r"^(\d{5}|[12]|2958465)(?:[.,]\d+)?$"
+# 2936547 is 31 December 9999.
+SAS_NUMBER = r"^(-?\d{1,5}|2936547|\d{9,10})(?:[.,]\d+)?$"
+PLAIN_YEAR = r"^(?:(?:19|20)\d\d|9999)$"
 YYYYQ = r"^(19|20)\d\d[1-4]$"
 SPLIT_YEAR = r"^(?:[a-z]y ?)?(?<from>\d{4}) ?[-/] ?(?<to>\d\d|\d{4})$"
 

@@ -7,14 +7,15 @@ from typing import Literal
 import polars as pl
 
 from reserving_pipeline.book.periods import month_ends
-from reserving_pipeline.book.settings.files import SERIAL_FORMAT
+from reserving_pipeline.book.settings.files import SAS_FORMAT, SERIAL_FORMAT
 from reserving_pipeline.ingest.forms import date_spellings as spellings
 from reserving_pipeline.ingest.forms.cells import ask, blanks_note, means_blank, refuse, spread
 
 Precision = Literal["day", "month", "quarter", "year"]
 
 _PARTS = ("year", "month", "day", "quarter", "first", "second")
-_GIVEN, _SERIAL = "date_format", "spreadsheet day number"
+_GIVEN, SERIAL = "date_format", "spreadsheet day number"
+_SAS_DAY_ZERO = date(1960, 1, 1)
 # SAS counts days from 1960, so its dates up to 2029 would pass for a spreadsheet's before 1970.
 _FIRST_LIKELY_SERIAL = 25569
 _LAST_SHORT_YEAR = 2049
@@ -85,16 +86,21 @@ def _parts(
     table: pl.DataFrame, date_format: str | None, year_end_month: int, day_zero: date
 ) -> pl.DataFrame:
     """The numbers in each text, by the first spelling that fits it."""
-    patterns = dict(spellings.SPELLINGS)
+    patterns, found = dict(spellings.SPELLINGS), []
+    if date_format == SAS_FORMAT:
+        date_format = None
+        is_number = table["clean"].str.contains(spellings.SAS_NUMBER)
+        if is_number.any() and not table["clean"].str.contains(spellings.PLAIN_YEAR).all():
+            found.append(_sas_days(table.filter(is_number)))
+            table = table.filter(~is_number)
     if date_format != SERIAL_FORMAT and table["clean"].str.contains(spellings.YYYYQ).all():
         patterns = {"yyyyq": spellings.pattern_of("%Y%q")}
     if date_format and date_format != SERIAL_FORMAT:
         patterns = {_GIVEN: spellings.pattern_of(date_format), **patterns}
     is_given = _GIVEN in patterns and table["clean"].str.contains(f"^{patterns[_GIVEN]}$").any()
     if not is_given and (split := _split_years(table, year_end_month)) is not None:
-        return _complete([split])
+        return _complete([*found, split])
 
-    found = []
     for spelling, pattern in patterns.items():
         fits = table["clean"].str.contains(f"^{pattern}$")
         if fits.any():
@@ -121,7 +127,7 @@ def _complete(found: list[pl.DataFrame]) -> pl.DataFrame:
 def _split_years(table: pl.DataFrame, year_end_month: int) -> pl.DataFrame | None:
     """Financial years written 2018/19, which are named by the year in which they end."""
     years = table["clean"].str.extract_groups(spellings.SPLIT_YEAR).struct.unnest()
-    if years["from"].has_nulls():
+    if years.is_empty() or years["from"].has_nulls():
         return None
     start, end = (years[part].cast(pl.Int32) for part in ("from", "to"))
     could_be_one_month = len(end) == 1 and 1 <= end[0] <= 12
@@ -150,15 +156,33 @@ def _serials(table: pl.DataFrame, is_given: bool, day_zero: date) -> pl.DataFram
     """Day numbers. Any other text gets no parts, and so no date."""
     number = table["clean"].str.extract(spellings.SERIAL).cast(pl.Int32)
     if not is_given and not (number >= _FIRST_LIKELY_SERIAL).any():
-        refuse(
+        ask(
             table["text"].filter(number > 2),
-            "{} is not a date, unless it is a spreadsheet's number for a day before 1970",
-            'Write the column as dates, or set date_format = "excel".',
+            "{} is a day number of SAS, which counts from 1960, unless it is a spreadsheet's for "
+            "a day before 1970",
+            "date_format",
+            SAS_FORMAT,
+            SERIAL_FORMAT,
         )
         number = number.clear(len(number))
-    day = (number + (day_zero - date(1970, 1, 1)).days).cast(pl.Date)
+    return _days_since(day_zero, table, number, SERIAL)
+
+
+def _sas_days(table: pl.DataFrame) -> pl.DataFrame:
+    """SAS counts a date in days, and a date with a time in seconds."""
+    number = table["clean"].str.extract(spellings.SAS_NUMBER).cast(pl.Int64)
+    days = number.zip_with(number < 10**8, number // 86_400)
+    return _days_since(_SAS_DAY_ZERO, table, days, "SAS day number")
+
+
+def _days_since(zero: date, table: pl.DataFrame, days: pl.Series, spelling: str) -> pl.DataFrame:
+    day = (days + (zero - date(1970, 1, 1)).days).cast(pl.Date)
     return table.select(
-        "text", year=day.dt.year(), month=day.dt.month(), day=day.dt.day(), spelling=pl.lit(_SERIAL)
+        "text",
+        year=day.dt.year(),
+        month=day.dt.month(),
+        day=day.dt.day(),
+        spelling=pl.lit(spelling),
     )
 
 
@@ -218,7 +242,7 @@ def _require_no_lookalike(parts: pl.DataFrame) -> None:
             ask(numbered["text"], cause, "date_format", *formats)
     # A spreadsheet in the wrong locale swaps day and month where it can, and leaves the rest.
     typed = parts.filter(pl.col("first").is_not_null())
-    converted = parts.filter(pl.col("spelling").is_in(["year-month-day", _SERIAL]))
+    converted = parts.filter(pl.col("spelling").is_in(["year-month-day", SERIAL]))
     swappable = converted.filter(pl.col("day") != pl.col("month")).height
     if swappable >= 4 and (converted["day"] <= 12).all() and (typed["day"] > 12).all():
         refuse(

@@ -1,4 +1,4 @@
-"""From a path or a pattern to raw tables, whatever form each file is in."""
+"""From a path, a pattern or a database to raw tables, whatever form each file is in."""
 
 import os
 from collections.abc import Collection, Iterator
@@ -11,15 +11,23 @@ import polars as pl
 from reserving_pipeline.book.errors import InputError, suggestion
 from reserving_pipeline.book.project import matching_files
 from reserving_pipeline.book.settings.files import ReadOptions
-from reserving_pipeline.ingest.forms import content, header, limits
+from reserving_pipeline.ingest.forms import header, limits, sas
 from reserving_pipeline.ingest.forms.delimited import read_delimited
-from reserving_pipeline.ingest.forms.parquet import read_parquet
 from reserving_pipeline.ingest.forms.raw import RawTable
+from reserving_pipeline.ingest.forms.typed import read_parquet, typed_table
 from reserving_pipeline.ingest.forms.workbook import is_workbook, read_workbook, sheet_names
+
+_SQLITE = b"SQLite format 3\0"
 
 
 def read_files(path: Path, options: ReadOptions, wanted: Collection[str] | None) -> list[RawTable]:
     """One table for each form among the files: those saved alike share their conventions."""
+    if options.database_env:
+        # Imported here and below so that only users of a database wait for SQLAlchemy.
+        from reserving_pipeline.ingest.forms.database import read_server
+
+        (rows,) = read_server(options.database_env, [options])
+        return [typed_table(rows.lazy(), options.name_in_database, "database", options, wanted)]
     files = named_files(path)
     alike: dict[object, dict[str, RawTable]] = {}
     for name, file in files.items():
@@ -27,7 +35,7 @@ def read_files(path: Path, options: ReadOptions, wanted: Collection[str] | None)
         if wanted is None:
             table = _without_margins(table)
             wanted = table.headers
-        form = (table.delimiter, table.day_zero, table.stored.width, *table.cells.dtypes)
+        form = (table.delimiter, table.day_zero, table.stored.width, *table.cells.schema.items())
         alike.setdefault(form, {})[name] = table
     return [_stacked(tables) for tables in alike.values()]
 
@@ -60,16 +68,40 @@ def _read_file(
     file: Path, name: str, options: ReadOptions, wanted: Collection[str] | None
 ) -> RawTable:
     with _opened(file, name):
-        if content.first_bytes(file).startswith(b"PAR1"):
+        start = _signature(file)
+        if start.startswith(_SQLITE):
+            from reserving_pipeline.ingest.forms.database import read_sqlite
+
+            rows = read_sqlite(file, name, options)
+            return typed_table(rows.lazy(), name, "SQLite database", options, wanted)
+        if options.table or options.query:
+            raise InputError(
+                f"{name}: not a SQLite database, so it has no table and takes no query. Remove "
+                "that setting. To choose a workbook's sheet, set sheet."
+            )
+        if start.startswith(b"PAR1"):
             return read_parquet(file, name, options, wanted)
+        if sas.is_sas(start):
+            rows = sas.read_sas(file, name, start, options.encoding)
+            return typed_table(rows.lazy(), name, "SAS data set", options, wanted)
         read = read_workbook if is_workbook(file, name) else read_delimited
         return read(file, name, options, wanted)
 
 
-def sheets_of(file: Path, name: str) -> list[str]:
-    """The sheets to choose from; none unless the file is a workbook."""
+def _signature(file: Path) -> bytes:
+    with file.open("rb") as stream:
+        return stream.read(32)
+
+
+def parts_of(file: Path, name: str) -> list[dict[str, str]]:
+    """The setting that chooses each sheet of a workbook, or each table of a SQLite database."""
     with _opened(file, name):
-        return sheet_names(file, name) if is_workbook(file, name) else []
+        if _signature(file).startswith(_SQLITE):
+            from reserving_pipeline.ingest.forms.database import sqlite_tables
+
+            return [{"table": table} for table in sqlite_tables(file, name)]
+        sheets = sheet_names(file, name) if is_workbook(file, name) else []
+        return [{"sheet": sheet} for sheet in sheets] if len(sheets) > 1 else []
 
 
 @contextmanager
@@ -104,8 +136,18 @@ def _stacked(tables: dict[str, RawTable]) -> RawTable:
         cells=pl.concat(part.cells for part in parts),
         places=pl.concat(part.places for part in parts),
         stored=pl.concat(part.stored for part in parts),
+        currencies=_stacked_currencies(parts),
         detected=merged({name: table.detected for name, table in tables.items()}),
     )
+
+
+def _stacked_currencies(parts: list[RawTable]) -> pl.DataFrame:
+    def shown(part: RawTable, title: str) -> pl.Series:
+        unmarked = pl.repeat(None, part.cells.height, dtype=pl.String, eager=True)
+        return part.currencies.get_column(title, default=unmarked)
+
+    titles = dict.fromkeys(title for part in parts for title in part.currencies.columns)
+    return pl.DataFrame({title: pl.concat(shown(p, title) for p in parts) for title in titles})
 
 
 def merged(detected: dict[str, dict[str, str]]) -> dict[str, str]:

@@ -10,6 +10,10 @@ Rows = Sequence[Sequence[str]]
 SAMPLE_ROWS = 200
 
 
+class AnyLike(str):
+    """Among wanted headers, a pattern: it takes the columns whose `key` it matches, if any."""
+
+
 def tidy(header: str) -> str:
     return " ".join(re.sub("[\ufeff\u200b]", "", unicodedata.normalize("NFC", header)).split())
 
@@ -57,6 +61,11 @@ def locate(headers: Sequence[str], wanted: Collection[str], place: str) -> dict[
     keys = [key(header) for header in headers]
     positions = {}
     for name in wanted:
+        if isinstance(name, AnyLike):
+            taken = set(positions.values())
+            alike = (k for k, known in enumerate(keys) if re.fullmatch(name, known))
+            positions = {headers[k]: k for k in alike if k not in taken} | positions
+            continue
         found = [k for k, header in enumerate(headers) if header == tidy(name)]
         found = found or [k for k, known in enumerate(keys) if known == key(name)]
         if not found:

@@ -16,11 +16,14 @@ from reserving_pipeline.ingest.forms.cells import (
 )
 
 MARKS = {".": "point", ",": "comma"}
-_CODES = (
+CURRENCY_CODES = (
     "EUR|USD|GBP|CHF|AUD|CAD|NZD|JPY|CNY|HKD|SGD|INR|ZAR|SEK|NOK|DKK|ISK|PLN|CZK|HUF|RON|TRY|BRL|"
     "MXN|AED|SAR|ILS|KRW|MAD|TND|XOF|XAF"
 )
-_CURRENCY = rf"[A-Z]{{0,2}}\p{{Sc}}|{_CODES}|S?[Ff]r\.?|[Kk]r\.?|zł|Kč|Ft|Rs\.?"
+CURRENCY = rf"[A-Z]{{0,2}}\p{{Sc}}|{CURRENCY_CODES}|S?[Ff]r\.?|[Kk]r\.?|zł|Kč|Ft|Rs\.?"
+# A bare $, ¥ or kr stands for several currencies, and so stays as it is.
+SAME_CURRENCY = {"€": "EUR", "£": "GBP", "US$": "USD", "Fr.": "CHF", "SFr.": "CHF"}
+_DEBIT_OR_CREDIT = r"(?i)^([dc])r\.? *([^-+()]*\d[^-+()]*)$|^([^-+()]*\d[^-+()]*?) *([dc])r\.?$"
 _GROUPERS = " '\u2019"
 _COULD_BE_THOUSANDS = r"^[+-]?[1-9]\d{0,2}\.\d{3}$"
 
@@ -38,8 +41,13 @@ def readings(distinct: pl.Series) -> pl.DataFrame:
     """Per `text`: its value under each decimal mark (null if none), `currency` and `is_blank`."""
     text, bare, digits = pl.col("text"), pl.col("bare"), pl.col("digits")
     plain = text.str.replace_many([*SPACES, *DASHES], [*" " * len(SPACES), *"-" * len(DASHES)])
+    if distinct.str.contains_any(["dr", "cr"], ascii_case_insensitive=True).any():
+        # A ledger's credit is negative. One that also has a sign stays unreadable.
+        is_credit = plain.str.contains(_DEBIT_OR_CREDIT) & plain.str.contains("(?i)cr")
+        figure = plain.str.replace(_DEBIT_OR_CREDIT, "$2$3")
+        plain = pl.when(is_credit).then("-" + figure).otherwise(figure)
     # Only at either end: 12€50 is not 1250.
-    plain = plain.str.replace(rf"^([(+ -]*)(?:{_CURRENCY})|(?:{_CURRENCY})([) -]*)$", "$1$2")
+    plain = plain.str.replace(rf"^([(+ -]*)(?:{CURRENCY})|(?:{CURRENCY})([) -]*)$", "$1$2")
     negative = r"^(?:\((.*)\)|-(.*)|(.*)-)$"
 
     def value(mark: str) -> pl.Expr:
@@ -56,7 +64,7 @@ def readings(distinct: pl.Series) -> pl.DataFrame:
         .with_columns(
             # In "12,-" the dash stands for no cents. It is not a trailing minus.
             bare=plain.str.strip_chars(" +%").str.replace(r"(\d[.,])--?$", "${1}0"),
-            currency=text.str.extract(_CURRENCY, 0),
+            currency=text.str.extract(CURRENCY, 0),
             is_percent=text.str.ends_with("%"),
         )
         .with_columns(
@@ -138,22 +146,34 @@ class NumberColumn:
                 cause = "{} may have decimals or thousands, and no other value tells which"
                 ask(doubtful, cause, "decimal", *MARKS)
         notes = [f"decimal {MARKS[mark]}"] if mark else []
-        notes += _units(table)
+        notes += ["percentages divided by 100"] if table["is_percent"].any() else []
+        notes += _credits(table["text"])
         notes += blanks_note(self.text, every.filter("is_blank")["text"])
         return spread(self.text, table["text"], table[chosen]), notes
 
+    def currencies(self) -> pl.Series | None:
+        """The currency that is written in each cell, if any has one."""
+        if self._plain is not None:
+            return None
+        priced = self._readings.drop_nulls("currency")
+        names = priced["currency"].replace(SAME_CURRENCY)
+        return spread(self.text, priced["text"], names) if priced.height else None
 
-def _units(table: pl.DataFrame) -> list[str]:
-    same = {"EUR": "€", "GBP": "£", "USD": "$", "US$": "$", "Fr.": "CHF", "SFr.": "CHF"}
-    priced = table.select("text", pl.col("currency").replace(same)).drop_nulls()
-    currencies = priced["currency"].value_counts().sort("count", "currency", descending=True)
-    notes = ["percentages divided by 100"] if table["is_percent"].any() else []
-    if currencies.is_empty():
-        return notes
-    main = currencies["currency"][0]
-    refuse(
-        priced.filter(pl.col("currency") != main)["text"],
-        f"{{}} is in another currency than the amounts in {main}",
-        "Convert the column to one currency.",
-    )
-    return [*notes, f"amounts in {main}"]
+
+def _credits(distinct: pl.Series) -> list[str]:
+    if not distinct.str.contains_any(["cr"], ascii_case_insensitive=True).any():
+        return []
+    if distinct.str.contains(r"Cr\.?$").all():
+        refuse(
+            distinct,
+            "{} may be a credit or crores, as no amount in the column is a debit",
+            "Write the column as plain numbers. For crores, then set scale = 10_000_000.",
+        )
+    return ["CR read as negative"]
+
+
+def distinct_currencies(shown: pl.Series) -> list[str]:
+    """The commonest first. Beside USD, a bare $ is taken for it."""
+    counts = shown.drop_nulls().alias("name").value_counts().sort("count", "name", descending=True)
+    names = counts["name"].to_list()
+    return [name for name in names if name != "$" or "USD" not in names]

@@ -20,6 +20,7 @@ class RawTable:
     cells: one column per header. Text as typed, except that Parquet keeps its own types.
     places: each row's FILE name and its ROW number there, as a spreadsheet would show it.
     stored: for a workbook, the cells that hold a true number, whatever their text looks like.
+    currencies: for a workbook's columns whose formats show a currency, each cell's.
     placeholders: per column being parsed, the values that mean blank in it.
     """
 
@@ -31,6 +32,7 @@ class RawTable:
     delimiter: str | None = None
     day_zero: date = EXCEL_DAY_ZERO
     placeholders: dict[str, list[str]] = field(default_factory=dict)
+    currencies: pl.DataFrame = field(default_factory=pl.DataFrame)
 
     @property
     def headers(self) -> list[str]:
@@ -45,9 +47,15 @@ class RawTable:
         return f"{self.places[FILE][index]}, row {self.places[ROW][index]:,}"
 
     def filter(self, keep: pl.Series) -> Self:
-        stored = self.stored.filter(keep) if self.stored.width else self.stored
+        def kept(frame: pl.DataFrame) -> pl.DataFrame:
+            return frame.filter(keep) if frame.width else frame
+
         return replace(
-            self, cells=self.cells.filter(keep), places=self.places.filter(keep), stored=stored
+            self,
+            cells=self.cells.filter(keep),
+            places=self.places.filter(keep),
+            stored=kept(self.stored),
+            currencies=kept(self.currencies),
         )
 
 

@@ -14,6 +14,7 @@ import polars as pl
 from reserving_pipeline.book.errors import InputError, suggestion
 from reserving_pipeline.book.settings.files import ReadOptions
 from reserving_pipeline.ingest.forms import content, footer, header, limits
+from reserving_pipeline.ingest.forms.currency_formats import shown_currencies
 from reserving_pipeline.ingest.forms.raw import EXCEL_DAY_ZERO, RawTable, places
 
 _MAC_DAY_ZERO = date(1904, 1, 1)
@@ -37,7 +38,7 @@ def read_workbook(
 ) -> RawTable:
     try:
         day_zero = _inspect(file, name)
-        return _read(fastexcel.read_excel(file.read_bytes()), name, options, wanted, day_zero)
+        return _read(file, name, options, wanted, day_zero)
     except (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, EOFError) as error:
         raise _damaged(name) from error
 
@@ -52,12 +53,13 @@ def sheet_names(file: Path, name: str) -> list[str]:
 
 
 def _read(
-    book: fastexcel.ExcelReader,
+    file: Path,
     name: str,
     options: ReadOptions,
     wanted: Collection[str] | None,
     day_zero: date,
 ) -> RawTable:
+    book = fastexcel.read_excel(file.read_bytes())
     sheet = _chosen(book, name, options.sheet)
     text = _text(book, sheet, name)
     if text.height == _LAST_ROW:
@@ -87,6 +89,7 @@ def _read(
         detected,
         stored=wanted_part(stored),
         day_zero=day_zero,
+        currencies=shown_currencies(file, sheet, positions, numbers),
     )
     return table.filter(keep)
 
