@@ -29,6 +29,7 @@ from reserving_pipeline.ingest.forms.files import merged, read_files
 from reserving_pipeline.ingest.forms.numbers import NumberColumn, distinct_currencies
 from reserving_pipeline.ingest.forms.raw import FILE, ROW, RawTable, counted
 from reserving_pipeline.ingest.forms.selection import selected
+from reserving_pipeline.ingest.forms.units import require_one_unit
 
 __all__ = [
     "FILE",
@@ -105,7 +106,9 @@ def read_table(
     if others_like:
         wanted.append(header.AnyLike(others_like))
     tables, left_out = [], []
-    for raw, excluded in selected(read_files(path, options, wanted)):
+    raws = read_files(path, options, wanted)
+    require_one_unit(raws, [column.header for column in columns.values() if column.kind in _MONEY])
+    for raw, excluded in selected(raws):
         table = parse_columns(raw, columns, year_end_month)
         others = {
             OTHER + title: as_text(raw.column(title))

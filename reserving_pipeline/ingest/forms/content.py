@@ -26,6 +26,9 @@ _MARKS = {
 _NOT_WESTERN = re.compile(
     rb"[\xa1-\xff]{4}|[\x81-\x9f]{3}|[a-z](?:[\x81-\x84\x86-\x90]|[\xa1-\xbf]{2})[a-z]"
 )
+_SAMPLE = 1 << 20
+_RARE_SIGN = re.compile(rb"[\x81-\x83\x86-\x89\x8b\x8d\x8f\x90\x95\x98\x9b\x9d\xa1-\xbf]")
+_NON_ASCII_RUN = re.compile(rb"(?:[\x80-\xff][\x40-\x7e]?)+")
 # Some systems export a web page or XML under the name of a spreadsheet.
 _OTHER_FORMAT = re.compile(
     rb'\s*(?:%PDF|<\?xml|<!doctype|<html|<table|\[?\s*\{\s*")', re.IGNORECASE
@@ -127,14 +130,42 @@ def _eight_bit_encoding(data: bytes, name: str) -> str:
         line = data.count(b"\n", 0, error.start) + 1
         if _UTF8_LETTER.search(around):
             raise _unknown_encoding(name, line, "UTF-8 is mixed with another encoding") from error
+        if likely := _double_byte_encoding(data[error.start : error.start + _SAMPLE]):
+            raise _unknown_encoding(
+                name, line, "this is not UTF-8 or Windows-1252", likely
+            ) from error
         if _NOT_WESTERN.search(around):
             raise _unknown_encoding(name, line, "this is not UTF-8 or Windows-1252") from error
         return "Windows-1252"
     return "UTF-8"
 
 
-def _unknown_encoding(name: str, line: int, cause: str) -> InputError:
+def _double_byte_encoding(data: bytes) -> str | None:
+    """Shift-JIS or Big5, whose characters may end in an ASCII byte and so pass for Western words.
+
+    Their words are several such pairs in a row, where Western accents stand mostly alone.
+    """
+    runs = set(_NON_ASCII_RUN.findall(data[: data.rfind(b"\n") + 1 or None]))
+    words = [run for run in runs if len(run) >= 4]
+    could_be_western = len(words) < 3 and not _RARE_SIGN.search(b"".join(words))
+    if 2 * len(words) <= len(runs) or could_be_western:
+        return None
+    for encoding, starts in (("cp932", range(0x81, 0xA0)), ("big5", range(0xA1, 0xC7))):
+        try:
+            b" ".join(runs).decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        leads = b"".join(word[::2] for word in words)
+        has_ascii = any(min(word) < 0x80 for word in words) or encoding == "cp932"
+        if has_ascii and sum(lead in starts for lead in leads) > 0.7 * len(leads):
+            return encoding
+    return None
+
+
+def _unknown_encoding(
+    name: str, line: int, cause: str, example: str = "windows-1250"
+) -> InputError:
     return InputError(
         f"{name}, row {line:,}: {cause}. Save the file as UTF-8, or name its encoding, "
-        'such as encoding = "windows-1250".'
+        f'such as encoding = "{example}".'
     )

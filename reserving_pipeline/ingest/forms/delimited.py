@@ -20,7 +20,9 @@ from pyarrow import csv as arrow_csv
 from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.book.settings.files import ReadOptions
 from reserving_pipeline.ingest.forms import content, footer, header, limits
+from reserving_pipeline.ingest.forms.heading import Heading, read_heading
 from reserving_pipeline.ingest.forms.raw import ROW, RawTable, counted, places
+from reserving_pipeline.ingest.forms.subtotal_scan import may_hold_subtotals
 
 DELIMITERS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "pipe"}
 _SAMPLE_BYTES = 1 << 20
@@ -169,28 +171,29 @@ def read_delimited(
     """The wanted columns, or all. When all are read, as for a grid, rows may stop early."""
     data, compression = content.unpacked(file, name)
     data, encoding = content.in_utf8(data, name, options.encoding)
-    body, headers = _outline(data, name, options, wanted or ())
-    place = f"{name}, row {body.first_row - 1}"
-    positions = header.locate(headers, headers if wanted is None else wanted, place)
+    body, heading, sample = _outline(data, name, options, wanted or ())
+    positions = heading.locate(wanted, f"{name}, row {heading.first + 1}")
     detected = {
         "format": "delimited text" + (f", {compression}" if compression else ""),
         "encoding": encoding,
         "delimiter": DELIMITERS.get(body.delimiter, body.delimiter),
-        "header row": str(body.first_row - 1),
+        **heading.detected(),
     }
 
     needed = sorted(set(positions.values()))
-    table = body.load(needed) if body.ends_are_data() else None
+    has_subtotals = may_hold_subtotals(data, body.start, body.end, body.delimiter, sample)
+    table = body.load(needed) if body.ends_are_data() and not has_subtotals else None
     if table is None or not _is_tidy(table, body.width):
         table = body.load(range(body.width))
-        keep, left_out = footer.data_rows(table.drop(ROW, _FIELDS), table[ROW])
+        keep, left_out = footer.data_rows(table.drop(ROW, _FIELDS), table[ROW], has_subtotals)
         table, detected = table.filter(keep), detected | left_out
         fields = pl.col(_FIELDS)
         ragged = table.filter(fields > body.width if wanted is None else fields != body.width)
         if ragged.height:
             raise body.ragged(ragged[ROW][0], ragged[_FIELDS][0], ragged.height)
     cells = pl.DataFrame({title: table[str(k)] for title, k in positions.items()})
-    return RawTable(cells, places(name, table[ROW]), options, detected, delimiter=body.delimiter)
+    rows, units = places(name, table[ROW]), heading.units_of(positions)
+    return RawTable(cells, rows, options, detected, delimiter=body.delimiter, units=units)
 
 
 def _is_tidy(table: pl.DataFrame, width: int) -> bool:
@@ -204,7 +207,8 @@ def _records(text: str, delimiter: str) -> Iterator[list[str]]:
 
 def _outline(
     data: bytes, name: str, options: ReadOptions, wanted: Collection[str]
-) -> tuple[_Body, list[str]]:
+) -> tuple[_Body, Heading, header.Rows]:
+    """Where the rows are, their heading, and the first of them."""
     lines = data[:_SAMPLE_BYTES].splitlines(keepends=True)
     if len(data) > _SAMPLE_BYTES and len(lines) > 1:
         lines.pop()
@@ -221,13 +225,14 @@ def _outline(
         raise InputError(f"{name}, row 1: this is not a row of headers. Check the file.")
     limits.require_shape(name, max(map(len, rows), default=0))
 
-    at = header.find_header(rows, name, wanted, options.header_row)
-    titles = _fitted(rows[at], rows[at + 1 :])
+    heading = read_heading(rows, name, options, wanted)
+    at = heading.last
+    width = max(_width(titles, rows[at + 1 :]) for titles in rows[heading.first : at + 1])
     start = sum(map(len, lines[: line_counts[at]]))
     tail = data[-_SAMPLE_BYTES:]
     end = len(data) - len(tail) + len(tail.rstrip(b"\r\n\x1a"))
-    body = _Body(name, data, start, end, at + 2, delimiter, len(titles))
-    return body, header.header_names(titles)
+    body = _Body(name, data, start, end, at + 2, delimiter, width)
+    return body, heading.fitted(width), rows[at + 1 :]
 
 
 def _sample(lines: list[str], delimiter: str, count: int) -> tuple[list[list[str]], list[int]]:
@@ -257,12 +262,12 @@ def _fit(rows: list[list[str]], wanted: Collection[str]) -> tuple[int, bool, flo
     return named, len(top) > 1 and is_whole, count / len(rows) if width > 1 else 0.0, widest
 
 
-def _fitted(titles: list[str], rows: list[list[str]]) -> list[str]:
+def _width(titles: list[str], rows: list[list[str]]) -> int:
     """Allows for a closing delimiter that only the header has, or every row but the header."""
     rows = [row for row in rows if "".join(row).strip()]
     width = Counter(map(len, rows)).most_common(1)[0][0] if rows else len(titles)
     if width < len(titles) and not "".join(titles[width:]).strip():
-        return titles[:width]
+        return width
     if width > len(titles) and not any("".join(row[len(titles) :]).strip() for row in rows):
-        return titles + [""] * (width - len(titles))
-    return titles
+        return width
+    return len(titles)

@@ -36,7 +36,7 @@ def read_files(path: Path, options: ReadOptions, wanted: Collection[str] | None)
             table = _without_margins(table)
             wanted = table.headers
         form = (table.delimiter, table.day_zero, table.stored.width, *table.cells.schema.items())
-        alike.setdefault(form, {})[name] = table
+        alike.setdefault((*form, *table.units.items()), {})[name] = table
     return [_stacked(tables) for tables in alike.values()]
 
 

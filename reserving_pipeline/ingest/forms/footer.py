@@ -1,4 +1,4 @@
-"""The rows of a sheet that are not data: empty ones, totals and notes below the table."""
+"""The rows of a sheet that are not data: empty ones, subtotals, totals and notes."""
 
 import math
 import re
@@ -9,13 +9,10 @@ import polars as pl
 from reserving_pipeline.ingest.forms.cells import SPACES, as_text, quoted
 from reserving_pipeline.ingest.forms.numbers import MARKS, readings
 from reserving_pipeline.ingest.forms.raw import counted
+from reserving_pipeline.ingest.forms.subtotals import TOTAL_WORD, Subtotals, find_subtotals
 
-_WORD = (
-    r"(?:(?:grand|overall|report|sub)[ -]?)?(?:totals?|totaux|totale|totaal|totalt|totales|sum|"
-    r"somme|summe|suma|gesamt(?:summe|ergebnis)?|insgesamt|eindtotaal)"
-)
-_LABEL = re.compile(rf"\W*{_WORD}(?: g[eé]n[eé]rale?| geral)?\W*", re.IGNORECASE)
-_WORDY_LABEL = re.compile(rf"\W*{_WORD}\b.*|.*\b{_WORD}\W*", re.IGNORECASE)
+_LABEL = re.compile(rf"\W*{TOTAL_WORD}(?: g[eé]n[eé]rale?| geral)?\W*", re.IGNORECASE)
+_WORDY_LABEL = re.compile(rf"\W*{TOTAL_WORD}\b.*|.*\b{TOTAL_WORD}\W*", re.IGNORECASE)
 _NOTE = re.compile(r"[^\W\d]{2}.*\s.*[^\W\d]{2}|[^\W\d]\s?:|^[#*]|^confidential$", re.I | re.S)
 TOTALS_ROW, DISAGREES = "totals row", "does not in every column equal"
 _MOST_FOOTER_ROWS = 20
@@ -42,7 +39,9 @@ def may_be_footer(row: Sequence[str]) -> bool:
     return not row[0].strip()
 
 
-def data_rows(cells: pl.DataFrame, numbers: pl.Series) -> tuple[pl.Series, dict[str, str]]:
+def data_rows(
+    cells: pl.DataFrame, numbers: pl.Series, may_hold_subtotals: bool = True
+) -> tuple[pl.Series, dict[str, str]]:
     """Which rows to keep, and an account of the others. `numbers` are their row numbers.
 
     It looks at whole rows, so that the answer is the same whichever columns a caller wants.
@@ -53,6 +52,16 @@ def data_rows(cells: pl.DataFrame, numbers: pl.Series) -> tuple[pl.Series, dict[
     if len(at) and (skipped := at[-1] + 1 - len(at)):
         detected["empty rows"] = f"{skipped:,} skipped"
     body, numbers = cells.filter(keep), numbers.filter(keep)
+
+    inner = []
+    if may_hold_subtotals and body.height > 2:
+        found = find_subtotals(body)
+        if len(found.at) > 1 or any(_is_inside(body, int(k)) for k in found.at):
+            inner.append(_account(found, numbers))
+            keep = keep.scatter(at.gather(found.at), False)
+            at, is_data = keep.arg_true(), pl.repeat(True, body.height, eager=True)
+            is_data = is_data.scatter(found.at, False)
+            body, numbers = body.filter(is_data), numbers.filter(is_data)
 
     notes, totals, end = [], [], body.height
     while end > max(1, body.height - _MOST_FOOTER_ROWS):
@@ -71,11 +80,31 @@ def data_rows(cells: pl.DataFrame, numbers: pl.Series) -> tuple[pl.Series, dict[
     if is_labelled and (verdict := _as_total(_row(body, 0), body.slice(1, end - 1))):
         totals.append(f"row {numbers[0]:,} left out: {verdict}")
         dropped.append(at[0])
-    if totals:
-        detected[TOTALS_ROW] = "; ".join(reversed(totals))
+    if inner or totals:
+        detected[TOTALS_ROW] = "; ".join([*inner, *reversed(totals)])
     if notes:
         detected["notes"] = f"{counted(len(notes), 'row')} left out, from {notes[-1]}"
     return (keep.scatter(dropped, False) if dropped else keep), detected
+
+
+def _is_inside(cells: pl.DataFrame, index: int) -> bool:
+    """Whether data lies on both sides of a row. A lone total at either end is the table's."""
+    later = range(index + 1, min(index + 1 + _MOST_FOOTER_ROWS, cells.height))
+    return index > 0 and not all(may_be_footer(_row(cells, k)) for k in later)
+
+
+def _account(found: Subtotals, numbers: pl.Series) -> str:
+    def listed(rows: pl.Series) -> str:
+        first = ", ".join(f"{row:,}" for row in rows.head(5))
+        more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
+        return f"row{'s' * (len(rows) > 1)} {first}{more}"
+
+    rows = numbers.gather(found.at)
+    wrong = rows.filter(~found.adds_up)
+    verdict = f"in {listed(wrong)}, the subtotal {DISAGREES}" if len(wrong) else "each equals"
+    return (
+        f"{counted(len(rows), 'subtotal')} left out ({listed(rows)}): {verdict} the sum of its rows"
+    )
 
 
 def _row(cells: pl.DataFrame, index: int) -> list[str]:

@@ -59,7 +59,7 @@ def _spans(rows: Rows, filled: list[set[int]], row: int, below: list[int]) -> bo
 def locate(headers: Sequence[str], wanted: Collection[str], place: str) -> dict[str, int]:
     """The position of each wanted header. Case counts only where it tells two columns apart."""
     keys = [key(header) for header in headers]
-    positions = {}
+    positions: dict[str, int] = {}
     for name in wanted:
         if isinstance(name, AnyLike):
             taken = set(positions.values())

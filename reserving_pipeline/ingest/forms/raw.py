@@ -22,6 +22,7 @@ class RawTable:
     stored: for a workbook, the cells that hold a true number, whatever their text looks like.
     currencies: for a workbook's columns whose formats show a currency, each cell's.
     placeholders: per column being parsed, the values that mean blank in it.
+    units: what a row of units under the header says of a column.
     """
 
     cells: pl.DataFrame
@@ -33,6 +34,7 @@ class RawTable:
     day_zero: date = EXCEL_DAY_ZERO
     placeholders: dict[str, list[str]] = field(default_factory=dict)
     currencies: pl.DataFrame = field(default_factory=pl.DataFrame)
+    units: dict[str, str] = field(default_factory=dict)
 
     @property
     def headers(self) -> list[str]:

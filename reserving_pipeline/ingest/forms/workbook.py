@@ -15,6 +15,7 @@ from reserving_pipeline.book.errors import InputError, suggestion
 from reserving_pipeline.book.settings.files import ReadOptions
 from reserving_pipeline.ingest.forms import content, footer, header, limits
 from reserving_pipeline.ingest.forms.currency_formats import shown_currencies
+from reserving_pipeline.ingest.forms.heading import read_heading
 from reserving_pipeline.ingest.forms.raw import EXCEL_DAY_ZERO, RawTable, places
 
 _MAC_DAY_ZERO = date(1904, 1, 1)
@@ -68,10 +69,9 @@ def _read(
             "probably lost when it was saved. Export the data as CSV or Parquet."
         )
     sample = text.head((options.header_row or 0) + header.SAMPLE_ROWS).fill_null("").rows()
-    at = header.find_header(sample, name, wanted or (), options.header_row)
-    headers = header.header_names(sample[at])
-    place = f'{name}, sheet "{sheet}", row {at + 1}'
-    positions = header.locate(headers, headers if wanted is None else wanted, place)
+    heading = read_heading(sample, name, options, wanted or ())
+    positions = heading.locate(wanted, f'{name}, sheet "{sheet}", row {heading.first + 1}')
+    at = heading.last
 
     numbers = pl.int_range(at + 2, text.height + 1, eager=True)
     keep, left_out = footer.data_rows(text.slice(at + 1), numbers)
@@ -81,7 +81,7 @@ def _read(
         columns = {title: frame.to_series(k) for title, k in positions.items()}
         return pl.DataFrame(columns).slice(at + 1)
 
-    detected = {"format": "workbook", "sheet": sheet, "header row": str(at + 1), **left_out}
+    detected = {"format": "workbook", "sheet": sheet, **heading.detected(), **left_out}
     table = RawTable(
         wanted_part(text),
         places(name, numbers),
@@ -90,6 +90,7 @@ def _read(
         stored=wanted_part(stored),
         day_zero=day_zero,
         currencies=shown_currencies(file, sheet, positions, numbers),
+        units=heading.units_of(positions),
     )
     return table.filter(keep)
 
