@@ -6,6 +6,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from reserving_pipeline.audit.release import RELEASE
 from reserving_pipeline.book.hashing import file_hash
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.close.previous import PreviousClose
@@ -13,8 +14,8 @@ from reserving_pipeline.close.records import MANIFEST, write_record
 
 # The claim cost study may be added to a close at any time, and is no part of it.
 NOT_OF_THE_CLOSE = ("severity/", ".staging/severity/")
-PACKAGES = (
-    "reserving-pipeline",
+PACKAGE = "reserving-pipeline"
+LIBRARIES = (
     "chainladder",
     "dagster",
     "great-expectations",
@@ -46,6 +47,7 @@ def write_manifest(
     source, paths = project.file.absolute(), list[str]()
     settings = _plain(project.model_dump(), paths)
     content = {
+        "release": RELEASE,
         "as_of": as_of.isoformat(),
         "created": now(),
         "seed": project.book.seed,
@@ -80,8 +82,8 @@ def folder_hashes(folder: Path) -> dict[str, str]:
 
 
 def versions() -> dict[str, str]:
-    found = {"python": platform.python_version()}
-    for name in PACKAGES:
+    found = {"python": platform.python_version(), PACKAGE: RELEASE}
+    for name in LIBRARIES:
         if package := next(iter(metadata.distributions(name=name)), None):
             found[name] = package.version
     return found

@@ -3,96 +3,114 @@
 import shutil
 import tempfile
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
+from typing import Any
 
-import polars as pl
-
-from reserving_pipeline.audit.manifest import versions
+from reserving_pipeline.audit.corrections import corrections_since
+from reserving_pipeline.audit.manifest import PACKAGE, versions
+from reserving_pipeline.audit.older_tables import older_differences
+from reserving_pipeline.audit.release import RELEASE, is_before, release_of
 from reserving_pipeline.audit.sealing import EARLIER, INPUTS, gather_inputs, is_sealed
-from reserving_pipeline.book.hashing import file_hash
+from reserving_pipeline.audit.tables import read_table, table_difference
+from reserving_pipeline.book.errors import ReservingError
 from reserving_pipeline.book.project import Project, load_project
 from reserving_pipeline.close.records import MANIFEST, read_record
 
-# Another processor may add in another order. On a billion this allows a tenth of a cent.
-RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE = 1e-12, 1e-6
+RunClose = Callable[[Project, date, Path], Path]
+_TABLES = "tables/"
 
 
-@dataclass(frozen=True)
+@dataclass
 class Replay:
-    """`differences` has a sentence per table that differs, `versions` one per changed package."""
+    """release: the one that made the close. versions: a sentence per changed package.
 
+    differences: a sentence per table that differs with nothing to account for it.
+    corrected: by release and reason, a sentence per table that a later correction moved.
+    reserves: the booked reserve in the close and in the replay, if anything was corrected.
+    refusal: why this release does not accept an older close's input. Nothing was then compared.
+    """
+
+    release: str
     tables: int
-    differences: list[str]
     versions: list[str]
+    differences: list[str] = field(default_factory=list)
+    corrected: dict[tuple[str, str], list[str]] = field(default_factory=dict)
+    reserves: tuple[float, float] | None = None
+    refusal: str | None = None
 
 
-def replay_close(
-    folder: Path, run: Callable[[Project, date, Path], Path], project_folder: Path | None = None
-) -> Replay:
+def replay_close(folder: Path, run: RunClose, project_folder: Path | None = None) -> Replay:
     """`run` closes a project at a date into an output folder. Nothing in `folder` is written."""
     manifest = read_record(folder / MANIFEST)
+    names = [
+        name
+        for name in manifest["outputs"]
+        if name.startswith(_TABLES) and name.endswith((".csv", ".parquet"))
+    ]
+    replay = Replay(release_of(manifest), len(names), _changed_versions(manifest))
+    is_older = is_before(replay.release, RELEASE)
     with tempfile.TemporaryDirectory(prefix="reserving-replay-") as scratch:
         inputs, out = folder / INPUTS, Path(scratch, "output")
         if not is_sealed(folder):
             inputs = Path(scratch, INPUTS)
             gather_inputs(folder, inputs, project_folder)
-        out.mkdir()
-        for file in (inputs / EARLIER).rglob("*"):
-            if file.is_file():
-                copy = out / file.relative_to(inputs / EARLIER)
-                copy.parent.mkdir(parents=True, exist_ok=True)
-                shutil.copyfile(file, copy)
-        project = load_project(inputs)
-        # The scratch folder is this machine's alone, so a cluster could not take part.
-        local = project.run.model_copy(update={"dask_scheduler": None})
-        again = run(
-            project.model_copy(update={"run": local}), date.fromisoformat(manifest["as_of"]), out
-        )
-        names = [
-            name
-            for name in manifest["outputs"]
-            if name.startswith("tables/") and name.endswith((".csv", ".parquet"))
-        ]
-        found = {name: table_difference(folder / name, again / name) for name in names}
+        _copy_earlier_closes(inputs / EARLIER, out)
+        try:
+            again = run(_local_project(inputs), date.fromisoformat(manifest["as_of"]), out)
+        except ReservingError as error:
+            if not is_older:
+                raise
+            replay.refusal = str(error)
+            return replay
+        for name in names:
+            if is_older:
+                _compare_older(replay, name, folder, again)
+            elif difference := table_difference(folder / name, again / name):
+                replay.differences.append(f"{name}: {difference}.")
+        if replay.corrected:
+            replay.reserves = _booked_reserve(folder), _booked_reserve(again)
+    return replay
+
+
+def _copy_earlier_closes(earlier: Path, out: Path) -> None:
+    """File by file, so that the copies do not inherit a seal's read-only modes."""
+    out.mkdir()
+    for file in earlier.rglob("*"):
+        if file.is_file():
+            copy = out / file.relative_to(earlier)
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(file, copy)
+
+
+def _local_project(inputs: Path) -> Project:
+    """The scratch folder is this machine's alone, so a cluster could not take part."""
+    project = load_project(inputs)
+    local = project.run.model_copy(update={"dask_scheduler": None})
+    return project.model_copy(update={"run": local})
+
+
+def _compare_older(replay: Replay, name: str, folder: Path, again: Path) -> None:
+    corrections = corrections_since(replay.release, name.removeprefix(_TABLES))
+    found = older_differences(folder / name, again / name, corrections)
+    for cause in dict.fromkeys(each.correction for each in found):
+        largest = max((each for each in found if each.correction == cause), key=lambda d: d.size)
+        sentence = f"{name}: {largest.text}."
+        if cause:
+            replay.corrected.setdefault((cause.release, cause.reason), []).append(sentence)
+        else:
+            replay.differences.append(sentence)
+
+
+def _booked_reserve(folder: Path) -> float:
+    return float(read_table(folder / _TABLES / "booked.csv")["reserve"].sum())
+
+
+def _changed_versions(manifest: dict[str, Any]) -> list[str]:
     today = versions()
-    changed = [
+    return [
         f"{name} was {then} and is now {today.get(name, 'absent')}."
-        for name, then in manifest["versions"].items()
+        for name, then in (manifest["versions"] | {PACKAGE: release_of(manifest)}).items()
         if today.get(name) != then
     ]
-    return Replay(len(names), [f"{name}: {text}." for name, text in found.items() if text], changed)
-
-
-def table_difference(recorded: Path, replayed: Path) -> str | None:
-    """The first difference beyond rounding. A later release may add columns."""
-    if not replayed.is_file():
-        return "the replay did not write it"
-    if file_hash(recorded) == file_hash(replayed):
-        return None
-    then, now = _read(recorded), _read(replayed)
-    if then.height != now.height:
-        return f"{then.height:,} rows, and {now.height:,} in the replay"
-    for old in then:
-        if old.name not in now.columns:
-            return f'the replay has no column "{old.name}"'
-        new = now[old.name]
-        if old.dtype.is_float() and new.dtype.is_float():
-            close = (old - new).abs() <= ABSOLUTE_TOLERANCE + RELATIVE_TOLERANCE * old.abs()
-            same = old.eq_missing(new) | close.fill_null(False) & old.is_finite().fill_null(False)
-        else:
-            same = old.cast(pl.String).eq_missing(new.cast(pl.String))
-        if not same.all():
-            row = (~same).arg_true()[0]
-            return (
-                f'row {row + 1:,}, column "{old.name}" is {old[row]}, and {new[row]} in the replay '
-                f"({(~same).sum():,} of its rows differ)"
-            )
-    return None
-
-
-def _read(file: Path) -> pl.DataFrame:
-    if file.suffix == ".parquet":
-        return pl.read_parquet(file, glob=False)
-    return pl.read_csv(file, infer_schema_length=None, glob=False, raise_if_empty=False)

@@ -3,13 +3,17 @@
 from datetime import date
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from reserving_pipeline.audit.release import RELEASE
 from reserving_pipeline.book.errors import InputError, ReservingError
 from reserving_pipeline.cli.options import OutOption, parse_date
 from reserving_pipeline.cli.terminal import console, step_progress
+
+if TYPE_CHECKING:
+    from reserving_pipeline.audit.replay import Replay
 
 CloseArgument = Annotated[
     Path,
@@ -67,7 +71,39 @@ def _replay(folder: Path, project_folder: Path | None) -> None:
         raise ReservingError("\n".join(lines))
     for change in result.versions:
         console.print(change)
-    console.print(f"The replay gives the same figures in all {result.tables} tables.", style="bold")
+    if result.refusal:
+        _print_refusal(result)
+    elif result.reserves:
+        _print_corrections(result, *result.reserves)
+    else:
+        same = f"The replay gives the same figures in all {result.tables} tables."
+        console.print(same, style="bold")
+
+
+def _print_refusal(result: "Replay") -> None:
+    console.print(
+        f"Release {result.release} made this close, and release {RELEASE} no longer accepts its "
+        f"input:\n{result.refusal}"
+    )
+    console.print(
+        "The files are intact, but no figure was compared. To replay the close, run "
+        f"`reserving verify` with release {result.release}.",
+        style="bold yellow",
+    )
+
+
+def _print_corrections(result: "Replay", then: float, now: float) -> None:
+    console.print(f"Release {result.release} made this close. Later corrections move some figures.")
+    for (release, reason), tables in result.corrected.items():
+        console.print(f"Corrected in release {release}: {reason}", style="yellow")
+        for sentence in tables:
+            console.print(f"  {sentence}")
+    console.print(
+        f"The booked reserve was {then:,.2f} under release {result.release}, and is {now:,.2f} "
+        f"under release {RELEASE}. The files are intact, and every figure that no correction "
+        "touches is the same.",
+        style="bold",
+    )
 
 
 def _locate(close: Path, as_of: date | None, out: Path | None) -> tuple[Path, Path | None]:

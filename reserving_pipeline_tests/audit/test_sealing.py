@@ -4,8 +4,9 @@ from datetime import date
 import polars as pl
 import pytest
 
-from reserving_pipeline.audit.replay import replay_close, table_difference
+from reserving_pipeline.audit.replay import replay_close
 from reserving_pipeline.audit.sealing import alterations, require_unsealed, seal_close
+from reserving_pipeline.audit.tables import table_difference
 from reserving_pipeline.book.errors import InputError, ReservingError
 from reserving_pipeline.book.project import load_project
 from reserving_pipeline_tests.close.closes import close, selection, steady_project
