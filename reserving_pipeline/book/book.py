@@ -1,6 +1,7 @@
 """The Book: claims and their movements, as known at a valuation date."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 from typing import Self
@@ -30,6 +31,9 @@ class Book:
     snapshots: the evaluation dates, when the extract holds balances. Empty for other layouts.
     origin_is_dated: whether `origin_date` is the day or month of loss, not just its period's end.
     status_is_dated: False when the extract gives today's status only, so no earlier one is known.
+    exchange_rates: the rate at which each foreign currency's whole history was converted. An
+        earlier book made by `at` keeps them, so that it differs by no exchange movement.
+    foreign: the part of `movements` that arose in those currencies, with its `currency`.
     """
 
     as_of: date
@@ -44,6 +48,8 @@ class Book:
     snapshots: tuple[date, ...] = ()
     origin_is_dated: bool = True
     status_is_dated: bool = True
+    exchange_rates: dict[str, float] = field(default_factory=dict)
+    foreign: pl.DataFrame | None = None
 
     @cached_property
     def _latest(self) -> pl.DataFrame:
@@ -196,6 +202,7 @@ class Book:
             as_of=cutoff,
             versions=versions,
             movements=self.movements.filter(pl.col("date") <= cutoff),
+            foreign=None if self.foreign is None else self.foreign.filter(pl.col("date") <= cutoff),
             snapshots=tuple(day for day in self.snapshots if day <= cutoff),
         )
         # A claim dated in a later origin has no row in the earlier grid.
@@ -203,6 +210,22 @@ class Book:
         keep = np.zeros(len(self), dtype=bool)
         keep[earlier._latest["claim"].to_numpy()[placed]] = True
         return earlier._keeping(keep)
+
+    def at_rates(self, rates: Mapping[str, float]) -> Self:
+        """The same history at other exchange rates. A currency that is not given keeps its rate."""
+        new = {name: rates.get(name, rate) for name, rate in self.exchange_rates.items()}
+        if self.foreign is None or new == self.exchange_rates:
+            return self
+        ratios = {name: new[name] / rate for name, rate in self.exchange_rates.items()}
+        ratio, amounts = pl.col("currency").replace_strict(ratios), pl.col(self.measures)
+        change = self.foreign.select("claim", "date", amounts * (ratio - 1))
+        days = pl.concat([self.movements, change]).group_by("claim", "date").agg(amounts.sum())
+        return replace(
+            self,
+            movements=days.sort("claim", "date"),
+            foreign=self.foreign.with_columns(amounts * ratio),
+            exchange_rates=new,
+        )
 
     def subset(self, keep: Mask) -> Self:
         """Some of the claims, on the same grid."""
@@ -221,7 +244,10 @@ class Book:
             return frame.with_columns(claim=numbers[old]).filter(keep[old])
 
         return replace(
-            self, versions=renumbered(self.versions), movements=renumbered(self.movements)
+            self,
+            versions=renumbered(self.versions),
+            movements=renumbered(self.movements),
+            foreign=None if self.foreign is None else renumbered(self.foreign),
         )
 
 

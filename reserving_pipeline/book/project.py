@@ -12,7 +12,12 @@ from pydantic_core import ErrorDetails
 from reserving_pipeline.book.errors import InputError, suggestion
 from reserving_pipeline.book.settings.backtest import BacktestSettings
 from reserving_pipeline.book.settings.base import Section
-from reserving_pipeline.book.settings.book import BookSettings, ClaimsSettings, MovementsSettings
+from reserving_pipeline.book.settings.book import (
+    BookSettings,
+    ClaimsSettings,
+    ExchangeRateSettings,
+    MovementsSettings,
+)
 from reserving_pipeline.book.settings.catastrophe import (
     EventsSettings,
     PricingSettings,
@@ -39,6 +44,7 @@ class Project(Section):
     book: BookSettings = BookSettings()
     claims: ClaimsSettings | None = None
     movements: MovementsSettings | None = None
+    exchange_rates: ExchangeRateSettings | None = None
     quality: QualitySettings = QualitySettings()
     features: FeatureSettings = FeatureSettings()
     segmentation: SegmentationSettings = SegmentationSettings()

@@ -7,7 +7,6 @@ import polars as pl
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.book.project import Project
-from reserving_pipeline.book.settings.book import MEASURES
 from reserving_pipeline.book.settings.features import DerivedFeature
 from reserving_pipeline.features.encoding import as_enum
 
@@ -26,9 +25,8 @@ def hindsight_columns(project: Project) -> set[str]:
     if claims is None or movements is None:
         return set()
     named = [claims.closed, claims.status]
-    if claims.path == movements.path:
-        for headers in (movements.date, *(getattr(movements, measure) for measure in MEASURES)):
-            named += headers if isinstance(headers, list) else [headers]
+    if claims.shares_rows_with(movements):
+        named += [movements.date, movements.type, *movements.amount_headers]
     return {name for name in named if name} - {claims.origin, claims.reported}
 
 

@@ -83,6 +83,8 @@ def from_dated_rows(
         rows = rows.filter(is_first | (pl.col("date") <= as_of))
         since = pl.when(is_first).then(notified).otherwise("date")
     rows = rows.with_columns(since=since).filter(pl.col("since") <= as_of)
+    if not are_snapshots:
+        _note_segment_changes(rows.filter(pl.col("date") <= as_of), findings)
     changed = pl.any_horizontal(pl.col(name).ne_missing(pl.col(name).shift()) for name in states)
     rows = rows.filter(changed | (pl.col("since") < pl.col("since").shift()))
     if not are_snapshots:
@@ -94,6 +96,21 @@ def from_dated_rows(
         pl.col("since").cum_min(reverse=True).over("claim_id"),
         closed=pl.coalesce("closed", pl.when("is_closed").then(status_since)),
     ).drop("date")
+
+
+def _note_segment_changes(rows: pl.DataFrame, findings: Findings) -> None:
+    """A claim's whole history goes to one segment, which is wrong for one with two coverages."""
+    rows = rows.select("claim_id", "date", "incumbent").drop_nulls()
+    same_claim = pl.col("claim_id") == pl.col("claim_id").shift()
+    changes = rows.with_columns(same_day=pl.col("date") == pl.col("date").shift()).filter(
+        same_claim, pl.col("incumbent") != pl.col("incumbent").shift()
+    )
+    at_once = pl.col("same_day").any().over("claim_id")
+    for finding, claims in (
+        (Finding.TWO_SEGMENTS, changes.filter("same_day")),
+        (Finding.CHANGED_SEGMENT, changes.filter(~at_once)),
+    ):
+        findings.note(finding, claims.unique("claim_id", keep="first", maintain_order=True))
 
 
 def status_changes(versions: pl.DataFrame) -> bool:

@@ -3,15 +3,24 @@
 from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.book.settings.book import ClaimsSettings, MovementsSettings
-from reserving_pipeline.book.settings.files import ReadOptions
+from reserving_pipeline.book.settings.files import FileSection, ReadOptions
+from reserving_pipeline.ingest.amounts import term_columns
 from reserving_pipeline.ingest.reader import Column, Kind, SourceTable, read_table
 
 ID, ATTRIBUTE = "id:", "attribute:"
+# Columns that are read even if no setting names them, since leaving them out may mislead.
+CURRENCY_HEADER = (
+    r"(?:\w+ ?)?(?:currency|ccy|devise|monnaie|w(?:ä|ae?)hrung|moneda|divisa|valuta)"
+    r"(?: ?(?:code|cd|iso))?|curr?(?: ?code)?"
+)
+CLAIM_PART_HEADER = (
+    r"(?:claimant|sub[ -]?claim|coverage|cover|garantie|company|entity)"
+    r"(?: ?(?:no\.?|nr|number|id|code|type))?"
+)
 
 
 def is_one_file(claims: ClaimsSettings, movements: MovementsSettings) -> bool:
-    sheets = {claims.sheet, movements.sheet} - {None}
-    return claims.path.resolve() == movements.path.resolve() and len(sheets) < 2
+    return claims.shares_rows_with(movements)
 
 
 def read_claims(project: Project) -> SourceTable:
@@ -33,6 +42,7 @@ def read_claims(project: Project) -> SourceTable:
         "closed": (claims.closed, "period"),
         "status": (claims.status, "text"),
         "incumbent": (claims.incumbent, "text"),
+        "currency": (claims.currency, "text"),
     }
     attributes: dict[str, Kind] = {
         **project.features.source_columns(),
@@ -42,8 +52,11 @@ def read_claims(project: Project) -> SourceTable:
     columns = _id_columns(claims.id)
     columns |= {role: Column(header, kind) for role, (header, kind) in roles.items() if header}
     columns |= {ATTRIBUTE + header: Column(header, kind) for header, kind in attributes.items()}
-    options = _options(claims, movements) if is_one_file(claims, movements) else claims
-    return read_table(claims.path, columns, options, project.book.year_end_month)
+    options = reading_options(claims, movements)
+    if is_one_file(claims, movements):
+        options = options.model_copy(update={"scale": 1.0})
+    others = f"{CURRENCY_HEADER}|{CLAIM_PART_HEADER}"
+    return read_table(claims.path, columns, options, project.book.year_end_month, others)
 
 
 def read_movements(project: Project) -> SourceTable:
@@ -57,21 +70,30 @@ def read_movements(project: Project) -> SourceTable:
     columns = _id_columns(ids)
     if movements.date:
         columns["date"] = Column(movements.date, "period")
-    for measure in movements.measures:
-        headers = getattr(movements, measure)
-        if isinstance(headers, str):
-            columns[measure] = Column(headers, "amount")
-        else:
-            columns |= {f"{measure}:{k}": Column(name, "amount") for k, name in enumerate(headers)}
-    options = _options(movements, claims) if is_one_file(claims, movements) else movements
-    return read_table(movements.path, columns, options, project.book.year_end_month)
+    labels = {"type": movements.type, "currency": movements.currency}
+    columns |= {role: Column(header, "text") for role, header in labels.items() if header}
+    for name, header in term_columns(movements).items():
+        columns[name] = Column(header, "amount", any_currency=True)
+    options = reading_options(movements, claims)
+    return read_table(
+        movements.path, columns, options, project.book.year_end_month, CURRENCY_HEADER
+    )
 
 
 def _id_columns(headers: list[str]) -> dict[str, Column]:
     return {f"{ID}{k}": Column(header, "id") for k, header in enumerate(headers)}
 
 
-def _options(own: ReadOptions, other: ReadOptions) -> ReadOptions:
-    """How to read a file that two tables name: a setting given in either holds for both."""
+def reading_options(own: FileSection, other: FileSection) -> FileSection:
+    """Where two tables read the same rows, a setting given in either holds for both."""
+    if not own.shares_rows_with(other):
+        return own
     given = (other.model_fields_set - own.model_fields_set) & set(ReadOptions.model_fields)
-    return own.model_copy(update={key: getattr(other, key) for key in given})
+    for title in own.where.keys() & other.where.keys():
+        if set(own.where[title]) != set(other.where[title]):
+            raise InputError(
+                f'{own.path.name}: [claims] and [movements] keep different values of "{title}", '
+                "but read the same rows. Give where once."
+            )
+    shared = {key: getattr(other, key) for key in given}
+    return own.model_copy(update={**shared, "where": own.where | other.where})

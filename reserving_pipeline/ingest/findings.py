@@ -11,12 +11,17 @@ class Finding(StrEnum):
     BLANK_AMOUNT = "blank_amount"
     REPEATED_MOVEMENT = "repeated_movement"
     VANISHED = "vanished"
+    CARRIED_RESERVE = "carried_reserve"
+    TWO_SEGMENTS = "two_segments"
+    CHANGED_SEGMENT = "changed_segment"
     # The rest are left out of the book, with their amounts.
     MISSING_ID = "missing_id"
     NO_CLAIM = "no_claim"
     UNDATED = "undated"
     UNUSABLE_ORIGIN = "unusable_origin"
     BEFORE_FIRST_ORIGIN = "before_first_origin"
+    EXCLUDED = "excluded"
+    IGNORED_TYPE = "ignored_type"
 
 
 SCHEMA = pl.Schema(

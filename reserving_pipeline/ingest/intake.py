@@ -1,7 +1,9 @@
 """Two tables as read, to the Book at a valuation date and an account of all that is not in it."""
 
-from dataclasses import dataclass, replace
+import tempfile
+from dataclasses import dataclass
 from datetime import date
+from pathlib import Path
 
 import polars as pl
 
@@ -11,21 +13,36 @@ from reserving_pipeline.book.periods import Calendar
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.ingest import claims as claim_rows
 from reserving_pipeline.ingest import movements as layouts
+from reserving_pipeline.ingest.currencies import Rates, rates_used
+from reserving_pipeline.ingest.database_copies import with_database_copies
 from reserving_pipeline.ingest.extract import ATTRIBUTE, is_one_file, read_claims, read_movements
 from reserving_pipeline.ingest.findings import Finding, Findings
 from reserving_pipeline.ingest.forms import limits
+from reserving_pipeline.ingest.forms.dates import SERIAL
+from reserving_pipeline.ingest.forms.raw import counted
+from reserving_pipeline.ingest.increments import take_movements
 from reserving_pipeline.ingest.movements import MOST_YEARS
 from reserving_pipeline.ingest.reader import Precision, SourceTable
+from reserving_pipeline.ingest.unnamed_columns import telling_column, unused_currencies
 
 
 @dataclass(frozen=True)
 class Intake:
-    """`findings` has the columns of `findings.SCHEMA`; `precision` is per date column."""
+    """`findings` has the columns of `findings.SCHEMA`; `precision` is per date column.
+
+    sources: what each type or column of amounts came to, as in `amounts.sources`.
+    unused_currencies: by header, the values of a currency column that no setting names.
+    telling_column: the header of a column that tells apart the rows that share an id.
+    """
 
     book: Book
     findings: pl.DataFrame
     precision: dict[str, Precision]
     detected: dict[str, dict[str, str]]
+    sources: pl.DataFrame
+    rates: Rates
+    unused_currencies: dict[str, list[str]]
+    telling_column: str | None
 
 
 def load_book(project: Project, as_of: date) -> Book:
@@ -34,7 +51,9 @@ def load_book(project: Project, as_of: date) -> Book:
 
 
 def read_intake(project: Project, as_of: date) -> Intake:
-    return take_in(project, read_claims(project), read_movements(project), as_of)
+    with tempfile.TemporaryDirectory(prefix="reserving-") as folder:
+        project = with_database_copies(project, Path(folder))
+        return take_in(project, read_claims(project), read_movements(project), as_of)
 
 
 def take_in(project: Project, claims: SourceTable, movements: SourceTable, as_of: date) -> Intake:
@@ -47,19 +66,22 @@ def take_in(project: Project, claims: SourceTable, movements: SourceTable, as_of
     if calendar.grain == "quarter":
         _require_quarters(project, precision)
 
+    _require_no_sas_days(project, movements, as_of)
+
     findings = Findings()
     rows = claim_rows.standard_rows(claims.frame, claims_settings)
-    amounts = movements.frame.with_columns(claim_id=claim_rows.claim_ids(movements.frame))
-    increments = _increments(project, rows, amounts, as_of, findings)
+    taken = take_movements(project, claims, movements, as_of, findings)
+    increments = taken.increments
     rows_are_dated = is_one_file(claims_settings, settings) and settings.layout != "wide"
-    versions = _versions(
-        project, rows, amounts["date"] if rows_are_dated else None, increments, as_of, findings
-    )
-    moved = increments.rows.select("claim_id", "date", *settings.measures)
+    dates = movements.frame["date"] if rows_are_dated else None
+    versions = _versions(project, rows, dates, increments, as_of, findings)
+    currency = pl.selectors.by_name("currency", require_all=False)
+    moved = increments.rows.select("claim_id", "date", *settings.measures, currency)
     moved = findings.set_aside(Finding.MISSING_ID, moved, pl.col("claim_id").is_null())
     moved = findings.set_aside(
         Finding.NO_CLAIM, moved, ~pl.col("claim_id").is_in(versions["claim_id"].implode())
     )
+    rates = rates_used(moved, taken.rows, taken.rates, project)
 
     if not claims_settings.id:
         renaming = claim_rows.descriptive_ids(versions, moved)
@@ -83,12 +105,13 @@ def take_in(project: Project, claims: SourceTable, movements: SourceTable, as_of
         versions = versions.with_columns(closed=pl.lit(None, pl.Date))
 
     first = project.book.first_origin
+    moved, foreign = _foreign_apart(_numbered_movements(moved, versions), rates, project)
     book = Book(
         as_of=as_of,
         calendar=calendar,
         measures=settings.measures,
         versions=_numbered_versions(versions),
-        movements=_numbered_movements(moved, versions),
+        movements=moved,
         categorical=tuple(claims_settings.categorical),
         numeric=tuple(claims_settings.numeric),
         first_period=None if first is None else calendar.parse(first),
@@ -96,14 +119,70 @@ def take_in(project: Project, claims: SourceTable, movements: SourceTable, as_of
         snapshots=increments.snapshots,
         origin_is_dated=precision.get("origin_date") != "year",
         status_is_dated=status_is_dated,
+        exchange_rates=rates.by_currency,
+        foreign=foreign,
     )
     if book.grid.size > MOST_YEARS * calendar.periods_per_year:
         raise InputError(
             f"{project.file.name}, book.first_origin: {first} is more than {MOST_YEARS} years "
             f"before {as_of}. Give the first origin that has claims."
         )
-    detected = {"claims": claims.detected, "movements": movements.detected}
-    return Intake(book, findings.table(), precision, detected)
+    found = findings.table()
+    twice = found.filter(finding=Finding.DUPLICATE_ID.value)["claim_id"]
+    return Intake(
+        book,
+        found,
+        precision,
+        {
+            "claims": claims.detected,
+            "movements": movements.detected | _account(taken.sources, rates, project),
+        },
+        taken.sources,
+        rates,
+        unused_currencies(project, claims.frame, movements.frame, as_of),
+        telling_column(project, claims.frame, dates, twice, as_of) if len(twice) else None,
+    )
+
+
+def _account(sources: pl.DataFrame, rates: Rates, project: Project) -> dict[str, str]:
+    """What each type or column came to, and the rates, for the reader of the report."""
+    is_balance = project.extract()[1].layout == "snapshots"
+    span = "in the last snapshot" if is_balance else "up to the valuation date"
+    totals = {
+        f"{source}, {meaning.replace('_', ' ')}": f"{total:,.2f} in {counted(rows, 'row')} {span}"
+        for source, meaning, rows, total in sources.rows()
+    }
+    return totals | {
+        f"amounts in {currency}": f"converted at {rate:.10g}" + (f", of {day}" if day else "")
+        for currency, rate, day in rates.table.rows()
+    }
+
+
+def _foreign_apart(
+    moved: pl.DataFrame, rates: Rates, project: Project
+) -> tuple[pl.DataFrame, pl.DataFrame | None]:
+    """The Book's `movements` and `foreign`."""
+    if "currency" not in moved.columns:
+        return moved, None
+    foreign = moved.filter(pl.col("currency").is_in(rates.table["currency"].implode()))
+    moved, settings = moved.drop("currency"), project.extract()[1]
+    if settings.layout != "transactions":
+        moved = moved.group_by("claim", "date", maintain_order=True).sum()
+    return moved, foreign if foreign.height else None
+
+
+def _require_no_sas_days(project: Project, movements: SourceTable, as_of: date) -> None:
+    """Read as a spreadsheet's, SAS day numbers are valid dates, all sixty years early."""
+    title = project.extract()[1].date
+    notes = [found for topic, found in movements.detected.items() if topic.startswith("column")]
+    if title and as_of.year >= 2000 and any(SERIAL in found for found in notes):
+        days = movements.frame["date"].drop_nulls()
+        if len(days) and (days.dt.year() < 1970).mean() > 0.9:  # type: ignore[operator]
+            raise InputError(
+                f'{project.extract()[1].path.name}, column "{title}": as a spreadsheet\'s day '
+                "numbers, these dates fall before 1970. If they are SAS day numbers, which count "
+                'from 1960, set date_format = "sas".'
+            )
 
 
 def _require_quarters(project: Project, precision: dict[str, Precision]) -> None:
@@ -122,28 +201,6 @@ def _require_quarters(project: Project, precision: dict[str, Precision]) -> None
 def _are_year_ends(days: pl.Series, calendar: Calendar) -> bool:
     """Whether they only label years, as 31 December does. They are then no dates of loss."""
     return all(day == calendar.end(calendar.period(day)) for day in days.unique())
-
-
-def _increments(
-    project: Project, claims: pl.DataFrame, amounts: pl.DataFrame, as_of: date, findings: Findings
-) -> layouts.Increments:
-    claims_settings, settings = project.extract()
-    if settings.layout == "transactions":
-        return layouts.from_transactions(amounts, settings, as_of, findings)
-    if settings.layout == "snapshots":
-        return layouts.from_snapshots(amounts, settings, as_of, findings)
-    one_file = is_one_file(claims_settings, settings)
-    if one_file:
-        amounts = amounts.with_columns(claims["origin_date"])
-    else:
-        origins = claims.group_by("claim_id").agg(pl.col("origin_date").min())
-        amounts = amounts.join(origins, on="claim_id", how="left")
-    wide = layouts.from_wide(amounts, settings, project.book.calendar, as_of, findings)
-    if not one_file:
-        findings.note(
-            Finding.DUPLICATE_ID, wide.rows.filter(pl.col("row").n_unique().over("claim_id") > 1)
-        )
-    return replace(wide, rows=wide.rows.drop("row"))
 
 
 def _versions(
@@ -190,7 +247,7 @@ def _placed(
     for finding, reason in reasons.items():
         out = versions.filter(is_latest & reason).select("claim_id", date="origin_date")
         among = pl.col("claim_id").is_in(out["claim_id"].implode())
-        totals = moved.filter(among).group_by("claim_id").agg(pl.exclude("date").sum())
+        totals = moved.filter(among).group_by("claim_id").agg(pl.exclude("date", "currency").sum())
         findings.note(finding, out.join(totals, on="claim_id", how="left"))
         versions, moved = versions.filter(~among & ~reason), moved.filter(~among)
     return versions, moved

@@ -7,17 +7,16 @@ import polars as pl
 
 from reserving_pipeline.book.periods import Calendar, month_ends
 from reserving_pipeline.book.settings.book import MovementsSettings
+from reserving_pipeline.ingest.amounts import LAST_REAL_DATE, measure_amounts, terms_of
 from reserving_pipeline.ingest.findings import Finding, Findings
 
-# Later dates are placeholders such as 9999-12-31, not the future.
-LAST_REAL_DATE = date(2200, 1, 1)
 # Longer than any claim runs, and short enough to tell that 1900 is a placeholder too.
 MOST_YEARS = 80
 
 
 @dataclass(frozen=True)
 class Increments:
-    """`rows`: claim_id, date and the measures.
+    """`rows`: claim_id, date and the measures; `currency` too if the amounts have one.
 
     `deleted`: claims written off, with the `date` and, if they returned, the day they were `back`.
     """
@@ -34,48 +33,138 @@ def moves(measures: tuple[str, ...]) -> pl.Expr:
 def from_transactions(
     rows: pl.DataFrame, settings: MovementsSettings, as_of: date, findings: Findings
 ) -> Increments:
-    measures = settings.measures
-    rows = _dated(rows, measures, as_of, findings)
+    measures, line = settings.measures, _line(rows)
+    rows = _dated(rows, settings, as_of, findings).select(*line, "date", *measures)
     findings.note(Finding.BLANK_AMOUNT, rows.filter(pl.all_horizontal(pl.col(measures).is_null())))
     rows = rows.with_columns(pl.col(measures).fill_null(0.0)).filter(moves(measures))
-    rows = rows.sort("claim_id", "date", *measures)
-    findings.note(Finding.REPEATED_MOVEMENT, rows.filter(_repeats("claim_id", "date", *measures)))
-    return Increments(rows)
+    order = ["claim_id", "date", *measures, *line[1:]]
+    rows = rows.sort(order)
+    findings.note(Finding.REPEATED_MOVEMENT, rows.filter(_repeats(*order)))
+    return Increments(rows.drop("type", strict=False))
 
 
 def from_snapshots(
     rows: pl.DataFrame, settings: MovementsSettings, as_of: date, findings: Findings
 ) -> Increments:
-    measures = settings.measures
-    rows = _dated(rows, measures, as_of, findings).sort("claim_id", "date", *measures)
-    findings.note(Finding.BLANK_AMOUNT, rows.filter(pl.any_horizontal(pl.col(measures).is_null())))
-    if rows.select(_repeats("claim_id", "date").any()).item():
-        twice = pl.struct("claim_id", "date").is_duplicated()
-        findings.note(Finding.DUPLICATE_ID, rows.filter(twice))
-        rows = rows.group_by("claim_id", "date", maintain_order=True).agg(pl.col(measures).sum())
-    rows = rows.with_columns(_carried(measure) for measure in measures)
-
+    """A line is a claim's balance of one type in one currency. Most claims are a single line."""
+    measures, line = settings.measures, _line(rows)
+    rows = _balances(_dated(rows, settings, as_of, findings), settings, findings)
     dates = rows["date"].unique().sort()
-    following = pl.col("date").replace_strict(dates, dates.shift(-1), return_dtype=pl.Date)
-    next_row = pl.when(pl.col("claim_id") == pl.col("claim_id").shift(-1)).then(
-        pl.col("date").shift(-1)
-    )
-    vanished = rows.with_columns(date=following, back=next_row).filter(
-        pl.col("date").is_not_null() & pl.col("date").ne_missing(pl.col("back"))
-    )
-    findings.note(Finding.VANISHED, vanished)
+    missing = _missing(rows, line, dates)
+    absent_claims = missing
+    if len(line) > 1:
+        present = rows.select("claim_id", "date").unique().sort("claim_id", "date")
+        absent_claims = _missing(present, ["claim_id"], dates)
+        missing = missing.with_columns(is_over=_is_over(missing, rows, settings))
+    else:
+        missing = missing.with_columns(is_over=False)
+    findings.note(Finding.VANISHED, missing.filter(~pl.col("is_over")))
+
     deleted = None
     if settings.absent == "zero":
-        deleted = vanished.select("claim_id", "date", "back")
-        zeros = deleted.select("claim_id", "date", *(pl.lit(0.0).alias(m) for m in measures))
-        rows = pl.concat([rows, zeros]).sort("claim_id", "date")
+        deleted = absent_claims.select("claim_id", "date", "back")
+    else:
+        missing = missing.filter("is_over")
+    rows = rows.select(*line, "date", *measures)
+    if missing.height:
+        zeros = missing.select(*line, "date", *(pl.lit(0.0).alias(m) for m in measures))
+        rows = pl.concat([rows, zeros]).sort(*line, "date")
 
-    continues = _repeats("claim_id")
+    continues = _repeats(*line)
     rows = rows.with_columns(
         pl.col(measure) - pl.when(continues).then(pl.col(measure).shift()).otherwise(0.0)
         for measure in measures
     )
+    if len(line) > 1:
+        day = ["claim_id", "date", *({"currency"} & set(line))]
+        rows = rows.group_by(day).agg(pl.col(measures).sum()).sort(day)
     return Increments(rows.filter(moves(measures)), tuple(dates), deleted)
+
+
+def _balances(rows: pl.DataFrame, settings: MovementsSettings, findings: Findings) -> pl.DataFrame:
+    """One row per line and date, sorted, in which a blank keeps the column's last balance."""
+    terms, line = terms_of(settings), _line(rows)
+    names, key = [term.name for term in terms], [*line, "date"]
+    rows = rows.sort(*key, *names)
+    is_blank = pl.any_horizontal(
+        pl.all_horizontal(pl.col(term.name).is_null() for term in terms if term.key == role)
+        for role in settings.amount_columns
+        if role != "case_reserve"
+    )
+    rows = rows.with_columns(is_blank=is_blank)
+    if rows.select(_repeats(*key).any()).item():
+        findings.note(Finding.DUPLICATE_ID, rows.filter(pl.struct(key).is_duplicated()))
+        rows = _merged(rows, line, names).with_columns(measure_amounts(settings))
+
+    def carries(name: str) -> pl.Expr:
+        return pl.col(name).is_null() & (_carried(name, line) != 0)
+
+    reserves = [carries(term.name) for term in terms if term.key == "case_reserve"]
+    if settings.types:
+        reserves = [(pl.col("meaning") == "case_reserve") & carries(name) for name in names]
+    others = [carries(term.name) for term in terms if term.key != "case_reserve"]
+    findings.note(Finding.BLANK_AMOUNT, rows.filter(pl.any_horizontal("is_blank", *others)))
+    rows = rows.with_columns(
+        *(_carried(name, line) for name in names),
+        keeps_reserve=pl.any_horizontal(False, *reserves),
+    ).with_columns(measure_amounts(settings))
+    is_latest = ~_repeats(*line).shift(-1, fill_value=False)
+    findings.note(Finding.CARRIED_RESERVE, rows.filter(pl.col("keeps_reserve") & is_latest))
+    return rows.drop(*names, "is_blank", "keeps_reserve")
+
+
+def _merged(rows: pl.DataFrame, line: list[str], names: list[str]) -> pl.DataFrame:
+    """Adds up a line's rows of one date. The sum is unknown if one of them has turned blank."""
+    rows = rows.group_by(*line, "date", maintain_order=True).agg(
+        pl.col(names).sum(),
+        pl.col(names).count().name.prefix("filled "),
+        pl.selectors.by_name("meaning", require_all=False).first(),
+        pl.col("is_blank").any(),
+        rows=pl.len(),
+    )
+
+    def known(name: str) -> pl.Expr:
+        filled = pl.col(f"filled {name}")
+        is_whole = (filled == pl.col("rows")) | (filled == filled.cum_max().over(line))
+        return pl.when((filled > 0) & is_whole).then(name).alias(name)
+
+    rows = rows.with_columns(known(name) for name in names)
+    return rows.drop("rows", *(f"filled {name}" for name in names))
+
+
+def _missing(rows: pl.DataFrame, line: list[str], dates: pl.Series) -> pl.DataFrame:
+    """Each line's last row before a snapshot that lacks it: that `date`, and when it was `back`."""
+    following = pl.col("date").replace_strict(dates, dates.shift(-1), return_dtype=pl.Date)
+    next_row = pl.when(_repeats(*line).shift(-1)).then(pl.col("date").shift(-1))
+    return rows.with_columns(last_seen="date", date=following, back=next_row).filter(
+        pl.col("date").is_not_null() & pl.col("date").ne_missing(pl.col("back"))
+    )
+
+
+def _is_over(missing: pl.DataFrame, rows: pl.DataFrame, settings: MovementsSettings) -> pl.Series:
+    """Whether a missing line has ended, to judge by what the snapshot does hold of its claim.
+
+    Systems list no case reserve of nil, and a new currency that takes an old one's place is the
+    same money again.
+    """
+
+    def is_among(others: pl.DataFrame) -> pl.Series:
+        day = pl.struct("claim_id", "date")
+        return missing.select(day.is_in(others.select(day).to_series().implode())).to_series()
+
+    is_over = pl.repeat(False, missing.height, eager=True)
+    if settings.types:
+        is_over |= (missing["meaning"] == "case_reserve") & is_among(rows)
+    if "currency" in rows.columns:
+        held = rows.select("claim_id", "currency", "date").unique()
+        step = held.with_columns(step=pl.col("date").rank("dense").cast(pl.Int64))
+        continues = pl.col("step").diff().over("claim_id", "currency", order_by="step") == 1
+        arrivals = step.filter(~continues.fill_null(False))
+        still_held = (
+            missing.select(pl.struct(held.columns)).to_series().is_in(held.to_struct().implode())
+        )
+        is_over |= is_among(arrivals) & ~still_held
+    return is_over
 
 
 def from_wide(
@@ -90,28 +179,21 @@ def from_wide(
     origin = pl.when(pl.col("origin_date") <= LAST_REAL_DATE).then("origin_date")
     rows = rows.with_columns(period=calendar.periods(origin)).with_row_index("row")
     last_complete = calendar.period(as_of) - (calendar.end(calendar.period(as_of)) > as_of)
-    parts = []
-    for age in range(len(getattr(settings, measures[0]))):
-        cells = [pl.col(f"{measure}:{age}") for measure in measures]
+    names, line, parts = [term.name for term in terms_of(settings)], _line(rows), []
+    for age in range(len(terms_of(settings)[0].headers)):
+        cells = {name: pl.col(f"{name}:{age}") for name in names}
+        # A blank increment is no payment; a blank after a balance is a gap.
+        amounts, gap = {name: cell.fill_null(0.0) for name, cell in cells.items()}, pl.lit(False)
         if settings.amounts == "cumulative":
-            amounts = [_wide_balance(m, age) - _wide_balance(m, age - 1) for m in measures]
-        else:
-            amounts = [cell.fill_null(0.0) for cell in cells]
-        blank = pl.any_horizontal(cell.is_null() for cell in cells)
+            before = {name: _wide_balance(name, age - 1) for name in names}
+            amounts = {name: _wide_balance(name, age) - before[name] for name in names}
+            gap = pl.any_horizontal(cells[name].is_null() & (before[name] != 0) for name in names)
         part = (
             rows.lazy()
             # Without an origin there is no date; the amounts go on, to be set aside with the claim.
             .filter((pl.col("period") + age <= last_complete).fill_null(True))
-            .select(
-                "row",
-                "claim_id",
-                *(amount.alias(measure) for amount, measure in zip(amounts, measures, strict=True)),
-                period=pl.col("period") + age,
-                # A blank increment is no payment; a blank after a balance is a gap.
-                gap=blank & (_wide_balance(measures[0], age - 1) != 0)
-                if settings.amounts == "cumulative"
-                else False,
-            )
+            .select("row", *line, **amounts, period=pl.col("period") + age, gap=gap)
+            .select("row", *line, *measure_amounts(settings), "period", "gap")
             .filter(moves(measures) | pl.col("gap"))
         )
         parts.append(part)
@@ -119,19 +201,27 @@ def from_wide(
     long = pl.concat(parts).with_columns(date=ends.fill_null(as_of)).collect()
     findings.note(Finding.BLANK_AMOUNT, long.filter("gap"))
     long = long.filter(moves(measures)).sort("claim_id", "date", *measures)
-    return Increments(long.select("claim_id", "date", *measures, "row"))
+    return Increments(long.select(*line, "date", *measures, "row"))
 
 
-def _wide_balance(measure: str, age: int) -> pl.Expr:
-    return pl.coalesce(*(pl.col(f"{measure}:{k}") for k in range(age, -1, -1)), pl.lit(0.0))
+def _wide_balance(name: str, age: int) -> pl.Expr:
+    return pl.coalesce(*(pl.col(f"{name}:{k}") for k in range(age, -1, -1)), pl.lit(0.0))
+
+
+def _line(rows: pl.DataFrame) -> list[str]:
+    return [name for name in ("claim_id", "currency", "type") if name in rows.columns]
 
 
 def _dated(
-    rows: pl.DataFrame, measures: tuple[str, ...], as_of: date, findings: Findings
+    rows: pl.DataFrame, settings: MovementsSettings, as_of: date, findings: Findings
 ) -> pl.DataFrame:
-    rows = rows.select("claim_id", "date", *measures)
+    """The rows of this close, with their measures. Only snapshots need the terms again."""
+    terms = [term.name for term in terms_of(settings)] if settings.layout == "snapshots" else []
+    meaning = ["meaning"] if settings.types else []
+    rows = rows.select(*_line(rows), "date", *measure_amounts(settings), *terms, *meaning)
     undated = ~pl.col("date").is_between(date(as_of.year - MOST_YEARS, 1, 1), LAST_REAL_DATE)
-    rows = findings.set_aside(Finding.UNDATED, rows, undated.fill_null(True) & moves(measures))
+    has_amount = moves(settings.measures)
+    rows = findings.set_aside(Finding.UNDATED, rows, undated.fill_null(True) & has_amount)
     rows = rows.filter(~undated, pl.col("date") <= as_of)
     return findings.set_aside(Finding.MISSING_ID, rows, pl.col("claim_id").is_null())
 
@@ -143,7 +233,7 @@ def _repeats(*columns: str) -> pl.Expr:
     )
 
 
-def _carried(measure: str) -> pl.Expr:
-    """A blank balance keeps the claim's last one."""
-    opening = pl.when(~_repeats("claim_id")).then(0.0)
-    return pl.coalesce(measure, opening).forward_fill()
+def _carried(name: str, line: list[str]) -> pl.Expr:
+    """A blank balance keeps the line's last one."""
+    opening = pl.when(~_repeats(*line)).then(0.0)
+    return pl.coalesce(name, opening).forward_fill()

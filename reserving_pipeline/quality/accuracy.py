@@ -166,15 +166,6 @@ def _control_totals(data: ClaimsData, tolerance: float) -> Expected | None:
 
 CHECKS: list[Check[ClaimsData]] = [
     Check(
-        "unique_ids",
-        "accuracy",
-        "error",
-        "Duplicate claim ids",
-        "Remove the repeated rows. If numbers repeat across subsidiaries, use a composite id: "
-        'id = ["company", "claim_number"].',
-        none_found(Finding.DUPLICATE_ID),
-    ),
-    Check(
         "missing_ids",
         "accuracy",
         "error",
@@ -219,7 +210,7 @@ CHECKS: list[Check[ClaimsData]] = [
         "accuracy",
         "warning",
         "Claims paid above their incurred amount",
-        "Check that incurred is paid plus the case reserve, not the case reserve alone.",
+        "Check that incurred includes paid. Name a column of case reserves alone as case_reserve.",
         _paid_above_incurred,
         tolerance=0.01,
     ),

@@ -18,12 +18,14 @@ class Expected:
     """A Great Expectations expectation, by type and arguments, and the rows it is put to.
 
     Failing rows are written out whole, so `rows` should hold what a reader needs to find them.
+    `remedy` replaces the check's own where the rows show a more exact one.
     """
 
     rows: pl.DataFrame
     type: str
     arguments: dict[str, Any]
     allowed_rows: float = 0
+    remedy: str | None = None
 
 
 def at_most(rows: pl.DataFrame, column: str, limit: float, allowed_rows: float = 0) -> Expected:
@@ -40,9 +42,10 @@ def unique(rows: pl.DataFrame, column: str, allowed_rows: float = 0) -> Expected
     return Expected(rows, "expect_column_values_to_be_unique", {"column": column}, allowed_rows)
 
 
-def no_rows(rows: pl.DataFrame, allowed_rows: float = 0) -> Expected:
+def no_rows(rows: pl.DataFrame, allowed_rows: float = 0, remedy: str | None = None) -> Expected:
     """For a table that lists offenders only."""
-    return Expected(rows, "expect_table_row_count_to_be_between", {"max_value": int(allowed_rows)})
+    arguments = {"max_value": int(allowed_rows)}
+    return Expected(rows, "expect_table_row_count_to_be_between", arguments, remedy=remedy)
 
 
 @dataclass(frozen=True)

@@ -110,7 +110,7 @@ def run_checks(
                 **totals,
                 "tolerance": tolerance,
                 "problem": check.problem,
-                "remedy": check.remedy,
+                "remedy": expected.remedy or check.remedy,
                 "override_reason": override and override.reason,
             }
         )

@@ -6,11 +6,17 @@ import polars as pl
 
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.ingest.intake import Intake
-from reserving_pipeline.quality import accuracy, appropriateness, completeness
+from reserving_pipeline.quality import accuracy, appropriateness, completeness, identity, money
 from reserving_pipeline.quality.claims_data import ClaimsData
 from reserving_pipeline.quality.runner import Quality, require_known, run_checks
 
-CHECKS = [*accuracy.CHECKS, *completeness.CHECKS, *appropriateness.CHECKS]
+CHECKS = [
+    *identity.CHECKS,
+    *accuracy.CHECKS,
+    *completeness.CHECKS,
+    *money.CHECKS,
+    *appropriateness.CHECKS,
+]
 
 
 @dataclass(frozen=True)

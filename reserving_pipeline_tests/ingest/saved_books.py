@@ -153,7 +153,7 @@ def _spelling(example, ending, rng):
         chosen = rng.choice(formats)
         return lambda day: day.strftime(chosen) if chosen else (day - date(1899, 12, 30)).days
     mark, grouper = rng.choice([(".", ""), (".", ","), (".", "'"), (",", "."), (",", "\u00a0")])
-    money, negative = rng.choice(["{}", "{} €", "${}"]), rng.choice(["-{}", "({})", "{}-"])
+    money, negative = rng.choice(["{}", "{} €", "EUR {}"]), rng.choice(["-{}", "({})", "{}-"])
 
     def spell(amount):
         digits = f"{abs(amount):_.2f}".replace(".", mark).replace("_", grouper)

@@ -5,9 +5,9 @@ from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
-from reserving_pipeline.book.settings.base import InputPath, Section, Text, as_list
+from reserving_pipeline.book.settings.base import InputPath, Names, Section, Text, as_list
 
 SERIAL_FORMAT, SAS_FORMAT = "excel", "sas"
 _LETTER_CODES = {"YYYY": "%Y", "YY": "%y", "MMMM": "%B", "MMM": "%b", "MM": "%m", "DD": "%d"}
@@ -72,6 +72,43 @@ def _labels(given: Any) -> Any:
     return [
         str(value).lower() if isinstance(value, bool | date) else value for value in as_list(given)
     ]
+
+
+class ColumnSum(Section):
+    """An amount that a file holds in several columns."""
+
+    add: Names = []
+    subtract: Names = []
+
+    @model_validator(mode="after")
+    def _names_each_column_once(self) -> Self:
+        names = [name.strip().casefold() for name in (*self.add, *self.subtract)]
+        if not names or len(set(names)) < len(names):
+            raise ValueError("name at least one column, and none twice")
+        return self
+
+
+def column_or_sum(given: Any) -> Any:
+    """Gives one message, where pydantic would give one for each form that the setting may take."""
+    if isinstance(given, str | ColumnSum):
+        return given
+    try:
+        return ColumnSum.model_validate(given)
+    except ValidationError:
+        raise ValueError(
+            'give a column, or several as { add = ["Indemnity", "Expense"], subtract = '
+            '["Recoveries"] }, each of them once'
+        ) from None
+
+
+AmountColumns = Annotated[str | ColumnSum, BeforeValidator(column_or_sum)]
+
+
+def signed_columns(amount: str | ColumnSum) -> list[tuple[str, int]]:
+    """Each header, with 1 if its column is added and -1 if it is subtracted."""
+    if isinstance(amount, str):
+        return [(amount, 1)]
+    return [*((name, 1) for name in amount.add), *((name, -1) for name in amount.subtract)]
 
 
 class ReadOptions(Section):
