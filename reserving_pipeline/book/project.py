@@ -1,7 +1,6 @@
 """The project file: its schema as a whole, and loading it with clear errors."""
 
 import glob
-import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, get_args
@@ -10,6 +9,7 @@ from pydantic import BaseModel, PrivateAttr, ValidationError
 from pydantic_core import ErrorDetails
 
 from reserving_pipeline.book.errors import InputError, suggestion
+from reserving_pipeline.book.project_text import read_settings, require_plain_paths
 from reserving_pipeline.book.settings.backtest import BacktestSettings
 from reserving_pipeline.book.settings.base import Section
 from reserving_pipeline.book.settings.book import (
@@ -106,13 +106,12 @@ def load_project(path: Path) -> Project:
     """Reads a project file, or the reserving.toml of a folder."""
     file = (path / DEFAULT_NAME if path.is_dir() else path).resolve()
     try:
-        content = tomllib.loads(file.read_text(encoding="utf-8-sig"))
+        content = read_settings(file)
     except OSError as error:
-        raise InputError(f"{path}: cannot read the project file ({error.strerror}).") from error
-    except UnicodeDecodeError as error:
-        raise InputError(f"{file.name}: not UTF-8 text. Save the project file as UTF-8.") from error
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{file.name}: not valid TOML: {error}.") from error
+        problem = f"{path}: cannot read the project file ({error.strerror})."
+        if not file.exists() and Path(f"{file}.txt").exists():
+            problem += f" Notepad saved it as {file.name}.txt: rename it to {file.name}."
+        raise InputError(problem) from error
     if content.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
         raise InputError(
             f"{file.name}: format_version is {content['format_version']}, and this release reads "
@@ -122,6 +121,7 @@ def load_project(path: Path) -> Project:
         project = Project.model_validate(content, context={"folder": file.parent})
     except ValidationError as error:
         raise InputError(explain(error, Project, file.name)) from error
+    require_plain_paths(file, _paths(project))
     return project.read_from(file)
 
 

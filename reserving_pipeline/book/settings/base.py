@@ -1,5 +1,6 @@
 """What every table of the project file shares."""
 
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,6 +15,9 @@ class Section(BaseModel):
 
 def _beside_project(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
+    if "\\" in str(path) and not os.path.lexists(folder / path):
+        # A project written on Windows also runs elsewhere.
+        path = Path(str(path).replace("\\", "/"))
     return folder / path.expanduser()
 
 
