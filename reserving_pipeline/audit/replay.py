@@ -62,7 +62,9 @@ def replay_close(folder: Path, run: RunClose, project_folder: Path | None = None
         except ReservingError as error:
             if not is_older:
                 raise
-            replay.refusal = str(error)
+            cause, *details = str(error).split("\n")
+            # The scratch folder is about to go, so a pointer to files in it would lead nowhere.
+            replay.refusal = "\n".join([cause, *(line for line in details if str(out) not in line)])
             return replay
         for name in names:
             if is_older:

@@ -126,14 +126,15 @@ def test_a_close_of_this_release_must_match_exactly(close, replay, change):
 
 
 def test_input_that_is_now_refused_is_no_fault_of_an_older_close(close, monkeypatch, capsys):
-    def refuse(*_, **__):
-        raise InputError("premium.csv: an origin is repeated.")
+    def refuse(project, as_of, out, progress):
+        raise InputError(f"premium.csv: an origin is repeated.\nThe failing rows are in {out}.")
 
     monkeypatch.setattr(runner, "run_close", refuse)
     verify(close)
     text = printed(capsys)
     assert "no longer accepts its input: premium.csv: an origin is repeated." in text
     assert "no figure was compared" in text
+    assert "failing rows" not in text
     seal_again(close, release=RELEASE)
     with pytest.raises(InputError, match="repeated"):
         verify(close)
