@@ -8,10 +8,11 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from reserving_pipeline.book.arrays import Array, Mask
+from reserving_pipeline.book.arrays import Array, Codes, Mask
 from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.book.periods import month_number
 from reserving_pipeline.book.settings.files import ReadOptions
+from reserving_pipeline.ingest.coarse_history import diagonals_inside_totals
 from reserving_pipeline.ingest.forms.raw import counted
 from reserving_pipeline.ingest.reader import FILE, ROW, read_raw
 from reserving_pipeline.ingest.triangle_axes import Axes, month_label, place_on_calendar
@@ -113,6 +114,7 @@ def _triangle(
             f"over the limit of {MOST_ORIGINS} periods. Look for a mistyped origin or "
             "development. A grid has its origins down the side and its ages across the top."
         )
+    _require_past_diagonals(file, seen, valuation, axes, amounts)
     age = size - 1 - (valuation - seen) // months - origin
     on_diagonal = (valuation - seen) % months == 0
     kept = on_diagonal | (amounts == "incremental")
@@ -168,6 +170,29 @@ def _require_sound_rows(rows: pl.DataFrame) -> None:
             at = int(found.argmax())
             cause = fault.format(earlier=rows[ROW][at - 1])
             raise InputError(f"{place(rows.row(at, named=True))}: {cause}.")
+
+
+def _require_past_diagonals(
+    file: str, seen: Codes, valuation: int, axes: Axes, amounts: Amounts
+) -> None:
+    """Stops where the earlier cells are dated between the diagonals, or too far apart for them."""
+    step = axes.months
+    if amounts == "incremental":
+        at_month_end = np.ones(len(seen), dtype=bool)
+        unknown = diagonals_inside_totals(seen, at_month_end, valuation, step, axes.year_end_month)
+    else:
+        dates = np.unique(seen)
+        diagonals = dates[(valuation - dates) % step == 0]
+        shows_a_step = (np.diff(diagonals) == step).any()
+        # Balances that span a whole step, yet never show one, would leave every factor at 1.
+        is_unknown = not shows_a_step and dates[0] <= valuation - step and valuation in dates
+        unknown = [valuation - step] if is_unknown else []
+    if unknown:
+        raise InputError(
+            f"{file}: valued at {month_label(valuation)}, it needs a diagonal every {step} months "
+            f"before that, but the history gives none at {month_label(unknown[-1])}. Add the "
+            "amounts at those dates, or use yearly origins and give a year end with --as-of."
+        )
 
 
 def _require_latest_diagonal(

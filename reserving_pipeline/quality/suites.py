@@ -6,7 +6,14 @@ import polars as pl
 
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.ingest.intake import Intake
-from reserving_pipeline.quality import accuracy, appropriateness, completeness, identity, money
+from reserving_pipeline.quality import (
+    accuracy,
+    appropriateness,
+    completeness,
+    history_spacing,
+    identity,
+    money,
+)
 from reserving_pipeline.quality.claims_data import ClaimsData
 from reserving_pipeline.quality.runner import Quality, require_known, run_checks
 
@@ -14,6 +21,7 @@ CHECKS = [
     *identity.CHECKS,
     *accuracy.CHECKS,
     *completeness.CHECKS,
+    *history_spacing.CHECKS,
     *money.CHECKS,
     *appropriateness.CHECKS,
 ]
