@@ -19,7 +19,8 @@ def init(
     files: Annotated[
         list[Path],
         typer.Argument(
-            metavar="FILE...", help="The claims and their movements: files or patterns."
+            metavar="FILE...",
+            help="The claims and their movements: files, patterns or, with --database-env, tables.",
         ),
     ],
     out: Annotated[
@@ -33,6 +34,10 @@ def init(
     header_row: Annotated[int | None, typer.Option(help="The row that holds the headers.")] = None,
     delimiter: Annotated[str | None, typer.Option(help="What separates the columns.")] = None,
     encoding: Annotated[str | None, typer.Option(help="Such as windows-1250.")] = None,
+    database_env: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The environment variable with a database's URL."),
+    ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace an existing file.")] = False,
 ) -> None:
     """Draft a commented project file from your files' columns."""
@@ -50,7 +55,11 @@ def init(
         )
     try:
         options = ReadOptions(
-            sheet=sheet, header_row=header_row, delimiter=delimiter, encoding=encoding
+            sheet=sheet,
+            header_row=header_row,
+            delimiter=delimiter,
+            encoding=encoding,
+            database_env=database_env,
         )
     except ValidationError as error:
         raise InputError(explain(error, ReadOptions, "reserving init")) from error

@@ -1,58 +1,24 @@
 """Drafts a commented project file from the user's own files."""
 
-import json
 import os
-import textwrap
-from dataclasses import dataclass, field
 from pathlib import Path
 
 from reserving_pipeline.book.settings.files import ReadOptions
+from reserving_pipeline.ingest.drafting.amount_keys import (
+    currencies,
+    draft_amounts,
+    draft_exchange_rates,
+    used_columns,
+)
 from reserving_pipeline.ingest.drafting.evidence import share_of_falls, vanished_claims
 from reserving_pipeline.ingest.drafting.features import Features, guess_features
+from reserving_pipeline.ingest.drafting.identifiers import repeating_column
 from reserving_pipeline.ingest.drafting.roles import Roles, guess_roles
 from reserving_pipeline.ingest.drafting.survey import Table, survey
+from reserving_pipeline.ingest.drafting.text import Draft, as_toml, printable
 from reserving_pipeline.ingest.drafting.words import hint, means_closed
 
-_WIDTH = 98
 _SELDOM = 0.1
-
-
-@dataclass
-class Draft:
-    """A project file, and in `to_do` what its user must settle before it can run."""
-
-    lines: list[str] = field(default_factory=list)
-    to_do: list[str] = field(default_factory=list)
-
-    @property
-    def text(self) -> str:
-        return "\n".join(self.lines) + "\n"
-
-    def comment(self, text: str) -> None:
-        self.lines += textwrap.wrap(
-            _printable(text), _WIDTH, initial_indent="# ", subsequent_indent="# "
-        )
-
-    def set(self, key: str, value: object, remark: str = "", is_active: bool = True) -> None:
-        line = f"{key} = {_toml(value)}"
-        if is_active and isinstance(value, list) and len(line) > _WIDTH:
-            opening = f"{key} = [" + (f"  # {_printable(remark)}" if remark else "")
-            self.lines += [opening, *(f"    {_toml(item)}," for item in value), "]"]
-        else:
-            remark = f"  # {_printable(remark)}" if remark else ""
-            self.lines.append(("" if is_active else "# ") + line + remark)
-
-    def guess(self, key: str, candidates: list[str], meaning: str) -> None:
-        others = f"; or {', '.join(map(_toml, candidates[1:4]))}" if candidates[1:] else ""
-        value = candidates[0] if candidates else ""
-        self.set(key, value, f"guess: {meaning}{others}" if value else meaning, bool(value))
-
-    def ask(self, key: str, request: str, choices: list[object]) -> None:
-        """Leaves the key unset, so that a run stops until it is answered."""
-        self.to_do.append(f"{key}: {request}")
-        self.comment(f"TO DO: {request}")
-        for choice in choices:
-            self.set(key, choice, is_active=False)
 
 
 def draft_project(
@@ -73,6 +39,8 @@ def draft_project(
     _book(draft, roles)
     _claims(draft, roles, features, folder)
     _movements(draft, roles, folder, amounts)
+    _repeated_claims(draft, roles)
+    draft_exchange_rates(draft, roles)
     return draft
 
 
@@ -80,7 +48,10 @@ def _book(draft: Draft, roles: Roles) -> None:
     draft.lines += ["", "[book]"]
     name = roles.claims.path.name.partition(".")[0].replace("_", " ").strip("* -")
     draft.set("name", name or "Claims book", "guess: the report's title")
-    draft.set("currency", "EUR", "shown beside amounts", is_active=False)
+    if found := currencies(roles):
+        draft.guess("currency", found, "the currency of the reserve")
+    else:
+        draft.set("currency", "EUR", "shown beside amounts", is_active=False)
     draft.set("year_end_month", 12, "guess: the financial year ends in December")
     draft.set("origin_grain", "year", 'or "quarter"')
     is_underwriting = bool(roles.origin and hint(roles.origin[0], "underwriting"))
@@ -90,7 +61,8 @@ def _book(draft: Draft, roles: Roles) -> None:
 
 def _source(draft: Draft, title: str, table: Table, folder: Path, used: list[str]) -> None:
     draft.lines += ["", f"[{title}]"]
-    draft.set("path", _relative(table.path, folder))
+    if not table.options.database_env:
+        draft.set("path", _relative(table.path, folder))
     if used:
         draft.comment("; ".join(f"{topic}: {found}" for topic, found in table.detected.items()))
     for key, value in table.options.model_dump(exclude_defaults=True).items():
@@ -99,17 +71,16 @@ def _source(draft: Draft, title: str, table: Table, folder: Path, used: list[str
     for setting in dict.fromkeys(question.setting for question in questions.values()):
         names = [name for name, question in questions.items() if question.setting == setting]
         first = questions[names[0]]
-        cause = first.cause.replace("{}", _toml(first.values.min()), 1)
+        cause = first.cause.replace("{}", as_toml(first.values.min()), 1)
         choices: list[object] = list(first.choices)
         if len({questions[name].choices for name in names}) > 1:
             choices = [{name: questions[name].choices[0] for name in names}]
-        request = f"in {', '.join(map(_toml, names))}, {cause}. Remove the # from the right line."
+        request = f"in {', '.join(map(as_toml, names))}, {cause}. Remove the # from the right line."
         draft.ask(setting, request, choices)
 
 
 def _movement_columns(roles: Roles) -> list[str]:
-    measures = [name for names in roles.paid[:1] + roles.incurred[:1] for name in names]
-    return measures + ([] if roles.is_wide else roles.date[:1])
+    return used_columns(roles) + ([] if roles.is_wide else roles.date[:1])
 
 
 def _claims(draft: Draft, roles: Roles, features: Features, folder: Path) -> None:
@@ -121,6 +92,8 @@ def _claims(draft: Draft, roles: Roles, features: Features, folder: Path) -> Non
         draft.set("id", roles.claim_id, "guess: what identifies a claim")
     else:
         draft.set("id", [""], "guess: none, so every row is one claim", is_active=False)
+        if named := [name for name in roles.claims.columns if hint(name, "id") == 3]:
+            draft.comment(f'The values of "{named[0]}" do not tell claims apart.')
     if roles.origin:
         draft.guess("origin", roles.origin, "date or year of origin")
     else:
@@ -134,17 +107,19 @@ def _claims(draft: Draft, roles: Roles, features: Features, folder: Path) -> Non
     draft.set("categorical", features.categorical, "guess")
     draft.set("numeric", features.numeric, "guess")
     draft.guess("incumbent", features.incumbent, "today's segmentation")
+    if roles.claim_currency and not roles.currency:
+        draft.guess("currency", roles.claim_currency, "the currency of the claim's amounts")
     if features.left_out:
         draft.comment("Left out of the features:")
     for name, reason in features.left_out.items():
-        draft.lines.append(f"#   {_toml(name)}: {_printable(reason)}")
+        draft.lines.append(f"#   {as_toml(name)}: {printable(reason)}")
 
 
 def _status(draft: Draft, roles: Roles) -> None:
     values = roles.claims.columns[roles.status[0]].text.drop_nulls().unique().sort().to_list()
     closing = [value for value in values if means_closed(value)]
     draft.guess("status", roles.status, "open or closed")
-    listed = ", ".join(map(_toml, values))
+    listed = ", ".join(map(as_toml, values))
     if closing:
         draft.set("closed_statuses", closing, f"guess, from {listed}")
     else:
@@ -160,13 +135,7 @@ def _movements(draft: Draft, roles: Roles, folder: Path, amounts: str | None) ->
         draft.guess("date", roles.date, "date of the payment or balance")
     elif not roles.is_wide:
         draft.ask("date", "name the column with the date of each payment or balance.", [""])
-    if not roles.amounts:
-        draft.ask("paid", "name the column of paid amounts, or set incurred.", [""])
-    for measure, found in (("paid", roles.paid), ("incurred", roles.incurred)):
-        if found and roles.is_wide:
-            draft.set(measure, found[0], "guess: one column per development period")
-        elif roles.amounts:
-            draft.guess(measure, [names[0] for names in found], f"{measure} amount")
+    draft_amounts(draft, roles)
 
     falls = share_of_falls(roles)
     if amounts:
@@ -188,18 +157,24 @@ def _movements(draft: Draft, roles: Roles, folder: Path, amounts: str | None) ->
         draft.set("absent", "carry", 'guess: they keep their balance; "zero" if they were deleted')
 
 
+def _repeated_claims(draft: Draft, roles: Roles) -> None:
+    claims, ids = roles.claims, roles.claim_id
+    if claims is roles.movements or not (column := repeating_column(claims, ids)):
+        return
+    draft.lines.append("")
+    request = (
+        f'some claims have a row for each "{column}" in {claims.name}, which the movements do not '
+        "tell apart. To merge each claim's rows, remove the # from the three lines below. A "
+        "claim then has the segment and features of one of its rows."
+    )
+    draft.ask("quality.overrides.unique_ids", request, [])
+    draft.lines.append("# [quality.overrides.unique_ids]")
+    draft.set("severity", "warning", is_active=False)
+    draft.set("reason", f"A claim has a row for each {column}.", is_active=False)
+
+
 def _relative(path: Path, folder: Path) -> str:
     """Relative where the two can move together, as they cannot from different top folders."""
     path, folder = path.parent.resolve() / path.name, folder.resolve()
     is_near = path.parts[:2] == folder.parts[:2]
     return Path(os.path.relpath(path, folder) if is_near else path).as_posix()
-
-
-def _toml(value: object) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{_toml(k)} = {_toml(v)}" for k, v in value.items()) + " }"
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
-
-
-def _printable(text: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in text)

@@ -5,7 +5,7 @@ import polars as pl
 from reserving_pipeline.ingest.currencies import book_currency
 from reserving_pipeline.ingest.extract import reading_options
 from reserving_pipeline.ingest.findings import Finding
-from reserving_pipeline.ingest.units import stated_scale
+from reserving_pipeline.ingest.forms.units import stated_multiples
 from reserving_pipeline.quality.checks import Check, Expected, at_least, at_most, no_rows
 from reserving_pipeline.quality.claims_data import ClaimsData
 
@@ -35,11 +35,11 @@ def _case_reserve_changes(data: ClaimsData, tolerance: float) -> Expected | None
 
 def _stated_units(data: ClaimsData, tolerance: float) -> Expected | None:
     claims, movements = data.project.extract()
-    headers = [title for title in movements.amount_headers if stated_scale(title)]
-    if not headers or "scale" in reading_options(movements, claims).model_fields_set:
+    stated = stated_multiples(movements.amount_headers, data.intake.detected["movements"])
+    if not stated or "scale" in reading_options(movements, claims).model_fields_set:
         return None
-    remedy = f"Set scale = {stated_scale(headers[0])} under [movements], or scale = 1 to keep them."
-    return no_rows(pl.DataFrame({"column": headers}), tolerance, remedy)
+    remedy = f"Set scale = {max(stated.values())} under [movements], or scale = 1 to keep them."
+    return no_rows(pl.DataFrame({"heading": list(stated)}), tolerance, remedy)
 
 
 def _unused_currencies(data: ClaimsData, tolerance: float) -> Expected | None:

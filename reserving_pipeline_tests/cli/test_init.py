@@ -80,7 +80,7 @@ def test_outcomes_are_left_out_by_name_and_by_behaviour(tmp_path):
         year, amount, is_closed = rng.randint(2010, 2019), rng.randint(1, 9999), k % 2
         features = {"Region": rng.choice("NS"), "Sum insured": rng.randint(1, 9) * 10**5}
         outcomes = {
-            "Case reserve": rng.randint(0, 99),
+            "Days lost": rng.randint(0, 99),
             "x1": rng.choice("AB") if is_closed else None,
             "score": amount * 1.1,
             "index": year - 2000,

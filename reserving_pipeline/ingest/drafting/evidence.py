@@ -3,6 +3,7 @@
 import polars as pl
 
 from reserving_pipeline.ingest.drafting.roles import Roles
+from reserving_pipeline.ingest.drafting.words import type_meaning
 
 
 def _history(roles: Roles) -> pl.DataFrame | None:
@@ -10,14 +11,17 @@ def _history(roles: Roles) -> pl.DataFrame | None:
     if roles.is_wide or not (roles.amounts and roles.date and roles.movement_id):
         return None
     columns = roles.movements.columns
-    ids = pl.DataFrame({name: columns[name].text for name in roles.movement_id})
     history = pl.DataFrame(
         {
-            "claim": ids.select(pl.concat_str(pl.all(), separator="|")).to_series(),
+            "claim": roles.movements.key(roles.movement_id),
             "date": columns[roles.date[0]].values,
             "amount": columns[roles.amounts[0]].values,
         }
     )
+    if roles.type:
+        types = columns[roles.type].text
+        paid = [name for name in types.drop_nulls().unique() if type_meaning(name) == "paid"]
+        history = history.filter(types == (min(paid) if paid else types.min()))
     return history.drop_nulls().sort("claim", "date")
 
 

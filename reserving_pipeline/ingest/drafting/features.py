@@ -5,14 +5,12 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from reserving_pipeline.ingest.drafting.roles import Roles
-from reserving_pipeline.ingest.drafting.survey import Profile
+from reserving_pipeline.ingest.drafting.survey import ENOUGH_ROWS, Profile
 from reserving_pipeline.ingest.drafting.words import hint, means_closed
 
 _MOST_CODES = 60
 _MOST_LABELS = 1_000
 _MOST_SEGMENTS = 30
-# Fewer rows than this agree by chance too easily.
-_ENOUGH_ROWS = 30
 
 
 @dataclass
@@ -24,10 +22,13 @@ class Features:
 
 
 def guess_features(roles: Roles) -> Features:
-    used = {*roles.claim_id, *roles.origin[:1], *roles.reported[:1]}
-    used |= {*roles.closed[:1], *roles.status[:1]}
+    # A coverage is both part of the id and a segment.
+    used = {name for name in roles.claim_id if not hint(name, "incumbent")}
+    used |= {*roles.origin[:1], *roles.reported[:1], *roles.closed[:1], *roles.status[:1]}
+    used |= {*roles.claim_currency, *roles.money.explained}
     if roles.claims is roles.movements:
-        used |= {name for names in roles.paid[:1] + roles.incurred[:1] for name in names}
+        used |= {name for amount in roles.money.amounts.values() for name in amount.columns}
+        used |= {*roles.currency, *filter(None, [roles.type])}
         used |= set() if roles.is_wide else set(roles.date[:1])
     features = Features()
     for name, column in roles.claims.columns.items():
@@ -50,7 +51,7 @@ def _is_quantity(column: Profile) -> bool:
         return False
     if hint(column.header, "quantity") or hint(column.header, "exposure"):
         return True
-    return column.values.n_unique() > _MOST_CODES or bool((column.values % 1 != 0).any())
+    return column.values.n_unique() > _MOST_CODES or column.has_decimals
 
 
 def _unfit(column: Profile) -> str | None:
@@ -61,8 +62,9 @@ def _unfit(column: Profile) -> str | None:
         return "looks like personal data"
     if column.kind == "period":
         return "a date"
-    is_varied = distinct > _MOST_LABELS or (filled >= _ENOUGH_ROWS and distinct > 0.8 * filled)
-    if is_varied and (not _is_quantity(column) or hint(column.header, "id")):
+    is_varied = distinct > _MOST_LABELS or (filled >= ENOUGH_ROWS and distinct > 0.8 * filled)
+    is_reference = hint(column.header, "reference") and distinct > _MOST_CODES
+    if is_reference or (is_varied and (not _is_quantity(column) or hint(column.header, "id"))):
         return f"{distinct:,} different values, so an identifier or free text"
     return None
 
@@ -73,10 +75,12 @@ def _outcome(column: Profile, roles: Roles) -> str | None:
     is_money = column.kind == "number" and (hint(name, "paid") or hint(name, "total"))
     if (hint(name, "outcome") or is_money) and not hint(name, "exposure"):
         return "named like an outcome"
-    if len(column.text) < _ENOUGH_ROWS:
+    if roles.claims is roles.movements and name in roles.money.columns:
+        return "may be an amount of the claim"
+    if len(column.text) < ENOUGH_ROWS:
         return None
     closed = _is_closed(roles)
-    if closed is not None and min(closed.sum(), (~closed).sum()) >= _ENOUGH_ROWS / 3:
+    if closed is not None and min(closed.sum(), (~closed).sum()) >= ENOUGH_ROWS / 3:
         filled = column.text.is_not_null()
         if not (filled & ~closed).any() and (filled & closed).sum() > closed.sum() / 2:
             return "filled in only for closed claims, so an outcome"
@@ -104,6 +108,6 @@ def _is_closed(roles: Roles) -> pl.Series | None:
 def _rank_correlation(one: pl.Series, other: pl.Series) -> float:
     pairs = pl.DataFrame({"one": one, "other": other}).gather_every(len(one) // 20_000 + 1)
     pairs = pairs.drop_nulls()
-    if pairs.height < _ENOUGH_ROWS:
+    if pairs.height < ENOUGH_ROWS:
         return 0.0
     return abs(pairs.select(pl.corr("one", "other", method="spearman").fill_nan(0.0)).item() or 0.0)

@@ -1,7 +1,9 @@
 """The tables in the user's files, and what each of their columns holds."""
 
 import glob
+import re
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import takewhile
 from pathlib import Path
 
@@ -9,11 +11,13 @@ import polars as pl
 
 from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.book.settings.files import ReadOptions
-from reserving_pipeline.ingest.drafting.words import hint
+from reserving_pipeline.ingest.drafting.words import hint, nature, plain
 from reserving_pipeline.ingest.forms import header
 from reserving_pipeline.ingest.forms.cells import Ambiguous, as_text
 from reserving_pipeline.ingest.forms.files import named_files, parts_of
+from reserving_pipeline.ingest.forms.numbers import distinct_currencies
 from reserving_pipeline.ingest.reader import (
+    SHOWN_IN,
     Column,
     Kind,
     Precision,
@@ -23,11 +27,16 @@ from reserving_pipeline.ingest.reader import (
 )
 
 _PLAUSIBLE_YEARS = (1940, 2100)
+# Fewer rows than this agree by chance too easily.
+ENOUGH_ROWS = 30
 
 
 @dataclass(frozen=True)
 class Profile:
-    """A column. `question` is the setting that it needs; `values` then assume its first choice."""
+    """A column. `question` is the setting that it needs; `values` then assume its first choice.
+
+    `currencies` are those that its cells show, the commonest first.
+    """
 
     header: str
     kind: Kind
@@ -35,14 +44,31 @@ class Profile:
     values: pl.Series
     precision: Precision | None = None
     question: Ambiguous | None = None
+    currencies: tuple[str, ...] = ()
+
+    @cached_property
+    def has_decimals(self) -> bool:
+        return self.kind == "number" and bool((self.values % 1 != 0).any())
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Table:
     path: Path
     options: ReadOptions
     detected: dict[str, str]
     columns: dict[str, Profile]
+
+    @property
+    def height(self) -> int:
+        return len(next(iter(self.columns.values())).text)
+
+    def key(self, headers: list[str]) -> pl.Series:
+        """The values of several columns as one text."""
+        parts = [self.columns[name].text.alias(str(k)) for k, name in enumerate(headers)]
+        return pl.DataFrame(parts).select(pl.concat_str(pl.all(), separator="|")).to_series()
+
+    def distinct(self, headers: list[str]) -> int:
+        return pl.DataFrame({name: self.columns[name].text for name in headers}).n_unique()
 
     @property
     def name(self) -> str:
@@ -115,6 +141,8 @@ def _reads_better_as_period(column: Profile) -> bool:
     """Whether digits such as 2019, 202510 or 43831 are a period and not an amount or a code."""
     if not column.values.dt.year().is_between(*_PLAUSIBLE_YEARS).mean() > 0.95:  # type: ignore[operator]
         return False
+    if nature(column.header) and re.search(r"\b(to|a|au|as) date\b", plain(column.header)):
+        return False
     if hint(column.header, "dated"):
         return True
     is_serial = column.text.str.contains(r"^\d{5}([.,]|$)").any()
@@ -133,7 +161,8 @@ def _read_as(raw: RawTable, title: str, kind: Kind, text: pl.Series) -> Profile 
     question, unread = None, list[str]()
     for _ in range(4):
         try:
-            table = parse_columns(raw, {"values": Column(title, kind)})
+            column = Column(title, "money" if kind == "number" else kind, any_currency=True)
+            table = parse_columns(raw, {"values": column})
         except InputError as error:
             problem = error.__cause__
             if isinstance(problem, Ambiguous):
@@ -149,7 +178,8 @@ def _read_as(raw: RawTable, title: str, kind: Kind, text: pl.Series) -> Profile 
         else:
             values = table.frame["values"]
             precision = table.precision.get("values")
-            return (
-                Profile(title, kind, text, values, precision, question) if values.count() else None
-            )
+            shown = table.frame.get_column(SHOWN_IN + "values", default=text.clear())
+            currencies = tuple(distinct_currencies(shown))
+            profile = Profile(title, kind, text, values, precision, question, currencies)
+            return profile if values.count() else None
     return None

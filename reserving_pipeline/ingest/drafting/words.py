@@ -38,7 +38,44 @@ _HINTS = {
         r"\b(amount|amt|montant|betrag|importe|importo|bedrag|cost|cout|agg|settlement)\b",
     ),
     "incurred": (r"\b(incurred|inc|incd|charges?|encourus?|\w*aufwand|incurrido|schadelast)\b",),
-    "case": (r"\b(reserves?|provisions?|outstanding|os|recover\w*|recours|\w*ruckstellung)\b",),
+    "case": (r"\b(\w*reserves?|res|rsv|provisions?|psap|outstanding|os|o s|\w*ruckstellung)\b",),
+    "recovery": (
+        r"\b(recov\w*|recours|salvage|subro\w*|sauvetage|regress\w*|recobros?|refunds?)\b",
+    ),
+    "component": (
+        r"\b(indemni\w*|expenses?|exp|alae|dcc|fees?|legal|medical|med|defen[cs]e|frais|"
+        r"honoraires|\w*kosten|entschadigung|gastos|spese)\b",
+        r"\b(loss|damages?|bi|pd|principal|other|costs)\b",
+    ),
+    # Another view of money that a further column may hold too.
+    "restated": (
+        r"\b(net|gross|ceded|reins\w*|ri|ytd|mtd|qtd|itd|to date|cum\w*|prior|previous|opening|"
+        r"initial|local|original|base|converted|eur|usd|gbp|chf|change|movement)\b",
+    ),
+    "not booked": (
+        r"\b(ceded|reins\w*|ri|ibnr|ultimate|ult|prior|previous|opening|initial|expected|claimed|"
+        r"billed|ytd|mtd|qtd|vat|tax|interest|debit|credit)\b",
+    ),
+    "measurement": (
+        r"\b(count|cnt|nb|days?|lag|delay|rate|ratio|pct|percent\w*|share|factor|flag|indicator|"
+        r"seq\w*|time|duration|latitude|longitude|lat|lon)$|^(number|nb|no|days) ",
+    ),
+    "claim": (r"\b(claims?|loss(es)?|sinistres?|schaden|damages?|severity)\b",),
+    "reference": (
+        r"\b(id|no|nr|nbr|num|number|numero|nummer|ref|key)$|^(policy|police|contra\w+)$",
+    ),
+    "part": (
+        r"\b(coverage|cover|garantie|deckung|claimant|sub ?claim|feature|peril)\b(?! (age|state))",
+    ),
+    "company": (r"\b(company|entity|subsidiary|societe|gesellschaft|carrier|insurer)\b",),
+    "type": (
+        r"\b(trans\w*|txn|trx|movement|mvt|entry|posting|booking|payment|pay|amount|cost|financial)"
+        r" ?(type|typ|code|cd|kind|category|class|status)\b|\b(buchungs|bewegungs|zahlungs)art\b"
+        r"|\b(type|nature|code) (d[eu]? ?)?(mouvement|operation|transaction|reglement)"
+        r"|^(dr ?cr|d ?c|debit credit|sens)( \w+)?$",
+        r"\b(type|typ|kind|nature|art|tipo|category)\b",
+    ),
+    "sum insured": (r"\b(insured|assuree?s?|limit|premium|prime|salary|wage|salaire|\w*summe)\b",),
     "total": (r"\b(total|totale|tot|gross|gesamt\w*|cumul\w*)\b",),
     "status": (
         r"^(?!.*(marital|employ|policy|famil)).*(status|statut)\b",
@@ -86,6 +123,34 @@ def hint(header: str, role: str) -> int:
     patterns, words = _HINTS[role], plain(header)
     found = (len(patterns) - k for k, pattern in enumerate(patterns) if re.search(pattern, words))
     return next(found, 0)
+
+
+def nature(header: str) -> str | None:
+    """What a header says of its money: a key of [movements], "recovery", "amount" or "unclear"."""
+    kinds = {
+        "incurred": hint(header, "incurred"),
+        "recovery": hint(header, "recovery"),
+        "case_reserve": hint(header, "case"),
+        "paid": hint(header, "paid") > 1,
+    }
+    if not any(kinds.values()) and hint(header, "exposure"):
+        return None
+    kinds["paid"] |= hint(header, "component") > 1
+    kinds["amount"] = (
+        hint(header, "paid") or re.fullmatch("total|sum|estimate", plain(header)) is not None
+    )
+    # A recovery that is only expected is neither received nor a case reserve.
+    if hint(header, "not booked") or (kinds["recovery"] and kinds["case_reserve"]):
+        return "unclear"
+    return next((kind for kind, is_named in kinds.items() if is_named), None)
+
+
+def type_meaning(value: str) -> str | None:
+    """What a transaction type seems to mean, as movements.types would say it."""
+    if re.search(r"\b(void\w*|cancel\w*|annul\w*|storn\w*)", plain(value)):
+        return "?"
+    kind = nature(value)
+    return {"unclear": "?", "amount": None}.get(kind or "", kind)
 
 
 def means_closed(status: str) -> bool:

@@ -17,7 +17,6 @@ from reserving_pipeline.ingest.forms import header, units
 from reserving_pipeline.ingest.forms.cells import means_blank, quoted
 from reserving_pipeline.ingest.forms.header import Rows, key, tidy
 
-UNITS = "units"
 _MOST_ROWS = 3
 _CAPTION = re.compile(r"(?i)\W*(units?|unités?|einheit(en)?|text|date|datum|id|code|no)\W*")
 _FIGURE = re.compile(r"[^\w]*(?:[A-Z]{3} ?)?\d[\d\W]*(?:[A-Z]{2,3}|[eE][+-]?\d+|T[\d:.]+Z?)?")
@@ -72,7 +71,7 @@ class Heading:
         stated = [
             f"{quoted(unit)} for column {k + 1}" for k, unit in enumerate(self.units) if unit
         ] + self.remarks
-        return {"header row": rows} | ({UNITS: "; ".join(stated)} if stated else {})
+        return {"header row": rows} | ({units.UNITS: "; ".join(stated)} if stated else {})
 
 
 def read_heading(rows: Rows, name: str, options: ReadOptions, wanted: Collection[str]) -> Heading:
@@ -108,7 +107,7 @@ def read_heading(rows: Rows, name: str, options: ReadOptions, wanted: Collection
         f"row {k + 1} says {quoted(cell)}"
         for k in range(first)
         for cell in dict.fromkeys(grid[k])
-        if units.mentions_multiple(cell)
+        if units.mentioned_multiple(cell)
     ]
     names, *other_names = map(header.header_names, (joined, *others))
     return Heading(first, last, names, other_names, stated, remarks)

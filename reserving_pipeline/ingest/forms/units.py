@@ -1,12 +1,13 @@
 """The units that a sheet states for its columns, such as "EUR 000"."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.ingest.forms.numbers import CURRENCY_CODES
 from reserving_pipeline.ingest.forms.raw import FILE, RawTable
 
+UNITS = "units"
 _CURRENCY = rf"(?:euros?|dollars?|pounds?|(?:US|NZ|HK|[ACRS])?\$|[€£¥₹]|{CURRENCY_CODES}|kr\b\.?)"
 _ZEROS = r"[ ,.'\u2019]?000"
 # Words that say a multiple wherever they stand, then letters that do so only beside a currency.
@@ -43,11 +44,18 @@ def is_unit(text: str) -> bool:
     return multiple(text) is not None or bool(re.fullmatch(_OTHER, _bare(text), re.IGNORECASE))
 
 
-def mentions_multiple(text: str) -> bool:
-    """Whether a title or a note says that amounts are in thousands or more."""
-    words = re.split(r"[\s()\[\]:;]+", text[:300])
+def mentioned_multiple(text: str) -> int | None:
+    """The thousands or more that a header, a title or a note says that amounts are in."""
+    words = re.split(r'[\s()\[\]:;_"]+', text[:300])
     phrases = (" ".join(words[k : k + n]) for k in range(len(words)) for n in (1, 2))
-    return any((multiple(phrase.rstrip(".,")) or 1) > 1 for phrase in phrases)
+    size = max(multiple(phrase.rstrip(".,")) or 1 for phrase in phrases)
+    return size if size > 1 else None
+
+
+def stated_multiples(headers: Sequence[str], detected: Mapping[str, str]) -> dict[str, int]:
+    """By header or title, the multiple that it states. `detected` is what the reader reported."""
+    titles = re.findall(r'row \d+ says "([^"]*)"', detected.get(UNITS, ""))
+    return {text: size for text in (*headers, *titles) if (size := mentioned_multiple(text))}
 
 
 def require_one_unit(tables: Sequence[RawTable], amounts: Collection[str]) -> None:
