@@ -109,18 +109,19 @@ class Book:
     def observed(self) -> Mask:
         """(origin, age): the cells whose balance is known. Those between snapshots are not."""
         size = self.grid.size
-        known = np.arange(2 * size - 1) < size
-        if self.snapshots:
-            taken, due = (
-                np.array([day.toordinal() for day in days])
-                for days in (self.snapshots, self.grid.diagonals)
-            )
-            last = np.searchsorted(taken, due, side="right") - 1
-            lag = due - taken[last]
-            # A balance staler than the latest diagonal's would be that of a younger age.
-            is_fresh = (np.diff(last, prepend=-1) > 0) & (lag <= lag[-1] + SNAPSHOT_SLACK_DAYS)
-            known[: size - 1] = is_fresh[:-1]
+        known = np.append(self.has_balances_at(self.grid.diagonals), np.zeros(size - 1, dtype=bool))
         return known[np.add.outer(np.arange(size), np.arange(size))]
+
+    def has_balances_at(self, days: list[date]) -> Mask:
+        """For evenly spaced days up to the valuation date: whether each has a snapshot."""
+        if not self.snapshots:
+            return np.ones(len(days), dtype=bool)
+        taken, due = (np.array([day.toordinal() for day in of]) for of in (self.snapshots, days))
+        last = np.searchsorted(taken, due, side="right") - 1
+        lag = due - taken[last]
+        # A balance staler than the latest diagonal's would be that of a younger age.
+        is_fresh = (np.diff(last, prepend=-1) > 0) & (lag <= lag[-1] + SNAPSHOT_SLACK_DAYS)
+        return np.append(is_fresh[:-1], True)
 
     @property
     def has_unfinished_origin(self) -> bool:

@@ -1,1 +1,1 @@
-"""From chain ladder to a booked and discounted close."""
+"""From estimates to a booked reserve, its movement and its range."""

@@ -1,20 +1,25 @@
-"""The booked reserves: the chain ladder, and the judgement laid over it."""
+"""The booked reserves: the estimates, weighted as the selections say."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
 from reserving_pipeline.book.arrays import Array
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.book.settings.book import MEASURES
-from reserving_pipeline.book.settings.close import Selection
-from reserving_pipeline.close.exposure import read_exposure
-from reserving_pipeline.close.projection import Projection, Projector
+from reserving_pipeline.book.settings.selection import Selection
+from reserving_pipeline.close.basis import Basis
+from reserving_pipeline.close.estimates import Estimates, estimate_reserves, segmented_book
+from reserving_pipeline.close.projection import Projection
 from reserving_pipeline.close.review import booking_alerts, booking_notes
 from reserving_pipeline.close.segmentation import BookedSegmentation
-from reserving_pipeline.close.selections import Scope, scope_of
-from reserving_pipeline.models.base import Segments
+from reserving_pipeline.models.base import Training
+from reserving_pipeline.triangles.triangles import cell_keys
+
+WEIGHTED = "weighted"
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,7 @@ class Booked:
     table: pl.DataFrame
     segmentation: str
     segments: list[str]
+    basis: Basis
     projection: Projection
     selections: list[AppliedSelection]
     exposure: pl.DataFrame
@@ -41,49 +47,44 @@ class Booked:
     alerts: list[str]
 
 
-def book_reserves(book: Book, segmentation: BookedSegmentation, project: Project) -> Booked:
-    settings, segments = project.close, segmentation.segments
-    scopes = [
-        scope_of(number, selection, book, segments)
-        for number, selection in enumerate(settings.selections, 1)
-        if selection.in_force(book.as_of)
-    ]
-    exposure, notes, alerts = read_exposure(settings.exposure, [s.selection for s in scopes], book)
-    projector = Projector(book, segments)
-    stages = [projector.project(scopes, exposure, count) for count in range(len(scopes) + 1)]
-    effects = {
-        scope.number: float((after.ultimate - before.ultimate).sum())
-        for scope, before, after in zip(scopes, stages, stages[1:], strict=False)
-    }
-    final = stages[-1]
-    table = _table(book, segments, scopes, final, stages[0].ultimate)
+def book_reserves(
+    book: Book,
+    segmentation: BookedSegmentation,
+    project: Project,
+    training: Callable[[], Training] | None = None,
+) -> Booked:
+    """From claims to the booked figures in one call."""
+    source = segmented_book(book, segmentation, project, training)
+    return booked_from(
+        book, segmentation, estimate_reserves(source, segmentation, project), project
+    )
+
+
+def booked_from(
+    book: Book, segmentation: BookedSegmentation, estimates: Estimates, project: Project
+) -> Booked:
+    segments, projection, exposure = segmentation.segments, estimates.projection, estimates.exposure
+    effects = dict(zip((s.number for s in estimates.scopes), estimates.effects, strict=True))
     return Booked(
-        table=table,
+        table=_table(projection, estimates.untouched),
         segmentation=segmentation.description,
         segments=segments.names,
-        projection=final,
+        basis=estimates.basis,
+        projection=projection,
         selections=[
             AppliedSelection(number, selection, effects.get(number))
-            for number, selection in enumerate(settings.selections, 1)
+            for number, selection in enumerate(project.close.selections, 1)
         ],
-        exposure=exposure,
+        exposure=exposure.table,
         claims=book.claims.select(
             "claim_id",
             segments.labels(),
             "origin",
             *(_amounts(book.balance(m) if m in book.measures else None, m) for m in MEASURES),
-            set_apart=pl.Series(final.is_apart),
+            set_apart=pl.Series(projection.apart.claims),
         ),
-        notes=[*segmentation.notes, *notes, *booking_notes(book, scopes, final, exposure)],
-        alerts=[*alerts, *booking_alerts(book, scopes, final, table)],
-    )
-
-
-def cell_keys(names: list[str], origins: list[str]) -> pl.DataFrame:
-    """The segment and origin of each element of a flattened (segment, origin) array."""
-    return pl.DataFrame(
-        {"segment": [name for name in names for _ in origins], "origin": origins * len(names)},
-        schema={"segment": pl.String, "origin": pl.String},
+        notes=[*segmentation.notes, *exposure.notes, *booking_notes(book, estimates)],
+        alerts=[*segmentation.alerts, *exposure.alerts, *booking_alerts(book, estimates)],
     )
 
 
@@ -92,27 +93,36 @@ def _amounts(values: Array | None, name: str) -> pl.Expr:
     return pl.lit(known).cast(pl.Float64).alias(name)
 
 
-def _table(
-    book: Book, segments: Segments, scopes: list[Scope], final: Projection, untouched: Array
-) -> pl.DataFrame:
-    methods = {0: f"{book.measures[0]}_chain_ladder"} | {
-        scope.number: f"{scope.measure}_{scope.selection.method}" for scope in scopes
+def _table(projection: Projection, untouched: Array) -> pl.DataFrame:
+    triangles, estimates = projection.triangles, projection.estimates
+    balances = {m: projection.balance(m) if m in triangles.measures else None for m in MEASURES}
+    is_sole = [weight >= 1 - 1e-12 for weight in projection.weights.values()]
+    booked = [estimates[name] for name in projection.weights]
+    to_ultimate = [
+        projection.patterns[each.measure].to_ultimate if each.patterns else np.nan
+        for each in booked
+    ]
+    # Of several estimates with a loss ratio, the cell shows the first one's.
+    ratios = {
+        name: r for name in projection.weights if (r := estimates[name].loss_ratio) is not None
     }
-    numbers = pl.Series(final.selection.ravel())
-    return cell_keys(segments.names, book.grid.origins).select(
+    assumes = [projection.weights[name] > 0 for name in ratios]
+    loss_ratio = np.select(assumes, [*ratios.values()], np.nan) if ratios else None
+    exposure = np.where(np.any(assumes, axis=0), projection.exposure, np.nan)
+    return cell_keys(triangles.segments, triangles.origins).select(
         "segment",
         "origin",
-        numbers.replace_strict(methods, return_dtype=pl.String).alias("method"),
-        paid := _amounts(final.balance("paid") if "paid" in book.measures else None, "paid"),
-        _amounts(final.balance("incurred") if "incurred" in book.measures else None, "incurred"),
-        _amounts(final.ultimate, "ultimate"),
-        _amounts(final.ultimate, "reserve") - paid,
+        pl.Series("method", np.select(is_sole, [*projection.weights], WEIGHTED).ravel()),
+        paid := _amounts(balances["paid"], "paid"),
+        _amounts(balances["incurred"], "incurred"),
+        _amounts(projection.ultimate, "ultimate"),
+        _amounts(projection.ultimate, "reserve") - paid,
         _amounts(untouched, "untouched_reserve") - paid,
         _amounts(untouched, "untouched_ultimate"),
-        numbers.replace(0, None).alias("selection"),
-        _amounts(final.to_ultimate, "factor_to_ultimate"),
-        _amounts(final.exposure, "exposure"),
-        _amounts(final.loss_ratio, "loss_ratio"),
-        _amounts(final.held, "set_apart"),
-        _amounts(final.allowance, "large_claims_allowance"),
+        pl.Series("selection", projection.selection.ravel()).replace(0, None),
+        _amounts(np.select(is_sole, to_ultimate, np.nan), "factor_to_ultimate"),
+        _amounts(exposure, "exposure"),
+        _amounts(loss_ratio, "loss_ratio"),
+        _amounts(projection.apart.held, "set_apart"),
+        _amounts(projection.allowance, "large_claims_allowance"),
     )

@@ -1,23 +1,25 @@
 """The steps from the previous ultimate to today's. Each changes one thing and books again."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 import polars as pl
 
 from reserving_pipeline.book.arrays import Array
-from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.book.project import Project
-from reserving_pipeline.book.settings.close import Selection
-from reserving_pipeline.close.booking import Booked, cell_keys
+from reserving_pipeline.close.basis import Basis
+from reserving_pipeline.close.booking import Booked
 from reserving_pipeline.close.experience import roll_forward
 from reserving_pipeline.close.exposure import read_exposure
 from reserving_pipeline.close.previous import PreviousClose
-from reserving_pipeline.close.projection import Projection, Projector
-from reserving_pipeline.close.selections import scope_of
-from reserving_pipeline.models.base import Segments
+from reserving_pipeline.close.projection import Projection
+from reserving_pipeline.close.projector import Projector
+from reserving_pipeline.close.segmented_book import SegmentedBook
+from reserving_pipeline.models.base import Segments, Training
+from reserving_pipeline.triangles.triangles import cell_keys
 
 STEPS = ("restated", "segmentation", "experience", "new_origins", "factors", "judgement")
 KEYS = ("segment", "origin")
@@ -36,17 +38,18 @@ class Change:
 
 @dataclass(frozen=True)
 class _Rebooked:
-    """The previous selections that still apply: on the old segments, on today's, and today."""
+    """What still applies of the previous basis: on the old segments, on today's, and today."""
 
     old: Projection
     regrouped: Projection
     today: Projection
-    lapsed: list[Selection]
+    basis: Basis
 
 
 def analyse_change(
-    book: Book, segments: Segments, booked: Booked, previous: PreviousClose, project: Project
+    today: SegmentedBook, booked: Booked, previous: PreviousClose, project: Project
 ) -> Change:
+    book, segments = today.book, today.segments
     levels = {
         "opening": previous.booked.select(*KEYS, amount="ultimate"),
         "closing": booked.table.select(*KEYS, amount="ultimate"),
@@ -62,12 +65,17 @@ def analyse_change(
             _with_reserves(table, previous, booked), pl.DataFrame(schema=_ACTUAL_EXPECTED), [note]
         )
 
-    regrouped = Projector(
-        earlier, Segments(segments.codes[earlier.positions_in(book)], segments.names)
+    training = cache(lambda: Training.of(earlier, project))
+    regrouped = SegmentedBook(
+        earlier, Segments(segments.codes[earlier.positions_in(book)], segments.names), training
     )
-    old, today = Projector(earlier, _as_booked(regrouped, previous)), Projector(book, segments)
+    as_booked = _as_booked(regrouped, previous)
+    is_same = as_booked.names == segments.names and np.array_equal(
+        as_booked.codes, regrouped.segments.codes
+    )
+    old = regrouped if is_same else SegmentedBook(earlier, as_booked, training)
     rebooked = _rebook(old, regrouped, today, previous, project)
-    experience = roll_forward(regrouped, rebooked.regrouped, today, rebooked.today.is_apart)
+    experience = roll_forward(earlier, rebooked.regrouped, today, rebooked.today.apart.claims)
     levels |= {
         "restated": _restated(old, previous),
         "kept": _level(old, rebooked.old.ultimate),
@@ -88,10 +96,16 @@ def analyse_change(
         for measure in book.measures
     )
     notes = [
-        f'The earlier selection "{selection.reason}" cannot be applied to today\'s segments or '
-        "exposure. Its lapse counts as judgement."
-        for selection in rebooked.lapsed
+        f'The earlier selection "{each.selection.reason}" cannot be applied to today\'s segments '
+        "or exposure. Its lapse counts as judgement."
+        for each in previous.basis.judgements
+        if each not in rebooked.basis.judgements
     ]
+    if rebooked.basis.estimate != previous.basis.estimate:
+        notes.append(
+            f"The earlier estimate, {previous.basis.estimate}, cannot be made from today's inputs, "
+            "so the chain ladder stands in for it. The difference counts as judgement."
+        )
     if earlier.has_unfinished_origin:
         notes.append(
             f"Origin {origins[-1]} was unfinished at {previous.as_of}. Its change beyond the "
@@ -100,7 +114,7 @@ def analyse_change(
     return Change(_with_reserves(table, previous, booked), actual_expected, notes)
 
 
-def _as_booked(regrouped: Projector, previous: PreviousClose) -> Segments:
+def _as_booked(regrouped: SegmentedBook, previous: PreviousClose) -> Segments:
     """Each claim's segment in the previous close.
 
     One that it did not have takes today's segment or, if that is new too, the largest.
@@ -118,64 +132,58 @@ def _as_booked(regrouped: Projector, previous: PreviousClose) -> Segments:
     return Segments(then.to_series().to_physical().to_numpy(), names.to_list())
 
 
-def _project(
-    projector: Projector, selections: list[Selection], exposure: pl.DataFrame
-) -> Projection:
-    book, segments = projector.book, projector.segments
-    scopes = [scope_of(k, selection, book, segments) for k, selection in enumerate(selections, 1)]
-    return projector.project(scopes, exposure)
-
-
-def _restated(old: Projector, previous: PreviousClose) -> pl.DataFrame:
+def _restated(old: SegmentedBook, previous: PreviousClose) -> pl.DataFrame:
     try:
-        return _level(old, _project(old, previous.selections, previous.exposure).ultimate)
+        return _level(old, Projector(old, previous.basis, previous.exposure).project().ultimate)
     except InputError:
         # The restated data no longer allow those selections, so their effect is kept as it was.
         judgement = previous.booked.select(
             *KEYS, amount=pl.col("ultimate") - pl.col("untouched_ultimate")
         )
-        return pl.concat([_level(old, _project(old, [], previous.exposure).ultimate), judgement])
+        untouched = Projector(old, Basis(previous.basis.estimate), previous.exposure)
+        return pl.concat([_level(old, untouched.ultimate_after(0)), judgement])
 
 
 def _rebook(
-    old: Projector,
-    regrouped: Projector,
-    today: Projector,
+    old: SegmentedBook,
+    regrouped: SegmentedBook,
+    today: SegmentedBook,
     previous: PreviousClose,
     project: Project,
 ) -> _Rebooked:
     added = today.book.calendar.period(today.book.as_of) - old.book.calendar.period(old.book.as_of)
 
-    def under(selections: list[Selection]) -> _Rebooked:
+    def under(basis: Basis) -> _Rebooked:
         # An origin that drops out of "the latest two" changes method, and that is judgement.
         extended = [
-            each.model_copy(update={"latest_origins": each.latest_origins + added})
-            if each.latest_origins
+            each.changed(latest_origins=count + added)
+            if (count := each.selection.latest_origins)
             else each
-            for each in selections
+            for each in basis.judgements
         ]
-        exposure = read_exposure(project.close.exposure, selections, today.book)[0]
+        selections = [each.selection for each in extended]
+        exposure = read_exposure(project.close.exposure, selections, today.book).table
         return _Rebooked(
-            _project(old, selections, previous.exposure),
-            _project(regrouped, selections, previous.exposure),
-            _project(today, extended, exposure),
-            [each for each in previous.selections if each not in selections],
+            Projector(old, basis, previous.exposure).project(),
+            Projector(regrouped, basis, previous.exposure).project(),
+            Projector(today, replace(basis, judgements=extended), exposure).project(),
+            basis,
         )
 
     # One may name a segment or an exposure that is gone. Those that lapse are reported.
     with suppress(InputError):
-        return under(previous.selections)
-    kept: list[Selection] = []
-    result = under(kept)
-    for selection in previous.selections:
+        return under(previous.basis)
+    result = under(Basis())
+    for each in previous.basis.judgements:
         with suppress(InputError):
-            result = under([*kept, selection])
-            kept.append(selection)
+            result = under(Basis(None, [*result.basis.judgements, each]))
+    with suppress(InputError):
+        result = under(replace(result.basis, estimate=previous.basis.estimate))
     return result
 
 
-def _level(projector: Projector, amounts: Array) -> pl.DataFrame:
-    keys = cell_keys(projector.segments.names, projector.book.grid.origins)
+def _level(source: SegmentedBook, amounts: Array) -> pl.DataFrame:
+    keys = cell_keys(source.segments.names, source.book.grid.origins)
     return keys.with_columns(amount=np.ravel(amounts))
 
 

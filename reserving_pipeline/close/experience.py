@@ -1,18 +1,18 @@
 """Actual against expected: an earlier projection, rolled forward on its own assumptions."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-import polars as pl
 
 from reserving_pipeline.book.arrays import Array, Mask
 from reserving_pipeline.book.book import Book
-from reserving_pipeline.book.periods import month_ends, month_number, month_numbers
+from reserving_pipeline.book.periods import month_number
 from reserving_pipeline.book.settings.book import Measure
-from reserving_pipeline.close.cash_flows import future_payments
-from reserving_pipeline.close.projection import Projection, Projector
-from reserving_pipeline.triangles.aggregate import cumulative_triangles
-from reserving_pipeline.triangles.chain_ladder import factor_sums
+from reserving_pipeline.close.basis import OVERRIDE
+from reserving_pipeline.close.projection import Projection
+from reserving_pipeline.close.segmented_book import SegmentedBook
+from reserving_pipeline.methods.estimate import Estimate
+from reserving_pipeline.triangles.pattern import Pattern
 
 
 @dataclass(frozen=True)
@@ -24,110 +24,84 @@ class Experience:
     effect: Array
 
 
-def roll_forward(
-    earlier: Projector, then: Projection, later: Projector, is_apart: Mask
-) -> Experience:
+def roll_forward(old: Book, then: Projection, later: SegmentedBook, is_apart: Mask) -> Experience:
     """`then` projects the earlier book. `is_apart` marks the later one's claims set apart."""
-    old, book = earlier.book, later.book
-    periods, months = divmod(
-        month_number(book.as_of) - month_number(old.as_of), old.calendar.months
-    )
+    book, measures = later.book, later.book.measures
+    months = month_number(book.as_of) - month_number(old.as_of)
     # Without dates of loss, the accidents that an unfinished year has had since cannot be left out.
-    is_blended = old.has_unfinished_origin and not old.origin_is_dated
+    is_mixed = old.has_unfinished_origin and not old.origin_is_dated
     covered = np.ones(len(book), dtype=bool)
     if old.has_unfinished_origin and old.origin_is_dated:
         covered = (book.claims["origin_date"] <= old.as_of).to_numpy()
+    inside, apart = (
+        {m: _on_grid(later.balances(m, among & covered), book, old) for m in measures}
+        for among in (~is_apart, is_apart)
+    )
+    since = {
+        m: each.base * (each.multiple_after(months, is_mixed) - each.multiple_after(months))
+        for m, each in then.patterns.items()
+    }
 
-    def balance_now(measure: Measure, include: Mask) -> Array:
-        return _on_grid(later.by_cell(measure, include & covered), book, old)
+    def effect_of(name: str) -> Array:
+        estimate = then.estimates[name]
+        if name == OVERRIDE:
+            return np.zeros(then.triangles.shape)
+        measure, pattern = estimate.measure, then.patterns[estimate.measure]
+        expected = expected_movement(estimate, pattern, measure, months) + since[measure]
+        surprise = inside[measure] - pattern.latest - expected
+        effect = surprise * _leverage(estimate, pattern, months, is_mixed)
+        if is_mixed:
+            effect[:, -1] *= old.grid.first_age / old.calendar.months
+        reserve = np.maximum(estimate.ultimate + effect - inside[measures[0]], 0.0)
+        held = apart["incurred" if "incurred" in apart else "paid"] - then.apart.held
+        return effect + held + then.apart.load * reserve - then.allowance_of(name)
 
-    shares = {m: _part_period_shares(earlier, then, m, months, periods) for m in book.measures}
-    paths = {m: pattern.multiples(is_blended) for m, pattern in then.patterns.items()}
-    reached = {m: _after(path, periods, shares[m]) for m, path in paths.items()}
-    driver = _driver(then)
-    expected = {}
-    for position, (measure, pattern) in enumerate(then.patterns.items()):
-        base = np.where(then.basis == position, driver, pattern.latest)
-        expected[measure] = base * (reached[measure] - 1)
-        if measure == "paid":
-            flows = future_payments(then, old.calendar.periods_per_year)
-            paid_by = np.pad(flows.cumsum(axis=-1), ((0, 0), (0, 0), (1, 0)))
-            since = reached[measure] - _after(pattern.multiples(), periods, shares[measure])
-            expected[measure] = _after(paid_by, periods, shares[measure]) + base * since
-
-    inside = {m: balance_now(m, ~is_apart) for m in book.measures}
-    apart = {m: balance_now(m, is_apart) for m in book.measures}
-    multiple = then.on_basis(list(reached.values()))
-    surprise = then.on_basis(list(inside.values())) - then.latest - driver * (multiple - 1)
-    to_ultimate = then.on_basis([path[..., -1] for path in paths.values()])
-    ahead = np.divide(to_ultimate, multiple, out=np.ones_like(multiple), where=multiple != 0)
-    effect = surprise * _leverage(ahead, then)
-    if is_blended:
-        effect[:, -1] *= old.grid.first_age / old.calendar.months
-    allowance = then.load * np.maximum(then.projected + effect - inside[book.measures[0]], 0.0)
     return Experience(
-        expected,
-        {m: inside[m] + apart[m] - then.balance(m) for m in book.measures},
-        effect + apart[book.measures[-1]] - then.held + allowance - then.allowance,
+        {m: booked_movement(then, m, months) + since[m] for m in measures},
+        {m: inside[m] + apart[m] - then.balance(m) for m in measures},
+        then.weighted(effect_of),
     )
 
 
-def _driver(then: Projection) -> Array:
-    """The amount that the pattern multiplies: the latest, or what the exposure implies it to be."""
-    ahead = then.to_ultimate - 1
-    implied = (then.iterations > 0) & (np.abs(ahead) > 1e-9)
-    return np.divide(then.projected - then.latest, ahead, out=then.latest.copy(), where=implied)
+def booked_movement(projection: Projection, measure: Measure, months: int) -> Array:
+    """(segment, origin): what the booking expects of a measure within so many months."""
+    pattern = projection.patterns[measure]
+    if measure == "paid" and projection.payments is not None:
+        return _paid_within(projection.payments, pattern, months)
+
+    def of(name: str) -> Array:
+        estimate = projection.estimates[name]
+        if estimate.measure != measure:
+            return pattern.base * (pattern.multiple_after(months) - 1)
+        return expected_movement(estimate, pattern, measure, months)
+
+    return projection.weighted(of)
 
 
-def _leverage(to_ultimate: Array, then: Projection) -> Array:
-    """What a unit more on the latest diagonal adds to the ultimate: 1 for Bornhuetter-Ferguson."""
-    unreported = 1 - np.divide(
-        1, to_ultimate, out=np.ones_like(to_ultimate), where=to_ultimate != 0
-    )
-    return to_ultimate * np.where(then.iterations == 0, 1.0, 1 - unreported**then.iterations)
+def expected_movement(estimate: Estimate, pattern: Pattern, measure: Measure, months: int) -> Array:
+    """The chain ladder's movement, and the estimate's gap to it as far as that has emerged."""
+    if measure == "paid" and estimate.payments is not None:
+        return _paid_within(estimate.payments, pattern, months)
+    moved, ahead = pattern.multiple_after(months) - 1, pattern.to_ultimate - 1
+    emerged = np.divide(moved, ahead, out=np.zeros_like(moved), where=np.abs(ahead) > 1e-9)
+    return pattern.base * moved + (estimate.ultimate - pattern.ultimate) * emerged
 
 
-def _after(path: Array, periods: int, share: Array) -> Array:
-    """A (segment, origin, period) path after whole periods and a share of the next one's step."""
-    last = path.shape[-1] - 1
-    start, end = path[..., min(periods, last)], path[..., min(periods + 1, last)]
-    return start + share * (end - start)
+def _paid_within(payments: Array, pattern: Pattern, months: int) -> Array:
+    periods = months // pattern.months
+    under_way = payments[..., periods : periods + 1].sum(axis=-1)
+    return payments[..., :periods].sum(axis=-1) + pattern.share_of_period(months) * under_way
 
 
-def _part_period_shares(
-    earlier: Projector, then: Projection, measure: Measure, months: int, periods: int
-) -> Array:
-    """(segment, origin): the share of a year's development that falls in its first months.
-
-    It is measured on earlier origins at the same age, and is even where they do not show it.
-    """
-    book, segments, pattern = earlier.book, earlier.segments, then.patterns[measure]
-    even, size = months / book.calendar.months, book.grid.size
-    shares = np.full(pattern.latest.shape, even)
-    if not months:
-        return shares
-    backdated = month_ends(month_numbers(pl.col("date")) - months)
-    shifted = replace(book, movements=book.movements.with_columns(date=backdated))
-    use = pattern.use
-    if book.snapshots:
-        wanted = [month_number(day) + months for day in book.grid.diagonals]
-        held = np.isin(wanted, [month_number(day) for day in book.snapshots])
-        use = use & held[np.minimum(np.add.outer(np.arange(size), np.arange(size - 1)), size - 1)]
-
-    def by_age(early: bool) -> Array:
-        include = ~then.is_apart & book.occurred_early if early else ~then.is_apart
-        part = cumulative_triangles(shifted, measure, segments.codes, len(segments.names), include)
-        before, after = factor_sums(earlier.triangles(measure, then.is_apart, early), use)
-        rise, moved = after - before, factor_sums(part, use)[0] - before
-        share = np.divide(
-            moved, rise, out=np.full_like(rise, even), where=np.abs(rise) > 1e-9 * np.abs(after)
-        )
-        return np.pad(share.clip(0, 1), ((0, 0), (0, periods + 1)), constant_values=even)
-
-    shares = by_age(early=False)[:, pattern.latest_age + periods]
-    if book.has_unfinished_origin and book.origin_is_dated:
-        shares[:, -1] = by_age(early=True)[:, periods]
-    return shares
+def _leverage(estimate: Estimate, pattern: Pattern, months: int, whole_year: bool) -> Array:
+    """What a unit more on the later diagonal adds to the ultimate: 1 for Bornhuetter-Ferguson."""
+    end = pattern.months * pattern.multiples.shape[-1]
+    reached, total = (pattern.multiple_after(each, whole_year) for each in (months, end))
+    ahead = np.divide(total, reached, out=np.ones_like(reached), where=reached != 0)
+    undeveloped = 1 - np.divide(1, ahead, out=np.ones_like(ahead), where=ahead != 0)
+    is_ladder = np.isinf(estimate.iterations)
+    kept = undeveloped ** np.nan_to_num(np.where(is_ladder, 1, estimate.iterations))
+    return ahead * np.where(is_ladder, 1.0, 1 - kept)
 
 
 def _on_grid(amounts: Array, book: Book, old: Book) -> Array:

@@ -1,18 +1,23 @@
 """Premium or exposure by origin, on the same footing as the reserve."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
 
 from reserving_pipeline.book.arrays import Array
 from reserving_pipeline.book.book import Book
-from reserving_pipeline.book.errors import InputError, suggestion
-from reserving_pipeline.book.periods import months_after
-from reserving_pipeline.book.settings.close import ExposureSettings, Selection
-from reserving_pipeline.close.selections import Scope
-from reserving_pipeline.ingest.reader import FILE, ROW, Column, SourceTable, read_table
+from reserving_pipeline.book.errors import InputError
+from reserving_pipeline.book.settings.close import ExposureSettings
+from reserving_pipeline.book.settings.selection import Selection
+from reserving_pipeline.close.exposure_findings import repeated_rows, short_periods
+from reserving_pipeline.close.input_rows import require_values
+from reserving_pipeline.close.scope import Scope
+from reserving_pipeline.ingest.reader import Column, SourceTable, read_table
 from reserving_pipeline.models.baselines import UNASSIGNED
+from reserving_pipeline.triangles.chain_ladder import latest_diagonal
+from reserving_pipeline.triangles.triangles import Triangles
 
 # `column` is the file's header, or DEFAULT. `segment` is null where the file has none.
 SCHEMA = pl.Schema(
@@ -21,38 +26,69 @@ SCHEMA = pl.Schema(
 DEFAULT = ""
 
 
+@dataclass(frozen=True)
+class Exposure:
+    """table: SCHEMA. notes: how it was read. alerts: what needs a look.
+
+    problem: why the file could not be read. That stops only a booking that needs it.
+    """
+
+    table: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=SCHEMA))
+    notes: list[str] = field(default_factory=list)
+    alerts: list[str] = field(default_factory=list)
+    problem: str | None = None
+
+
 def read_exposure(
-    settings: ExposureSettings | None, selections: Sequence[Selection], book: Book
-) -> tuple[pl.DataFrame, list[str], list[str]]:
-    """The exposure that these selections use, notes on how it was read, and what needs a look."""
-    wanted = sorted({each.exposure or DEFAULT for each in selections if each.needs_exposure})
-    if settings is None or not wanted:
-        return pl.DataFrame(schema=SCHEMA), [], []
+    settings: ExposureSettings | None, selections: Iterable[Selection], book: Book
+) -> Exposure:
+    """The file's `amount`, and the other columns that these selections name."""
+    if settings is None:
+        return Exposure()
+    needed = {each.exposure or DEFAULT for each in selections if each.needs_exposure}
+    try:
+        return _read(settings, sorted(needed | {DEFAULT}), book)
+    except InputError as error:
+        if DEFAULT in needed:
+            raise
+        alert = f"The exposure could not be read, so no estimate uses it: {error}"
+        others = _read(settings, sorted(needed), book) if needed else Exposure()
+        return Exposure(others.table, others.notes, [alert, *others.alerts], str(error))
+
+
+def _read(settings: ExposureSettings, wanted: list[str], book: Book) -> Exposure:
     columns = {f"amount:{name}": Column(name or settings.amount, "money") for name in wanted}
     columns["origin"] = Column(settings.origin, "period")
     if settings.segment:
         columns["segment"] = Column(settings.segment, "text")
-    calendar, grid = book.calendar, book.grid
+    calendar, grid, file = book.calendar, book.grid, settings.path.name
     source = read_table(settings.path, columns, settings, calendar.year_end_month)
     require_values(source.frame, {"origin": settings.origin})
     if calendar.grain == "quarter" and source.precision["origin"] == "year":
         raise InputError(
-            f'{settings.path.name}, column "{settings.origin}": years cannot be split into origin '
-            "quarters. Give the exposure by quarter."
+            f'{file}, column "{settings.origin}": years cannot be split into origin quarters. '
+            "Give the exposure by quarter."
         )
-    rows = source.frame.with_columns(row=calendar.periods(pl.col("origin")) - grid.first_period)
+    segment = pl.col("segment").fill_null(UNASSIGNED) if settings.segment else pl.lit(None)
+    rows = source.frame.with_columns(
+        row=calendar.periods(pl.col("origin")) - grid.first_period,
+        segment=segment.cast(pl.String),
+        amount=pl.col(f"amount:{wanted[0]}"),
+    )
+    older = rows.filter(pl.col("row") < 0)
     rows = rows.filter(pl.col("row").is_between(0, grid.size - 1))
     is_split = _is_split_within_origins(source, rows)
-    alerts = []
-    if is_split:
-        rows = rows.filter(pl.col("origin") <= book.as_of)
-        if not (rows["origin"] > months_after(book.as_of, -3)).any():
-            alerts.append(f"{settings.path.name} has no exposure for the quarter to {book.as_of}.")
+    rows = rows.filter(pl.col("origin") <= book.as_of) if is_split else rows
     require_values(rows, {k: c.header for k, c in columns.items() if c.kind == "money"})
     scale, notes = _latest_origin_scale(book, is_split or settings.to_date)
-    segment = pl.col("segment").fill_null(UNASSIGNED) if settings.segment else pl.lit(None)
+    if older.height:
+        notes.append(
+            f"{older.height:,} rows of {file}, with {older['amount'].sort().sum():,.0f} in all, "
+            f"are for origins before {grid.origins[0]} and are not used."
+        )
+    alerts = repeated_rows(rows, file) + (short_periods(rows, file, grid) if is_split else [])
     parts = [
-        rows.group_by("row", segment=segment.cast(pl.String))
+        rows.group_by("row", "segment")
         # Sorted, so that the sum does not depend on the order of the file.
         .agg(amount=pl.col(f"amount:{name}").sort().sum())
         .select(
@@ -64,17 +100,7 @@ def read_exposure(
         )
         for name in wanted
     ]
-    return pl.concat(parts).sort("column", "segment", "origin"), notes, alerts
-
-
-def require_values(rows: pl.DataFrame, headers: dict[str, str]) -> None:
-    for name, header in headers.items():
-        empty = rows.filter(pl.col(name).is_null())
-        if empty.height:
-            raise InputError(
-                f'{empty[FILE][0]}, row {empty[ROW][0]:,}, column "{header}": the value is missing '
-                f"({empty.height:,} in all). Fill it in, or remove the row."
-            )
+    return Exposure(pl.concat(parts).sort("column", "segment", "origin"), notes, alerts)
 
 
 def _is_split_within_origins(source: SourceTable, rows: pl.DataFrame) -> bool:
@@ -100,23 +126,25 @@ def _latest_origin_scale(book: Book, is_to_date: bool) -> tuple[float, list[str]
 
 
 def exposure_of(
-    scope: Scope, exposure: pl.DataFrame, names: list[str], origins: list[str], sizes: Array
-) -> Array:
-    """(segment, origin), NaN where the file has no row.
+    table: pl.DataFrame, scope: Scope | None, triangles: Triangles, sizes: Array
+) -> Array | None:
+    """(segment, origin), as a selection sees it. NaN where a row is missing.
 
-    Without a segment column, the selection's segments share the exposure by their `sizes`.
+    Without a segment column, the selection's segments share the exposure by their `sizes`. A cell
+    with neither a row nor a claim is one that the segment did not write, unless no segment has a
+    row for that origin.
     """
-    rows = exposure.filter(column=scope.selection.exposure or DEFAULT)
+    rows = table.filter(column=(scope and scope.selection.exposure) or DEFAULT)
+    names, origins = triangles.segments, triangles.origins
     amounts = {(segment, origin): amount for _, segment, origin, amount in rows.iter_rows()}
-    if known := rows["segment"].drop_nulls().unique().sort().to_list():
-        if not set(known) & set(names):
-            raise InputError(
-                f'{scope.place}: the exposure file has no segment "{names[0]}", nor any other that '
-                f"is booked. {suggestion(names[0], known)} Without its segment column, the "
-                "selection's segments share the total."
-            )
-        return np.array([[amounts.get((name, o), np.nan) for o in origins] for name in names])
-    weights = np.abs(sizes) * scope.segments
-    if not weights.any():
-        weights = scope.segments.astype(float)
-    return np.outer(weights / weights.sum(), [amounts.get((None, o), np.nan) for o in origins])
+    if not amounts:
+        return None
+    if rows["segment"].has_nulls():
+        covered = scope.segments if scope else np.ones(len(names), dtype=bool)
+        weights = np.abs(sizes) * covered if (sizes * covered).any() else covered * 1.0
+        return np.outer(weights / weights.sum(), [amounts.get((None, o), np.nan) for o in origins])
+    exposure = np.array([[amounts.get((name, o), np.nan) for o in origins] for name in names])
+    seen = [triangles.reported_count, *map(triangles.amounts, triangles.measures)]
+    has_claims = np.any([latest_diagonal(each) != 0 for each in seen if each is not None], axis=0)
+    is_unwritten = np.isnan(exposure) & ~has_claims & ~np.isnan(exposure).all(axis=0)
+    return np.where(is_unwritten, 0.0, exposure)

@@ -1,18 +1,21 @@
 """What moved since the previous close: an analysis of change that adds up exactly."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import polars as pl
 
-from reserving_pipeline.book.book import Book
+from reserving_pipeline.book.errors import InputError
+from reserving_pipeline.book.periods import Grid
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.close.booking import Booked
 from reserving_pipeline.close.change import STEPS, analyse_change
 from reserving_pipeline.close.moving_claims import moving_claims
 from reserving_pipeline.close.previous import PreviousClose, differences
-from reserving_pipeline.close.review import MATERIAL, brief, listed
-from reserving_pipeline.close.segmentation import BookedSegmentation
+from reserving_pipeline.close.projector import Projector
+from reserving_pipeline.close.review import MATERIAL
+from reserving_pipeline.close.segmented_book import SegmentedBook
+from reserving_pipeline.close.wording import brief, listed
 
 _CAUSES = {
     "restated": "restated history",
@@ -48,12 +51,9 @@ class Movement:
 
 
 def analyse_movement(
-    book: Book,
-    segmentation: BookedSegmentation,
-    booked: Booked,
-    previous: PreviousClose | None,
-    project: Project,
+    source: SegmentedBook, booked: Booked, previous: PreviousClose | None, project: Project
 ) -> Movement:
+    book = source.book
     if previous is None:
         return Movement("This is the first close in its output folder, so it has no predecessor.")
     changed = differences(previous.book, project)
@@ -63,7 +63,7 @@ def analyse_movement(
         reason = f"The close of {previous.as_of} cannot be compared: {listed(changed)} changed."
         return Movement(reason, alerts=[reason], drawn_on=previous.drawn_on)
 
-    change = analyse_change(book, segmentation.segments, booked, previous, project)
+    change = analyse_change(source, booked, previous, project)
     table, has_paid = change.table, "paid" in book.measures
     ultimate_change = float((table["closing_ultimate"] - table["opening_ultimate"]).sum())
     latest = pl.col(book.measures[0])
@@ -75,6 +75,7 @@ def analyse_movement(
     )
     segments = _flagged(table, opening, closing, project.close.review_threshold)
     alerts = _alerts(table, segments, float(opening["outstanding"].abs().sum()), previous.as_of)
+    alerts += _moved_tails(source, booked, previous, float(closing["now"].abs().sum()))
     if previous.segmentation != booked.segmentation:
         alerts.append(
             f"This close books {booked.segmentation}; the previous one booked "
@@ -137,6 +138,42 @@ def _alerts(table: pl.DataFrame, segments: pl.DataFrame, opening: float, since: 
             f"ultimate by {table['restated'].sum():+,.0f}."
         )
     return alerts
+
+
+def _moved_tails(
+    source: SegmentedBook, booked: Booked, previous: PreviousClose, reserve: float
+) -> list[str]:
+    """A constant tail without tail_from moves on with the triangle, and may count twice."""
+    grid = source.book.grid
+    first = grid.calendar.parse(min(previous.booked["origin"]))
+    then = Grid(grid.calendar, first, previous.as_of).ages[-1]
+    unchanged = [each.selection for each in previous.basis.judgements]
+    moved = [
+        each
+        for each in booked.basis.judgements
+        if isinstance(each.selection.tail, float)
+        and not each.selection.tail_from
+        and each.selection in unchanged
+    ]
+    if not moved:
+        return []
+    fixed = [
+        each.changed(tail_from=then) if each in moved else each for each in booked.basis.judgements
+    ]
+    try:
+        projection = Projector(
+            source, replace(booked.basis, judgements=fixed), booked.exposure
+        ).project()
+    except InputError as error:
+        return [f"A tail has moved on from {then} months, and cannot be fixed there: {error}"]
+    change = float((projection.ultimate - booked.projection.ultimate).sum())
+    if abs(change) <= max(MATERIAL * reserve, 0.5):
+        return []
+    return [
+        f"The tail of selection {listed([str(each.number) for each in moved])} started at {then} "
+        f"months in the previous close, and now starts at {grid.ages[-1]}, so the months between "
+        f"may count twice. With tail_from = {then} the reserve would move by {change:+,.0f}."
+    ]
 
 
 def _summary(table: pl.DataFrame, change: float, since: date) -> str:

@@ -12,7 +12,7 @@ from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.errors import ReservingError
 from reserving_pipeline.book.hashing import file_hash
 from reserving_pipeline.book.project import Project
-from reserving_pipeline.book.settings.close import Selection
+from reserving_pipeline.close.basis import Basis
 from reserving_pipeline.close.booking import Booked
 from reserving_pipeline.close.records import MANIFEST, read_record
 
@@ -25,7 +25,7 @@ _COMPARABLE = ("origin_grain", "origin_basis", "year_end_month", "currency")
 
 @dataclass(frozen=True)
 class PreviousClose:
-    """selections: those then in force. book: its [book] settings.
+    """basis: the one then booked. book: its [book] settings.
 
     drawn_on: by date and name, the hashes of the earlier closes' files that a new close reads.
     """
@@ -35,7 +35,7 @@ class PreviousClose:
     claims: pl.DataFrame
     exposure: pl.DataFrame
     segmentation: str
-    selections: list[Selection]
+    basis: Basis
     book: dict[str, Any]
     drawn_on: dict[str, dict[str, str]]
 
@@ -45,12 +45,7 @@ def carried_tables(booked: Booked) -> dict[str, pl.DataFrame]:
 
 
 def carried_basis(booked: Booked) -> str:
-    selections = [
-        each.selection.model_dump(mode="json", exclude_defaults=True)
-        for each in booked.selections
-        if each.effect is not None
-    ]
-    basis = {"segmentation": booked.segmentation, "selections": selections}
+    basis = {"segmentation": booked.segmentation, **booked.basis.as_json()}
     return json.dumps(basis, indent=2, ensure_ascii=False) + "\n"
 
 
@@ -75,7 +70,7 @@ def find_previous(out: Path, as_of: date) -> PreviousClose | None:
         claims=claims,
         exposure=exposure,
         segmentation=basis["segmentation"],
-        selections=[Selection.model_validate(each) for each in basis["selections"]],
+        basis=Basis.from_json(basis),
         book=manifest["settings"]["book"],
         drawn_on=drawn_on,
     )

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import compress
 
 from reserving_pipeline.book.arrays import Mask
-from reserving_pipeline.close.review import listed
+from reserving_pipeline.close.wording import listed
 from reserving_pipeline.triangles.calibrated import outside_scope
 from reserving_pipeline.triangles.mack import Mack
 from reserving_pipeline.triangles.stack import Stack

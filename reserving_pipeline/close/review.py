@@ -1,105 +1,83 @@
 """What a reviewer of the booked reserves should know, and what they should look at."""
 
-from collections.abc import Sequence
 from datetime import timedelta
 
-import polars as pl
+import numpy as np
 
+from reserving_pipeline.book.arrays import Mask
 from reserving_pipeline.book.book import Book
+from reserving_pipeline.close.estimates import Estimates
+from reserving_pipeline.close.exposure_findings import missing_rows
+from reserving_pipeline.close.factor_review import factor_alerts, factor_notes
 from reserving_pipeline.close.projection import Projection
-from reserving_pipeline.close.selections import Scope
+from reserving_pipeline.close.selection_review import selection_alerts, selection_notes
+from reserving_pipeline.close.wording import brief, listed_cells
+from reserving_pipeline.triangles.chain_ladder import latest_diagonal
 
 # A finding below this share of the book's reserve does not reach the first screen.
 MATERIAL = 0.01
 
 
-def listed(items: Sequence[str], most: int = 4) -> str:
-    more = f" and {len(items) - most} more" if len(items) > most else ""
-    return ", ".join(items[:most]) + more
-
-
-def brief(segment: str, width: int = 32) -> str:
-    """A segment named by its rule would swamp a sentence."""
-    return segment if len(segment) <= width else f'"{segment[: width - 1].rstrip()}…"'
-
-
-def booking_notes(
-    book: Book, scopes: Sequence[Scope], final: Projection, exposure: pl.DataFrame
-) -> list[str]:
+def booking_notes(book: Book, estimates: Estimates) -> list[str]:
     notes = []
     if "paid" not in book.measures:
         notes.append("The book has no paid amounts, so ultimate less paid is unknown.")
     if book.has_unfinished_origin:
         notes.append(f"Origin {book.grid.origins[-1]} covers accidents up to {book.as_of} only.")
-    for position, (measure, pattern) in enumerate(final.patterns.items()):
-        sources = pattern.sources[(final.basis == position).any(axis=1)]
-        if count := (sources == "borrowed").sum():
-            notes.append(
-                f"{count} of {sources.size} {measure} factors are borrowed from the whole book, as "
-                "the segment's denominator is not positive."
-            )
-        if count := (sources == "undefined").sum():
-            notes.append(
-                f"{count} of {sources.size} {measure} factors are set to 1, as the whole book has "
-                "no ratio to average there."
-            )
-    for scope in scopes:
-        selection = scope.selection
-        is_shared = exposure["segment"].is_null().all() and len(scope.segments) > 1
-        if selection.loss_ratio is not None and is_shared:
-            use = (
-                "its segments share the file's total by their chain-ladder ultimates"
-                if scope.segments.sum() > 1
-                else "the file's total is taken as the exposure of its one segment"
-            )
-            notes.append(f"Selection {scope.number}: the exposure has no segment column, so {use}.")
-        if selection.large_claims and not selection.large_claims_load:
-            notes.append(
-                f"Selection {scope.number} takes large claims out of the factors and has no "
-                "large_claims_load, so nothing is held for claims that have yet to become large."
-            )
-    return notes
+    return [*notes, *factor_notes(estimates.projection), *selection_notes(estimates)]
 
 
-def booking_alerts(
-    book: Book, scopes: Sequence[Scope], final: Projection, table: pl.DataFrame
-) -> list[str]:
-    alerts = [alert for scope in scopes for alert in _selection_alerts(book, scope, final)]
+def booking_alerts(book: Book, estimates: Estimates) -> list[str]:
+    projection, triangles = estimates.projection, estimates.projection.triangles
+    reserves = projection.ultimate - projection.balance(book.measures[0])
+    least = max(MATERIAL * float(np.abs(reserves).sum()), 0.5)
+    has_claims = _has_claims(projection)
+    return [
+        *selection_alerts(estimates),
+        *missing_rows(estimates.exposure.table, triangles.segments, triangles.origins, has_claims),
+        *_without_claims(projection, has_claims),
+        *factor_alerts(projection, least),
+        *_claims_alerts(book, projection),
+        *_below_amount_to_date(projection, least),
+        *_projected_as_nothing(projection, has_claims, least),
+    ]
+
+
+def _has_claims(projection: Projection) -> Mask:
+    seen = [projection.balance(measure) for measure in projection.triangles.measures]
+    if (counts := projection.triangles.reported_count) is not None:
+        seen.append(latest_diagonal(counts))
+    return np.any(np.array(seen) != 0, axis=0)
+
+
+def _without_claims(projection: Projection, has_claims: Mask) -> list[str]:
+    alerts = []
+    for row in np.flatnonzero(~has_claims.any(axis=1)):
+        exposure, reserve = np.nansum(projection.exposure[row]), projection.ultimate[row].sum()
+        outcome = (
+            f"It is reserved at {reserve:,.0f}, on the whole book's pattern."
+            if abs(reserve) >= 0.5
+            else "Nothing is reserved for it: book an exposure method there."
+        )
+        name = brief(projection.triangles.segments[row])
+        alerts.append(f"Segment {name} has {exposure:,.0f} of exposure and no claim yet. {outcome}")
+    return alerts
+
+
+def _claims_alerts(book: Book, projection: Projection) -> list[str]:
+    alerts = []
     if book.has_unfinished_origin and _are_year_starts(book):
         alerts.append(
             f"Every date of loss is the first day of its year, so all of {book.grid.origins[-1]} "
             "is reserved. If those dates only label years, give the origin as a year."
         )
     if "incurred" not in book.measures:
-        still_open = ~book.claims["is_closed"].fill_null(False).to_numpy() & final.is_apart
-        if still_open.any():
+        is_open = ~book.claims["is_closed"].fill_null(False).to_numpy()
+        if count := int((is_open & projection.apart.claims).sum()):
             alerts.append(
-                f"Claims set apart and not known to be closed ({still_open.sum():,}) carry no "
-                "reserve, as the book has no incurred amounts."
+                f"Claims set apart and not known to be closed ({count:,}) carry no reserve, as "
+                "the book has no incurred amounts."
             )
-    reserves = table["ultimate"] - table[book.measures[0]]
-    least = max(MATERIAL * float(reserves.abs().sum()), 0.5)
-    names = table.select("segment", "origin").rows()
-    cell = pl.Series("cell", [f"{brief(segment)} {origin}" for segment, origin in names])
-    for measure in reversed(book.measures):
-        gaps = table.select(cell, gap=pl.col(measure) - pl.col("ultimate"))
-        below = gaps.filter(pl.col("gap") > least).sort("gap", "cell", descending=True)
-        if below.height:
-            alerts.append(
-                f"The booked ultimate is below the amount already {measure} in "
-                f"{listed(below['cell'].to_list())}, by {below['gap'].sum():,.0f} in all."
-            )
-            break
-    # A chain ladder multiplies: it makes nothing of an origin whose first amounts are yet to come.
-    is_blind = (final.latest == 0) & (final.iterations == 0)
-    usual = final.projected.mean(axis=1, keepdims=True)
-    is_blind &= (final.to_ultimate > 2) & (usual > least)
-    if is_blind.any():
-        cells = cell.filter(is_blind.ravel()).to_list()
-        alerts.append(
-            f"The chain ladder projects nothing for {listed(cells)}, whose latest amount is zero. "
-            "If business was written, consider an exposure-based method."
-        )
     return alerts
 
 
@@ -108,21 +86,30 @@ def _are_year_starts(book: Book) -> bool:
     return all(calendar.period(day - timedelta(days=1)) < calendar.period(day) for day in days)
 
 
-def _selection_alerts(book: Book, scope: Scope, final: Projection) -> list[str]:
-    alerts = []
-    if scope.misses:
-        alerts.append(
-            f"Selection {scope.number} names what this close does not have, and that part is not "
-            f"applied: {listed(scope.misses)}."
-        )
-    if scope.selection.method and scope.origins.any() and scope.number not in final.selection:
-        alerts.append(
-            f"Later selections override the method of selection {scope.number} everywhere."
-        )
-    is_booked = (final.basis[scope.segments] == book.measures.index(scope.measure)).any()
-    if scope.selection.shapes_pattern and not is_booked:
-        alerts.append(
-            f"Selection {scope.number} changes the {scope.measure} pattern, on which none of its "
-            "segments is booked, so it does not move the reserve. Check its measure."
-        )
-    return alerts
+def _below_amount_to_date(projection: Projection, least: float) -> list[str]:
+    triangles = projection.triangles
+    for measure in reversed(triangles.measures):
+        gap = projection.balance(measure) - projection.ultimate
+        if (total := gap[gap >= 0.5].sum()) > least:
+            cells = listed_cells(gap >= 0.5, triangles.segments, triangles.origins, gap)
+            return [
+                f"The booked ultimate is below the amount already {measure} in {cells}, by "
+                f"{total:,.0f} in all."
+            ]
+    return []
+
+
+def _projected_as_nothing(projection: Projection, has_claims: Mask, least: float) -> list[str]:
+    """A chain ladder multiplies: it makes nothing of an origin whose first amounts are to come."""
+    triangles, pattern = projection.triangles, projection.first_pattern
+    is_nothing = (projection.ultimate == projection.apart.held) & (pattern.developed < 0.5)
+    is_nothing &= projection.weight_of(lambda each: each.multiplies) > 0
+    is_usual = projection.ultimate.mean(axis=1, keepdims=True) > least
+    is_written = has_claims | (projection.exposure != 0)
+    if not (cells := is_nothing & is_usual & is_written).any():
+        return []
+    return [
+        "The chain ladder projects nothing for "
+        f"{listed_cells(cells, triangles.segments, triangles.origins)}, whose latest amount is "
+        "zero. If business was written, consider an exposure-based method."
+    ]

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
+from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.models.base import Evidence, Segments, Training
 from reserving_pipeline.models.registry import INCUMBENT, MODELS, fit_model
@@ -26,12 +27,16 @@ class OneSegment:
         return Evidence(notes=[self.reason] if self.reason else [])
 
 
+def incumbent_segments(book: Book) -> Segments:
+    values = book.claims["incumbent"].cast(pl.String).fill_null(UNASSIGNED)
+    names = values.unique().sort()
+    return Segments(values.cast(pl.Enum(names)).to_physical().to_numpy(), names.to_list())
+
+
 @dataclass(frozen=True)
 class IncumbentColumn:
     def assign(self, training: Training) -> Segments:
-        values = training.book.claims["incumbent"].cast(pl.String).fill_null(UNASSIGNED)
-        names = values.unique().sort()
-        return Segments(values.cast(pl.Enum(names)).to_physical().to_numpy(), names.to_list())
+        return incumbent_segments(training.book)
 
     def evidence(self) -> Evidence:
         return Evidence()

@@ -50,7 +50,7 @@ def _claims_definitions(workspace: Workspace, including: date | None) -> dg.Defi
         *data.ASSETS,
         *models.model_assets(names),
         *challenge.challenge_assets(names),
-        *close.ASSETS,
+        *close.booking_assets(workspace.project, names),
         report.report_asset(names),
         *severity.ASSETS,
     ]

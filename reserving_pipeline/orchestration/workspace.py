@@ -13,6 +13,7 @@ from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.errors import InputError, ReservingError
 from reserving_pipeline.book.hashing import file_hash
 from reserving_pipeline.book.project import Project
+from reserving_pipeline.close.basis import require_known_estimates, weighted_models
 from reserving_pipeline.features.prepare import PreparedFeatures
 from reserving_pipeline.models.base import Training
 from reserving_pipeline.models.registry import chosen_models
@@ -30,7 +31,10 @@ class Workspace:
 
     @property
     def models(self) -> list[str]:
-        return chosen_models(self.project.run.models)
+        """Those asked for, and those that the booking gives weight."""
+        require_known_estimates(self.project.close)
+        asked, weighted = self.project.run.models, weighted_models(self.project.close)
+        return chosen_models(None if asked is None else [*asked, *weighted])
 
     def close_folder(self, as_of: date) -> Path:
         return self.out / as_of.isoformat()

@@ -8,10 +8,11 @@ from matplotlib.axes import Axes
 
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.close.booking import Booked
+from reserving_pipeline.close.estimates import estimate_title, estimates_table
 from reserving_pipeline.close.previous import BASIS, carried_basis, carried_tables
+from reserving_pipeline.close.projection import Projection
 from reserving_pipeline.reports.booked_tables import (
     factors_table,
-    method_name,
     selections_table,
     totals_by,
 )
@@ -44,7 +45,10 @@ _AMOUNTS = {
 }
 
 
-def booked_chapter(book: Book, booked: Booked) -> Chapter:
+def booked_chapter(book: Book, booked: Booked, compared: Projection | None = None) -> Chapter:
+    """`compared` is the booked projection, with the challengers among its estimates."""
+    compared = compared or booked.projection
+    estimates = estimates_table(compared)
     table = booked.table.with_columns(judgement=pl.col("ultimate") - pl.col("untouched_ultimate"))
     is_judged = any(each.effect is not None for each in booked.selections)
     unshown = () if is_judged else ("untouched_reserve", "judgement")
@@ -53,13 +57,15 @@ def booked_chapter(book: Book, booked: Booked) -> Chapter:
     selections = selections_table(book, booked)
     set_apart = booked.claims.filter("set_apart").drop("set_apart")
     blocks: list[Block] = [
-        _headline(book, table, is_judged),
+        _headline(book, booked, table, is_judged),
         Text(f"Booked on {booked.segmentation}. Amounts are undiscounted and gross."),
         _amounts_table(totals_by(table, "segment", amounts), "By segment."),
         Columns(_charts(book, by_origin.head(-1), is_judged)),
         Heading("Judgement"),
         *_judgement(book, booked, selections),
         *([Bullets(booked.notes)] if booked.notes else []),
+        Heading("Estimates"),
+        *_estimates(book, compared, estimates),
         Details("By origin", [_amounts_table(by_origin, "", most=by_origin.height)]),
         Details("By segment and origin", [_cells(table, amounts)]),
         Details("Selected factors", _factors(book, booked)),
@@ -70,6 +76,7 @@ def booked_chapter(book: Book, booked: Booked) -> Chapter:
         )
     tables = {
         "booked.csv": booked.table,
+        "estimates.csv": estimates,
         "selections.csv": selections,
         "selected_factors.csv": factors_table(book, booked),
         "claims_set_apart.csv": set_apart,
@@ -79,7 +86,7 @@ def booked_chapter(book: Book, booked: Booked) -> Chapter:
     return Chapter([Section("Booked reserves", blocks)], tables, files, booked.alerts)
 
 
-def _headline(book: Book, table: pl.DataFrame, is_judged: bool) -> Figures:
+def _headline(book: Book, booked: Booked, table: pl.DataFrame, is_judged: bool) -> Figures:
     ultimate, judgement = (float(table[name].sum()) for name in ("ultimate", "judgement"))
     first = book.measures[0]
     reserve = ultimate - float(table[first].sum())
@@ -94,10 +101,41 @@ def _headline(book: Book, table: pl.DataFrame, is_judged: bool) -> Figures:
         untouched = reserve - judgement
         share = f"{judgement / untouched:+.1%} of the untouched figure" if untouched > 0 else ""
         figures += [
-            Figure("Untouched", formatted(untouched), f"{first} chain ladder, no tail"),
+            Figure(
+                "Untouched", formatted(untouched), f"{default_title(book, booked)}, no selection"
+            ),
             Figure("Judgement", formatted(judgement, "+,.0f"), share),
         ]
     return Figures(figures)
+
+
+def default_title(book: Book, booked: Booked) -> str:
+    title = estimate_title(booked.basis.default_estimate(book.measures[0]))
+    return title if title.startswith(("Born", "Benk", "Cape")) else title[0].lower() + title[1:]
+
+
+def _estimates(book: Book, compared: Projection, estimates: pl.DataFrame) -> list[Block]:
+    """Only an estimate that covers every cell has a total to compare."""
+    cells, first = compared.ultimate.size, book.measures[0]
+    to_date = float(compared.balance(first).sum())
+    totals = estimates.group_by("estimate", maintain_order=True).agg(
+        total=pl.when(pl.len() == cells).then(pl.sum("ultimate") - to_date),
+        cells=pl.len(),
+        booked=(pl.col("weight") > 0).sum(),
+    )
+    frame = totals.select(
+        pl.Series("Estimate", [estimate_title(name) for name in totals["estimate"]]),
+        pl.col("total").alias("Reserve" if first == "paid" else "IBNR"),
+        pl.col("cells").alias("Cells estimated"),
+        pl.col("booked").alias("Cells with weight"),
+    )
+    caption = (
+        f"Each as it would be booked alone, under the selections, over {cells:,} cells of segment "
+        "and origin. In full in tables/estimates.csv."
+    )
+    absent = [f"{estimate_title(name)}: {why}." for name, why in compared.absent.items()]
+    not_made = [Details("Estimates that could not be made", [Bullets(absent)])] if absent else []
+    return [Table(frame, caption, most=frame.height), *not_made]
 
 
 def _amounts_table(frame: pl.DataFrame, caption: str, most: int = 60) -> Table:
@@ -160,12 +198,7 @@ def _draw_judgement(axes: Axes, by_origin: pl.DataFrame) -> None:
 
 def _judgement(book: Book, booked: Booked, selections: pl.DataFrame) -> list[Block]:
     if not booked.selections:
-        return [
-            Text(
-                f"None: this is the {book.measures[0]} chain ladder, untouched and with no tail. "
-                "Methods, tails and exclusions go under [[close.selections]] in the project file."
-            )
-        ]
+        return [Text(f"None. Booked without any selection: {default_title(book, booked)}.")]
     shown = selections.select(
         pl.col("selection").cast(pl.String).alias("No."),
         pl.col("choice").alias("Selection"),
@@ -186,7 +219,7 @@ def _cells(table: pl.DataFrame, amounts: list[str]) -> Table:
     frame = table.select(
         pl.col("segment").alias("Segment"),
         pl.col("origin").alias("Origin"),
-        pl.Series("Method", [method_name(method) for method in table["method"]]),
+        pl.Series("Method", [estimate_title(method) for method in table["method"]]),
         pl.col("factor_to_ultimate").alias("To ultimate"),
         *ratios,
         *(pl.col(name).alias(_AMOUNTS[name]) for name in amounts),
@@ -197,8 +230,9 @@ def _cells(table: pl.DataFrame, amounts: list[str]) -> Table:
 
 def _factors(book: Book, booked: Booked) -> list[Block]:
     blocks: list[Block] = []
-    for position, (measure, pattern) in enumerate(booked.projection.patterns.items()):
-        if position == 0 or (booked.projection.basis == position).any():
+    for measure, pattern in booked.projection.patterns.items():
+        estimates = booked.projection.estimates
+        if any(measure in estimates[name].patterns for name in booked.projection.weights):
             factors = np.column_stack([pattern.factors, pattern.tail.prod(axis=-1)])
             blocks.append(
                 HeatMap(
@@ -206,7 +240,7 @@ def _factors(book: Book, booked: Booked) -> list[Block]:
                     booked.segments,
                     [*map(str, book.grid.ages[:-1]), "Tail"],
                     f"{measure.capitalize()} factors by starting age in months. Marked ones are "
-                    "manual, borrowed from the whole book or set to 1.",
+                    "not the segment's own average: tables/selected_factors.csv gives each source.",
                     FACTOR,
                     shades=np.full(factors.shape, np.nan),
                     marked=np.pad(pattern.sources != "own", ((0, 0), (0, 1))),

@@ -4,24 +4,13 @@ import numpy as np
 import polars as pl
 
 from reserving_pipeline.book.book import Book
-from reserving_pipeline.book.settings.close import Selection
+from reserving_pipeline.book.settings.book import Measure
+from reserving_pipeline.book.settings.selection import Selection
+from reserving_pipeline.close.basis import Judgement
 from reserving_pipeline.close.booking import Booked
-from reserving_pipeline.close.methods import iterations_of
-from reserving_pipeline.close.patterns import TAIL_YEARS
-from reserving_pipeline.close.review import listed
-
-_METHODS = {
-    "chain_ladder": "Chain ladder",
-    "bornhuetter_ferguson": "Bornhuetter-Ferguson",
-    "cape_cod": "Cape Cod",
-    "benktander": "Benktander",
-}
-
-
-def method_name(method: str) -> str:
-    """Of a value in booked.csv's `method` column."""
-    measure, _, name = method.partition("_")
-    return f"{_METHODS[name]} on {measure}"
+from reserving_pipeline.close.estimates import estimate_title
+from reserving_pipeline.close.wording import listed
+from reserving_pipeline.triangles.pattern.choices import TAIL_YEARS
 
 
 def totals_by(table: pl.DataFrame, key: str, amounts: list[str]) -> pl.DataFrame:
@@ -34,7 +23,7 @@ def selections_table(book: Book, booked: Booked) -> pl.DataFrame:
     rows = [
         (
             each.number,
-            "; ".join(_choices(each.selection, each.selection.measure or book.measures[0])),
+            describe_selection(each.selection, book.measures[0]),
             _applies_to(each.selection, each.effect is not None),
             each.selection.reason,
             each.effect is not None,
@@ -69,28 +58,82 @@ def factors_table(book: Book, booked: Booked) -> pl.DataFrame:
     return pl.concat(parts)
 
 
-def _choices(selection: Selection, measure: str) -> list[str]:
+def describe_selection(selection: Selection, first_measure: Measure) -> str:
+    measure = selection.measure or first_measure
+    parts = [
+        _estimate(selection, first_measure),
+        _averaging(selection, measure),
+        *_chosen_factors(selection, measure),
+        *_set_apart(selection),
+    ]
+    return "; ".join(part[0].upper() + part[1:] for part in parts if part)
+
+
+def _estimate(selection: Selection, first_measure: Measure) -> str:
+    if selection.ultimate is not None:
+        return f"Ultimate of {selection.ultimate:,.0f}"
+    weights = Judgement(0, selection).weights(first_measure)
+    parts = [
+        estimate_title(name) + (f" at {weight * 100:.3g}%" if len(weights) > 1 else "")
+        for name, weight in weights.items()
+    ]
+    given = {
+        "expected loss ratio": selection.loss_ratio,
+        "iterations": selection.iterations or (2 if selection.method == "benktander" else None),
+        "trend": selection.trend,
+        "decay": selection.decay,
+    }
+    parts += [f"{name} {value:g}" for name, value in given.items() if value is not None]
+    return ", ".join(parts + [f'exposure "{selection.exposure}"'] * bool(selection.exposure))
+
+
+def _at_ages(selection: Selection) -> str:
+    return f", from {', '.join(map(str, selection.ages))} months" if selection.ages else ""
+
+
+def _averaging(selection: Selection, measure: Measure) -> str:
+    parts = [f"from the latest {selection.window} diagonals"] if selection.window else []
+    if selection.average:
+        parts.append(f"as {selection.average.replace('volume', 'volume-weighted')} averages")
+    for count, side in ((selection.drop_high, "highest"), (selection.drop_low, "lowest")):
+        if count is not None:
+            parts.append(f"without the {count} {side}" if count else f"with the {side}")
+    if days := selection.excluded_diagonals:
+        parts.append(f"without the diagonal of {', '.join(map(str, days))}")
+    return f"{measure} factors {', '.join(parts)}{_at_ages(selection)}" if parts else ""
+
+
+def _chosen_factors(selection: Selection, measure: Measure) -> list[str]:
     parts = []
-    if selection.method:
-        parts.append(method_name(f"{measure}_{selection.method}") + _parameters(selection))
-    if selection.window:
-        parts.append(f"{measure.capitalize()} factors from the latest {selection.window} diagonals")
     if selection.excluded_ratios:
         ratios = [
             f"{each.origin} from {each.development} months" for each in selection.excluded_ratios
         ]
-        parts.append(f"{measure.capitalize()} ratios left out: {', '.join(ratios)}")
+        parts.append(f"{measure} ratios left out: {', '.join(ratios)}")
+    if benchmark := selection.benchmark:
+        parts.append(
+            f"Benchmark {benchmark.path.name} on {measure}, at {benchmark.weight * 100:g}%"
+            + _at_ages(selection)
+        )
     if selection.factors:
         factors = [f"{value:g} from {age} months" for age, value in selection.factors.items()]
         parts.append(f"Manual {measure} factors: {', '.join(factors)}")
+    start = f" from {selection.tail_from} months" if selection.tail_from else ""
     if isinstance(selection.tail, str):
-        start = f", fitted from {selection.tail_fit_from} months" if selection.tail_fit_from else ""
+        fit = f", fitted from {selection.tail_fit_from} months" if selection.tail_fit_from else ""
+        if selection.ages:
+            fit = f", fitted on the factors{_at_ages(selection).removeprefix(',')}"
         parts.append(
-            f"{selection.tail.replace('_', ' ').capitalize()} tail on {measure} over "
-            f"{selection.tail_years or TAIL_YEARS} years{start}"
+            f"{selection.tail.replace('_', ' ')} tail on {measure}{start} over "
+            f"{selection.tail_years or TAIL_YEARS} years{fit}"
         )
     elif selection.tail:
-        parts.append(f"Tail of {selection.tail:g} on {measure}")
+        parts.append(f"Tail of {selection.tail:g} on {measure}{start}")
+    return parts
+
+
+def _set_apart(selection: Selection) -> list[str]:
+    parts = []
     if selection.excluded_claims:
         parts.append(f"Claims set apart: {listed(selection.excluded_claims, 10)}")
     if selection.large_claims:
@@ -100,17 +143,6 @@ def _choices(selection: Selection, measure: str) -> list[str]:
             + (f", with a load of {load * 100:g}% for future ones" if load else "")
         )
     return parts
-
-
-def _parameters(selection: Selection) -> str:
-    given = {
-        "expected loss ratio": selection.loss_ratio,
-        "iterations": iterations_of(selection) if selection.method == "benktander" else None,
-        "trend": selection.trend,
-        "decay": selection.decay,
-    }
-    text = "".join(f", {name} {value:g}" for name, value in given.items() if value is not None)
-    return text + (f', exposure "{selection.exposure}"' if selection.exposure else "")
 
 
 def _applies_to(selection: Selection, is_in_force: bool) -> str:

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from reserving_pipeline.book.project import Project
-from reserving_pipeline.close.results import CloseResults
 from reserving_pipeline.models.result import claim_reserves_table
 from reserving_pipeline.reports.backtest import backtest_chapter
 from reserving_pipeline.reports.booked import booked_chapter
@@ -16,6 +15,7 @@ from reserving_pipeline.reports.features import features_chapter
 from reserving_pipeline.reports.movement import movement_chapter
 from reserving_pipeline.reports.provisions import provisions_chapter
 from reserving_pipeline.reports.quality import quality_chapter
+from reserving_pipeline.reports.results import CloseResults
 from reserving_pipeline.reports.segmentations import segmentations_chapter
 from reserving_pipeline.reports.summary import SIMULATED, summary_chapter
 from reserving_pipeline.reports.triangles import models_chapter, triangles_chapter
@@ -35,7 +35,7 @@ def write_close(project: Project, results: CloseResults, folder: Path) -> None:
         }
     )
     chapters = [
-        booked_chapter(book, results.booked),
+        booked_chapter(book, results.booked, results.compared_estimates),
         movement_chapter(results.movement),
         uncertainty_chapter(book, results.uncertainty),
         provisions_chapter(results.provisions),

@@ -6,7 +6,8 @@ import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 
-from reserving_pipeline.close.claims_template import (
+from reserving_pipeline.close.previous import PROVISIONS
+from reserving_pipeline.provisions.claims_template import (
     BLOCKS,
     PRIOR_ROW,
     TOTAL_ROW,
@@ -14,9 +15,8 @@ from reserving_pipeline.close.claims_template import (
     YEARS,
     column_code,
 )
-from reserving_pipeline.close.discounting import STANDARD_DEVIATIONS
-from reserving_pipeline.close.previous import PROVISIONS
-from reserving_pipeline.close.provisions import Provisions
+from reserving_pipeline.provisions.discounting import STANDARD_DEVIATIONS
+from reserving_pipeline.provisions.provisions import Provisions
 from reserving_pipeline.reports.booked_tables import totals_by
 from reserving_pipeline.reports.chapter import Chapter
 from reserving_pipeline.reports.charts import BLUE, ORANGE, chart, money_axis

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from reserving_pipeline.book.project import Project
-from reserving_pipeline.close.results import CloseResults
+from reserving_pipeline.reports.booked import default_title
 from reserving_pipeline.reports.chapter import Chapter
 from reserving_pipeline.reports.page import (
     Block,
@@ -16,6 +16,7 @@ from reserving_pipeline.reports.page import (
     compact,
     formatted,
 )
+from reserving_pipeline.reports.results import CloseResults
 
 SIMULATED = "This book is simulated: no claim or amount in it is real."
 
@@ -44,16 +45,15 @@ def summary_chapter(project: Project, results: CloseResults, alerts: Sequence[st
 def _figures(project: Project, results: CloseResults) -> list[Figure]:
     headline, movement, provisions = results.headline(), results.movement, results.provisions
     measure = results.book.measures[0]
-    judgement = headline.reserve - headline.chain_ladder
-    basis = (
-        f"{measure} chain ladder {compact(headline.chain_ladder)}, judgement {_signed(judgement)}"
-    )
+    judgement = headline.reserve - headline.untouched
+    default = default_title(results.book, results.booked)
+    basis = f"{default} {compact(headline.untouched)}, judgement {_signed(judgement)}"
     name = "Booked reserve" if measure == "paid" else "Booked IBNR"
     figures = [
         Figure(
             f"{name}, {project.book.currency}" if project.book.currency else name,
             formatted(headline.reserve),
-            basis if abs(judgement) >= 0.5 else f"{measure} chain ladder, no judgement",
+            basis if abs(judgement) >= 0.5 else f"{default}, no judgement",
         )
     ]
     if headline.low is None or headline.high is None:

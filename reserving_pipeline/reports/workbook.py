@@ -9,8 +9,8 @@ import xlsxwriter
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.close.booking import Booked
-from reserving_pipeline.close.claims_template import BLOCKS
-from reserving_pipeline.close.provisions import Provisions
+from reserving_pipeline.provisions.claims_template import BLOCKS
+from reserving_pipeline.provisions.provisions import Provisions
 from reserving_pipeline.reports.booked_tables import selections_table, totals_by
 from reserving_pipeline.reports.provisions import (
     BLOCK_TITLES,

@@ -7,9 +7,9 @@ import numpy as np
 
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.settings.book import Measure
+from reserving_pipeline.close.basis import OVERRIDE
 from reserving_pipeline.close.booking import Booked
-from reserving_pipeline.close.patterns import Pattern
-from reserving_pipeline.reports.booked_tables import method_name
+from reserving_pipeline.close.estimates import estimate_title
 from reserving_pipeline.reports.workbook_sheet import (
     CENTS,
     FACTOR,
@@ -18,6 +18,8 @@ from reserving_pipeline.reports.workbook_sheet import (
     Sheet,
     cells,
 )
+from reserving_pipeline.triangles.chain_ladder import development_factors
+from reserving_pipeline.triangles.pattern import Pattern
 
 TOP, FIRST_AGE = 3, 3
 _FACTOR_ROWS = ("Average", "Whole book", "Manual", "Selected", "To ultimate")
@@ -84,7 +86,7 @@ class Ladder:
     def _write_triangles(self, measure: Measure, pattern: Pattern) -> None:
         sheet, grid, count = self.triangles, self.book.grid, len(self.booked.segments)
         top, bottom = self._triangle_row(measure, 0), self._triangle_row(measure, count) - 3
-        blocks = [*pattern.triangles, pattern.triangles.sum(axis=0)]
+        blocks = [*pattern.cumulative, pattern.cumulative.sum(axis=0)]
         for segment, name in enumerate([*self.booked.segments, "Whole book"]):
             first = self._triangle_row(measure, segment)
             sheet.put_row(first - 1, ["Segment", "Measure", "Origin", *grid.ages], "heading", WHOLE)
@@ -112,13 +114,18 @@ class Ladder:
                 place, [name, measure, label], "total" if label == "Selected" else "plain"
             )
         for i, j in np.argwhere(self.book.observed[:, :-1] & self.book.observed[:, 1:]).tolist():
-            sheet.put(first + i, FIRST_AGE + j, int(pattern.use[segment, i, j]), "input", WHOLE)
+            sheet.put(first + i, FIRST_AGE + j, int(pattern.used[segment, i, j]), "input", WHOLE)
 
         selected = np.append(pattern.factors[segment], pattern.tail[segment].prod())
-        averages = {
-            "Average": (segment, pattern.own),
-            "Whole book": (len(self.booked.segments), pattern.whole),
-        }
+        own, whole = (
+            development_factors(cumulative, pattern.used[segment])
+            for cumulative in (pattern.cumulative[segment], pattern.cumulative.sum(axis=0))
+        )
+        averages = {"Average": (segment, own), "Whole book": (len(self.booked.segments), whole)}
+        # A factor that these formulas do not give stands as a manual one.
+        by_formula = np.select([~np.isnan(own), ~np.isnan(whole)], [own, whole], 1.0)
+        is_plain = np.isclose(by_formula, selected[:-1], rtol=1e-12, atol=0)
+        manual = np.where(is_plain & (pattern.sources[segment] != "manual"), np.nan, selected[:-1])
         for j in range(last):
             column = FIRST_AGE + j
             use = cells(first, column, first + last)
@@ -128,9 +135,9 @@ class Ladder:
                     f"SUMPRODUCT({use},{self.triangles.at(top, k, top + last)})"
                     for k in (column, column + 1)
                 )
-                average = Formula(f'IF({before}>0,{after}/{before},"")', float(values[segment, j]))
+                average = Formula(f'IF({before}>0,{after}/{before},"")', float(values[j]))
                 sheet.put(row[key], column, average, number=FACTOR)
-            sheet.put(row["Manual"], column, float(pattern.manual[segment, j]), "input", FACTOR)
+            sheet.put(row["Manual"], column, float(manual[j]), "input", FACTOR)
             choice = "1"
             for key in ("Whole book", "Average", "Manual"):
                 choice = (
@@ -144,7 +151,7 @@ class Ladder:
             sheet.put(row["To ultimate"], FIRST_AGE + j, product, number=FACTOR)
 
     def _write_results(self) -> None:
-        sheet, projection, size = self.results, self.booked.projection, self.book.grid.size
+        sheet, size = self.results, self.book.grid.size
         sheet.head(
             "Booked reserves",
             "Blue cells are inputs: fitted tails, Cape Cod loss ratios and the share of an "
@@ -155,18 +162,19 @@ class Ladder:
         sheet.widths(28, 8, 30, rest=16)
         sheet.page.freeze_panes(TOP + 1, 2)
         sheet.page.autofilter(TOP, 0, TOP + self.booked.table.height, len(BOOKED_COLUMNS) - 1)
-        latest = projection.latest
         for position, record in enumerate(self.booked.table.iter_rows(named=True)):
             segment, origin = divmod(position, size)
             row = TOP + 1 + position
-            entries = self._result(row, segment, origin, record, float(latest[segment, origin]))
-            sheet.put_row(row, [record["segment"], record["origin"], method_name(record["method"])])
+            entries = self._result(row, segment, origin, record)
+            sheet.put_row(
+                row, [record["segment"], record["origin"], estimate_title(record["method"])]
+            )
             for name, (value, number) in entries.items():
                 style = "plain" if isinstance(value, Formula) else "input"
                 sheet.put(row, BOOKED_COLUMNS.index(name), value, style, number)
 
     def _result(
-        self, row: int, segment: int, origin: int, record: dict[str, Any], latest: float
+        self, row: int, segment: int, origin: int, record: dict[str, Any]
     ) -> dict[str, tuple[Any, str]]:
         projection, measures, cell = self.booked.projection, self.book.measures, (segment, origin)
         at = {name: cells(row, column) for column, name in enumerate(BOOKED_COLUMNS)}
@@ -174,8 +182,12 @@ class Ladder:
         diagonal = {
             m: self.triangles.at(self._triangle_row(m, segment) + origin, age) for m in measures
         }
-        basis, iterations = measures[projection.basis[cell]], int(projection.iterations[cell])
-        share = projection.patterns[basis].earned[segment, -1] if age == FIRST_AGE else 1.0
+        estimate = projection.estimates.get(record["method"])
+        basis = estimate.measure if estimate else measures[0]
+        pattern, iterations = projection.patterns[basis], 0
+        if estimate and estimate.loss_ratio is not None and estimate.patterns:
+            iterations = int(np.broadcast_to(estimate.iterations, pattern.latest.shape)[cell])
+        share = pattern.earned[segment, -1] if age == FIRST_AGE else 1.0
         factor = self.factors.at(self._factor_row(basis, segment, "To ultimate"), age)
         projected = f"{at['Latest in triangle']}*{at['To ultimate']}"
         entries: dict[str, tuple[Any, str]] = {}
@@ -188,7 +200,7 @@ class Ladder:
             entries["Iterations"] = (iterations, WHOLE)
         for measure in measures:
             apart = f"Set apart, {measure}"
-            entries[apart] = (float(projection.apart[measure][cell]), CENTS)
+            entries[apart] = (float(projection.apart.balances[measure][cell]), CENTS)
             entries[measure.capitalize()] = (
                 Formula(f"{diagonal[measure]}+{at[apart]}", record[measure]),
                 CENTS,
@@ -202,12 +214,17 @@ class Ladder:
         allowance = f"{at['Large claims load']}*MAX({at['Projected']}-{diagonal[measures[0]]},0)"
         parts = ("Projected", f"Set apart, {measures[-1]}", "Large claims allowance")
         to_ultimate = f"{factor}*{at['Share from accidents to date']}"
+        amount = float(projection.weighted(lambda name: projection.estimates[name].ultimate)[cell])
+        is_ladder = record["method"].endswith("chain_ladder") and not pattern.thin[cell]
+        is_live = is_ladder or (iterations and not pattern.unstarted[segment, age - FIRST_AGE])
+        load = 0.0 if record["method"] == OVERRIDE else float(projection.apart.load[segment, 0])
+        held = record["large_claims_allowance"]
         return entries | {
-            "Latest in triangle": (Formula(diagonal[basis], latest), CENTS),
+            "Latest in triangle": (Formula(diagonal[basis], float(pattern.latest[cell])), CENTS),
             "Share from accidents to date": (float(share), FACTOR),
-            "To ultimate": (Formula(to_ultimate, record["factor_to_ultimate"]), FACTOR),
-            "Projected": (Formula(projected, float(projection.projected[cell])), CENTS),
-            "Large claims load": (float(projection.load[segment, 0]), FACTOR),
-            "Large claims allowance": (Formula(allowance, record["large_claims_allowance"]), CENTS),
+            "To ultimate": (Formula(to_ultimate, float(pattern.to_ultimate[cell])), FACTOR),
+            "Projected": (Formula(projected, amount) if is_live else amount, CENTS),
+            "Large claims load": (load, FACTOR),
+            "Large claims allowance": (Formula(allowance, held) if estimate else held, CENTS),
             "Ultimate": (Formula("+".join(at[name] for name in parts), record["ultimate"]), CENTS),
         }

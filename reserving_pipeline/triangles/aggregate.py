@@ -1,10 +1,52 @@
 """Claims to triangles."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
+import polars as pl
 
 from reserving_pipeline.book.arrays import Array, Codes, Mask
 from reserving_pipeline.book.book import Book
+from reserving_pipeline.book.periods import month_numbers, months_after
 from reserving_pipeline.book.settings.book import Measure
+from reserving_pipeline.triangles.triangles import Triangles
+
+
+def book_triangles(
+    book: Book,
+    segment: Codes | None = None,
+    names: Sequence[str] = ("all",),
+    include: Mask | None = None,
+    *,
+    amounts_only: bool = False,
+) -> Triangles:
+    """From each claim's position in `names`, of all claims or of those in `include`.
+
+    `amounts_only` spares a model the work that only a booking needs: the counts, and the quarters
+    between a year's ages, unless they must fill in for missing snapshots.
+    """
+    codes = np.zeros(len(book), dtype=np.int64) if segment is None else segment
+    count, grid = len(names), book.grid
+    has_quarters = book.calendar.grain == "year" and (bool(book.snapshots) or not amounts_only)
+
+    def of(claims: Mask | None) -> Triangles:
+        amounts = {m: cumulative_triangles(book, m, codes, count, claims) for m in book.measures}
+        return Triangles(
+            segments=list(names),
+            origins=grid.origins,
+            ages=grid.ages,
+            months=book.calendar.months,
+            paid=amounts.get("paid"),
+            incurred=amounts.get("incurred"),
+            reported_count=None if amounts_only else _reported(book, codes, count, claims),
+            by_quarter=_by_quarter(book, codes, count, claims) if has_quarters else {},
+        )
+
+    early = None
+    if book.has_unfinished_origin and book.origin_is_dated:
+        early = of(book.occurred_early if include is None else book.occurred_early & include)
+    return replace(of(include), unfinished=book.has_unfinished_origin, early=early)
 
 
 def cumulative_triangles(
@@ -27,3 +69,35 @@ def cumulative_triangles(
     cell = np.repeat(row, per_claim) * size + cells.indices
     increments = np.bincount(cell, amounts, segments * size * size).reshape(segments, size, size)
     return np.where(book.observed, book.without_dust(increments.cumsum(axis=-1)), np.nan)
+
+
+def _reported(book: Book, segment: Codes, segments: int, include: Mask | None) -> Array:
+    size = book.grid.size
+    diagonal = book.claims.select(book.grid.diagonal_of(pl.col("known_from"))).to_series()
+    age = np.maximum(diagonal.to_numpy() - book.origin_index, 0)
+    cell = (segment.astype(np.int64) * size + book.origin_index) * size + age
+    counts = np.bincount(cell, include, segments * size * size).reshape(segments, size, size)
+    return np.where(book.observed, counts.cumsum(axis=-1), np.nan)
+
+
+def _by_quarter(
+    book: Book, segment: Codes, segments: int, include: Mask | None
+) -> dict[Measure, Array]:
+    """(segment, origin, quarter): the balances of annual origins at every quarter end."""
+    grid, claim = book.grid, book.movements["claim"].to_numpy()
+    size, quarters = grid.size, grid.ages[-1] // 3
+    month = book.movements.select(month_numbers(pl.col("date"))).to_series().to_numpy()
+    origin = book.origin_index[claim]
+    quarter = (month - book.calendar.first_month(grid.first_period)) // 3 - 4 * origin
+    cell = (segment.astype(np.int64)[claim] * size + origin) * quarters + np.maximum(quarter, 0)
+    ends = [months_after(book.as_of, -3 * back) for back in reversed(range(quarters))]
+    known = np.append(book.has_balances_at(ends), np.zeros(4 * size, dtype=bool))
+    observed = known[np.add.outer(4 * np.arange(size), np.arange(quarters))]
+    balances = {}
+    for measure in book.measures:
+        amounts = book.movements[measure].to_numpy()
+        amounts = amounts if include is None else amounts * include[claim]
+        moved = np.bincount(cell, amounts, segments * size * quarters)
+        cumulative = book.without_dust(moved.reshape(segments, size, quarters).cumsum(axis=-1))
+        balances[measure] = np.where(observed, cumulative, np.nan)
+    return balances

@@ -10,6 +10,12 @@ import numpy as np
 from reserving_pipeline.book.arrays import Array, Codes, Mask
 
 
+def quotient(above: Array, below: Array, otherwise: float = 0.0) -> Array:
+    """above / below, and `otherwise` where the denominator is not positive."""
+    shape = np.broadcast_shapes(np.shape(above), np.shape(below))
+    return np.divide(above, below, out=np.full(shape, otherwise), where=below > 0)
+
+
 def factor_sums(cumulative: Array, use: Mask | None = None) -> tuple[Array, Array]:
     """Denominators and numerators, (..., age - 1). `use` selects among the link ratios."""
     before, after = cumulative[..., :-1], cumulative[..., 1:]
@@ -69,8 +75,13 @@ def ultimates(cumulative: Array, factors: Array) -> Array:
     return latest_diagonal(cumulative) * growth(factors, latest_ages(cumulative))[..., -1]
 
 
+def to_last_age(factors: Array) -> Array:
+    """(..., age): the product of the factors from each age on."""
+    padded = np.concatenate([factors, np.ones((*factors.shape[:-1], 1))], axis=-1)
+    return padded[..., ::-1].cumprod(axis=-1)[..., ::-1]
+
+
 def developed_shares(factors: Array) -> Array:
     """(..., age): the share of the ultimate reached at each age. NaN where the ultimate is 0."""
-    reached = np.concatenate([np.ones((*factors.shape[:-1], 1)), factors], axis=-1)
-    remaining = np.roll(reached, -1, axis=-1)[..., ::-1].cumprod(axis=-1)[..., ::-1]
+    remaining = to_last_age(factors)
     return np.divide(1.0, remaining, out=np.full(remaining.shape, np.nan), where=remaining != 0)

@@ -15,6 +15,7 @@ from reserving_pipeline.triangles.chain_ladder import (
     growth,
     latest_ages,
     latest_diagonal,
+    quotient,
     segment_factors,
 )
 
@@ -97,12 +98,6 @@ class Mack:
     def developing(self) -> Array:
         """Per segment: the latest amounts of the origins that have steps ahead."""
         return (self.latest * self.ahead.any(axis=-1)).sum(axis=-1)
-
-
-def quotient(above: Array, below: Array, otherwise: float = 0.0) -> Array:
-    """above / below, and `otherwise` where the denominator is not positive."""
-    shape = np.broadcast_shapes(np.shape(above), np.shape(below))
-    return np.divide(above, below, out=np.full(shape, otherwise), where=below > 0)
 
 
 def fit_mack(cumulative: Array, one_book: bool = False, earned: Array | None = None) -> Mack:

@@ -11,6 +11,7 @@ from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.periods import month_end
 from reserving_pipeline.book.staging import staged
 from reserving_pipeline.close.booking import Booked, book_reserves
+from reserving_pipeline.close.estimates import segmented_book
 from reserving_pipeline.close.movement import Movement, analyse_movement
 from reserving_pipeline.close.previous import (
     BASIS,
@@ -19,10 +20,9 @@ from reserving_pipeline.close.previous import (
     carried_tables,
     find_previous,
 )
-from reserving_pipeline.close.provisions import Provisions, technical_provisions
 from reserving_pipeline.close.segmentation import booked_segmentation
 from reserving_pipeline.ingest.intake import load_book
-from reserving_pipeline.models.base import Training
+from reserving_pipeline.provisions.provisions import Provisions, technical_provisions
 from reserving_pipeline.reports.booked import booked_chapter
 from reserving_pipeline.reports.chapter import Chapter, write_chapters
 from reserving_pipeline.reports.movement import movement_chapter
@@ -38,19 +38,16 @@ class Close:
     provisions: Provisions
 
 
-def incumbent_of(book, project):
-    """An incumbent column needs no features, and preparing them would take most of the time."""
-    return booked_segmentation(Training(book, project, prepared=None, indicators=None))
-
-
 def close(project, as_of, out, report=False):
     """Charts take most of the time, so the report is left out unless asked for."""
     book = load_book(project, as_of)
-    segmentation = incumbent_of(book, project)
+    segmentation = booked_segmentation(book, project)
     booked = book_reserves(book, segmentation, project)
     previous = find_previous(out, as_of)
-    movement = analyse_movement(book, segmentation, booked, previous, project)
-    provisions = technical_provisions(book, segmentation, booked, project, out)
+    movement = analyse_movement(
+        segmented_book(book, segmentation, project), booked, previous, project
+    )
+    provisions = technical_provisions(book, booked, project, out)
     if report:
         chapters = [
             booked_chapter(book, booked),
@@ -72,7 +69,7 @@ def close(project, as_of, out, report=False):
 
 def booked_at(project, as_of):
     book = load_book(project, as_of)
-    return book_reserves(book, incumbent_of(book, project), project)
+    return book_reserves(book, booked_segmentation(book, project), project)
 
 
 def selection(**keys):

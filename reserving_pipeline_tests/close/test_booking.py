@@ -40,7 +40,9 @@ def ultimates(booked):
 def test_without_selections_the_incumbent_paid_chain_ladder_is_booked(tmp_path, as_of):
     project = load_project(write_book(simulate_book(400), tmp_path))
     training = Training.of(load_book(project, as_of), project)
-    table = book_reserves(training.book, booked_segmentation(training), project).table
+    table = book_reserves(
+        training.book, booked_segmentation(training.book, training.project), project
+    ).table
     model = reserves_table(training.book, [run_model("incumbent", training)]).filter(measure="paid")
     assert table["reserve"].to_list() == pytest.approx(model["reserve"].to_list(), abs=1e-4)
     assert table["reserve"].equals(table["untouched_reserve"])
@@ -89,12 +91,12 @@ def test_effects_add_up_and_the_later_selection_holds(tmp_path):
 
 
 def test_a_later_selection_rescues_a_segment_whose_tail_cannot_be_fitted(tmp_path):
-    triangles = {"A": ROWS, "flat": [[10, 10, 10], [10, 10], [10]]}
+    triangles = {"A": ROWS, "flat": [[10, 10, 12], [10, 10], [10]]}
     with pytest.raises(InputError, match=r'selections 1: no exponential tail .* "flat"'):
         book(tmp_path, selection(tail="exponential"), triangles)
     extra = selection(tail="exponential", tail_years=1) + selection(segments="flat", tail=1.0)
     # The rises are 1 and 1/4, so the next is 1/16.
-    assert ultimates(book(tmp_path, extra, triangles))[::3] == pytest.approx([250 * 17 / 16, 10])
+    assert ultimates(book(tmp_path, extra, triangles))[::3] == pytest.approx([250 * 17 / 16, 12])
 
 
 def test_an_excluded_ratio_does_not_come_back_through_the_whole_book(tmp_path):
@@ -148,7 +150,7 @@ def test_a_selection_holds_only_between_its_dates(tmp_path):
     ("keys", "named"),
     [
         ({"method": "chain_ladder", "origins": [2018, 2019]}, "origin 2019"),
-        ({"factors": {"9": 2.0}}, "the factor from 9 months"),
+        ({"window": 1, "ages": [48]}, "the step from 48 months"),
         ({"excluded_ratios": [{"origin": 2018, "development": 12}]}, "ratio of 2018 from 12"),
         ({"excluded_claims": ["nobody"]}, 'claim "nobody"'),
     ],
@@ -188,7 +190,7 @@ def test_an_unusable_selection_is_refused_with_the_remedy(tmp_path, keys, messag
 def test_a_quarterly_exposure_that_stops_short_reaches_the_first_screen(tmp_path):
     extra = exposure(tmp_path, {"origin": ["2020Q1", "2020Q2"], "premium": [200, 200]})
     project = steady_project(tmp_path, extra + selection(latest_origins=1, **BF))
-    assert "no exposure for the quarter" in booked_at(project, date(2020, 9, 30)).alerts[0]
+    assert "no exposure for 1 quarter" in booked_at(project, date(2020, 9, 30)).alerts[0]
 
 
 def test_a_manual_factor_reserves_only_the_months_passed_of_an_undated_year(tmp_path):

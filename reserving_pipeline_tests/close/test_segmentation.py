@@ -35,7 +35,7 @@ def adoption(tmp_path_factory):
 def test_later_closes_keep_old_claims_in_their_adopted_segments_and_assign_new_ones(adoption):
     project, then, segments = adoption
     training = training_at(project, LATER)
-    booked = booked_segmentation(training).segments
+    booked = booked_segmentation(training.book, training.project).segments
     assert len(booked.codes) == len(training.book) > len(then)
     assert booked.labels().gather(then.positions_in(training.book)).equals(segments.labels())
     incumbent = fit_model("incumbent", training)
@@ -48,4 +48,4 @@ def test_a_back_test_before_the_adoption_refits_and_a_close_is_refused(adoption)
     refitted = fit_model("tree_paid", training).segments
     assert fit_model("incumbent", training).segments.labels().equals(refitted.labels())
     with pytest.raises(InputError, match="knows the future"):
-        booked_segmentation(training)
+        booked_segmentation(training.book, training.project)

@@ -1,34 +1,84 @@
 """From the booked segmentation to ranges, booked reserves and provisions."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import dagster as dg
-import polars as pl
 
 from reserving_pipeline.book.book import Book
-from reserving_pipeline.close.booking import Booked, book_reserves
+from reserving_pipeline.book.project import Project
+from reserving_pipeline.close.basis import weighted_models
+from reserving_pipeline.close.booking import Booked, booked_from
 from reserving_pipeline.close.breaks import Breaks
 from reserving_pipeline.close.breaks import pattern_breaks as find_breaks
+from reserving_pipeline.close.estimates import (
+    Estimates,
+    estimate_reserves,
+    segmented_book,
+    with_challengers,
+)
 from reserving_pipeline.close.movement import Movement, analyse_movement
 from reserving_pipeline.close.previous import find_previous
-from reserving_pipeline.close.provisions import Provisions, technical_provisions
+from reserving_pipeline.close.projection import Projection
 from reserving_pipeline.close.ranges import Ranges, reserve_ranges
 from reserving_pipeline.close.segmentation import BookedSegmentation, booked_segmentation
-from reserving_pipeline.features.prepare import PreparedFeatures
+from reserving_pipeline.models.base import Training
 from reserving_pipeline.orchestration.metadata import preview
 from reserving_pipeline.orchestration.workspace import Workspace
+from reserving_pipeline.provisions.provisions import Provisions, technical_provisions
+
+_FEATURES = ("imputed_features", "indicators")
 
 
-@dg.asset(deps=["ranking"], group_name="close")
-def segmentation(
-    workspace: dg.ResourceParam[Workspace],
-    book: Book,
-    imputed_features: PreparedFeatures,
-    indicators: pl.DataFrame,
-) -> BookedSegmentation:
-    """Each claim's booked segment. The ranking advises; only the project file changes it."""
-    return booked_segmentation(workspace.training(book, imputed_features, indicators))
+def booking_assets(project: Project, models: Sequence[str]) -> list[dg.AssetsDefinition]:
+    """The booking reads features and models only where the project file gives them a part."""
+    weighted = weighted_models(project.close)
+
+    @dg.asset(ins=_reading(_FEATURES if project.close.segmentation else ()), group_name="close")
+    def segmentation(
+        workspace: dg.ResourceParam[Workspace], book: Book, **features: Any
+    ) -> BookedSegmentation:
+        """Each claim's booked segment. Only the project file changes it."""
+        return booked_segmentation(book, workspace.project, _training(workspace, book, features))
+
+    @dg.asset(ins=_reading(_FEATURES if weighted else ()), deps=weighted, group_name="close")
+    def estimates(
+        workspace: dg.ResourceParam[Workspace],
+        book: Book,
+        segmentation: BookedSegmentation,
+        **features: Any,
+    ) -> Estimates:
+        """Each method's ultimate by booked segment and origin, and the models' that have weight."""
+        training = _training(workspace, book, features)
+        source = segmented_book(book, segmentation, workspace.project, training)
+        return estimate_reserves(source, segmentation, workspace.project)
+
+    @dg.asset(ins=_reading([*_FEATURES, *models]), group_name="challenge")
+    def compared_estimates(
+        workspace: dg.ResourceParam[Workspace],
+        book: Book,
+        segmentation: BookedSegmentation,
+        estimates: Estimates,
+        **inputs: Any,
+    ) -> Projection:
+        """The estimates, and beside them every model that ran, as it would be booked."""
+        training = _training(workspace, book, inputs)
+        source = segmented_book(book, segmentation, workspace.project, training)
+        return with_challengers(estimates.projection, source, [inputs[name] for name in models])
+
+    return [segmentation, estimates, compared_estimates, uncertainty, booked, movement, provisions]
+
+
+def _reading(names: Sequence[str]) -> dict[str, dg.AssetIn]:
+    return {name: dg.AssetIn(name) for name in names}
+
+
+def _training(
+    workspace: Workspace, book: Book, inputs: dict[str, Any]
+) -> Callable[[], Training] | None:
+    if _FEATURES[0] not in inputs:
+        return None
+    return lambda: workspace.training(book, *(inputs[name] for name in _FEATURES))
 
 
 @dg.asset(group_name="close")
@@ -64,12 +114,15 @@ def pattern_breaks_asset(quarters: dg.PartitionsDefinition) -> dg.AssetsDefiniti
     return pattern_breaks
 
 
-@dg.asset(deps=["uncertainty", "pattern_breaks"], group_name="close")
+@dg.asset(group_name="close")
 def booked(
-    workspace: dg.ResourceParam[Workspace], book: Book, segmentation: BookedSegmentation
+    workspace: dg.ResourceParam[Workspace],
+    book: Book,
+    segmentation: BookedSegmentation,
+    estimates: Estimates,
 ) -> Booked:
-    """One row per booked segment and origin: the selected method and its reserve."""
-    return book_reserves(book, segmentation, workspace.project)
+    """One row per booked segment and origin: the selected estimate and its reserve."""
+    return booked_from(book, segmentation, estimates, workspace.project)
 
 
 @dg.asset(group_name="close")
@@ -80,19 +133,12 @@ def movement(
     booked: Booked,
 ) -> Movement:
     """The change since the previous close, by cause."""
+    source = segmented_book(book, segmentation, workspace.project)
     previous = find_previous(workspace.out, book.as_of)
-    return analyse_movement(book, segmentation, booked, previous, workspace.project)
+    return analyse_movement(source, booked, previous, workspace.project)
 
 
 @dg.asset(group_name="close")
-def provisions(
-    workspace: dg.ResourceParam[Workspace],
-    book: Book,
-    segmentation: BookedSegmentation,
-    booked: Booked,
-) -> Provisions:
+def provisions(workspace: dg.ResourceParam[Workspace], book: Book, booked: Booked) -> Provisions:
     """Future cash flows, their discounted value and the risk margin."""
-    return technical_provisions(book, segmentation, booked, workspace.project, workspace.out)
-
-
-ASSETS = [segmentation, uncertainty, booked, movement, provisions]
+    return technical_provisions(book, booked, workspace.project, workspace.out)

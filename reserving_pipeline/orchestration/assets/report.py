@@ -11,10 +11,10 @@ from reserving_pipeline.audit.sealing import require_unsealed
 from reserving_pipeline.book.errors import ReservingError
 from reserving_pipeline.book.staging import staged
 from reserving_pipeline.close.previous import find_previous
-from reserving_pipeline.close.results import CloseResults
 from reserving_pipeline.orchestration.storage import discard_outdated
 from reserving_pipeline.orchestration.workspace import Workspace
 from reserving_pipeline.reports.close_report import write_close
+from reserving_pipeline.reports.results import CloseResults
 
 
 def report_asset(models: Sequence[str]) -> dg.AssetsDefinition:

@@ -12,17 +12,16 @@ from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.periods import months_after
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.book.settings.close import ProvisionSettings
-from reserving_pipeline.close.booking import Booked, cell_keys
-from reserving_pipeline.close.cash_flows import future_payments
-from reserving_pipeline.close.claims_template import claims_template
-from reserving_pipeline.close.discounting import (
+from reserving_pipeline.close.booking import Booked
+from reserving_pipeline.close.previous import year_end_provisions
+from reserving_pipeline.provisions.claims_template import claims_template
+from reserving_pipeline.provisions.discounting import (
     YieldCurve,
     capital_run_off,
     payment_times,
     read_curve,
 )
-from reserving_pipeline.close.previous import year_end_provisions
-from reserving_pipeline.close.segmentation import BookedSegmentation
+from reserving_pipeline.triangles.triangles import cell_keys
 
 REFORM = date(2027, 1, 30)
 SUSPECT_RATE = 0.15
@@ -54,20 +53,17 @@ class Provisions:
     alerts: list[str]
 
 
-def technical_provisions(
-    book: Book, segmentation: BookedSegmentation, booked: Booked, project: Project, out: Path
-) -> Provisions:
+def technical_provisions(book: Book, booked: Booked, project: Project, out: Path) -> Provisions:
     settings, per_year = project.close.provisions, book.calendar.periods_per_year
     has_paid = "paid" in book.measures
     curve, missing, alerts = _curve(book, project)
-    shape = booked.projection.projected.shape
-    claims = (
-        future_payments(booked.projection, per_year) if has_paid else np.full((*shape, 1), np.nan)
-    )
+    claims = booked.projection.payments
+    if claims is None:
+        claims = np.full((*booked.projection.triangles.shape, 1), np.nan)
     claims = claims[..., : np.flatnonzero(claims.any(axis=(0, 1))).max(initial=0) + 1]
     times = payment_times(claims.shape[-1], per_year)
     factors = curve.discount(times) if curve else np.full(len(times), np.nan)
-    table = cell_keys(segmentation.segments.names, book.grid.origins).hstack(
+    table = cell_keys(booked.segments, book.grid.origins).hstack(
         _amounts(claims.sum(axis=-1).ravel(), (claims @ factors).ravel(), settings)
     )
     by_period = claims.sum(axis=(0, 1))

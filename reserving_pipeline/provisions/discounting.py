@@ -9,8 +9,8 @@ import polars as pl
 from reserving_pipeline.book.arrays import Array
 from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.book.settings.close import CurveSettings, ProvisionSettings
-from reserving_pipeline.close.exposure import require_values
-from reserving_pipeline.ingest.reader import FILE, ROW, Column, read_table
+from reserving_pipeline.close.input_rows import refuse_first, require_values
+from reserving_pipeline.ingest.reader import Column, read_table
 
 # The standard formula's charge for reserve risk is three standard deviations of the provision.
 STANDARD_DEVIATIONS = 3
@@ -60,11 +60,7 @@ def read_curve(settings: CurveSettings, as_of: date, year_end_month: int) -> Yie
             "looks like a percentage. Write 2.5% as 0.025.",
         ),
     ):
-        for row in rows.filter(wrong).head(1).iter_rows(named=True):
-            raise InputError(
-                f'{row[FILE]}, row {row[ROW]:,}, column "{columns[name].header}": '
-                f"{row[name]:g} {remedy}"
-            )
+        refuse_first(rows, wrong, name, columns[name].header, remedy)
     rows = rows.sort("term")
     dated = rows["date"][0] if settings.date else None
     return YieldCurve(rows["term"].to_numpy(), rows["rate"].to_numpy(), dated)

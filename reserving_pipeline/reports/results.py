@@ -11,7 +11,7 @@ from reserving_pipeline.book.book import Book
 from reserving_pipeline.close.booking import Booked
 from reserving_pipeline.close.breaks import Breaks
 from reserving_pipeline.close.movement import Movement
-from reserving_pipeline.close.provisions import Provisions
+from reserving_pipeline.close.projection import Projection
 from reserving_pipeline.close.ranges import Ranges
 from reserving_pipeline.close.segmentation import BookedSegmentation
 from reserving_pipeline.features.prepare import PreparedFeatures
@@ -19,6 +19,7 @@ from reserving_pipeline.features.profile import DataProfile
 from reserving_pipeline.models.registry import INCUMBENT
 from reserving_pipeline.models.result import ModelResult
 from reserving_pipeline.models.segments.profiles import Profiles
+from reserving_pipeline.provisions.provisions import Provisions
 from reserving_pipeline.quality.suites import CheckedData
 from reserving_pipeline.triangles.stack import TOTAL
 
@@ -27,11 +28,12 @@ from reserving_pipeline.triangles.stack import TOTAL
 class Headline:
     """`reserve` is booked ultimate less paid, or less incurred in a book without payments.
 
-    The others are on the same footing but carry no judgement: the booked segmentation's chain
-    ladder, its 5% and 95% points, and the recommended model's reserve.
+    The others are on the same footing but carry no judgement: the default estimate, the booked
+    segmentation's chain ladder, its 5% and 95% points, and the recommended model's reserve.
     """
 
     reserve: float
+    untouched: float
     chain_ladder: float
     low: float | None
     high: float | None
@@ -56,6 +58,7 @@ class CloseResults:
     uncertainty: Ranges
     pattern_breaks: Breaks
     booked: Booked
+    compared_estimates: Projection
     movement: Movement
     provisions: Provisions
 
@@ -69,6 +72,7 @@ class CloseResults:
         quantiles = dict(total.select(pl.col("probability").round(3), "reserve").rows())
         return Headline(
             reserve=float((booked["ultimate"] - booked[measure]).sum()),
+            untouched=float((booked["untouched_ultimate"] - booked[measure]).sum()),
             chain_ladder=float(by_model.filter(model=INCUMBENT)["reserve"].sum()),
             low=quantiles.get(0.05),
             high=quantiles.get(0.95),

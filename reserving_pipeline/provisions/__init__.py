@@ -1,0 +1,1 @@
+"""From booked cash flows to technical provisions."""

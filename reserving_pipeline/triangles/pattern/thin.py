@@ -1,0 +1,35 @@
+"""Factors that rest on almost nothing.
+
+A segment that has paid a ten-thousandth of its cost by some age has a factor to match. The factor
+may be right on average, but the amount that it multiplies is chance: three small payments, or none.
+"""
+
+import numpy as np
+
+from reserving_pipeline.book.arrays import Array, Mask
+from reserving_pipeline.triangles.chain_ladder import quotient, to_last_age
+from reserving_pipeline.triangles.pattern.averages import Steps
+
+# Under a twentieth developed.
+HIGH_MULTIPLE = 20.0
+_TIMES_THE_BOOK = 3.0
+_ERRATIC = 0.5
+
+
+def thin_steps(steps: Steps, used: Mask, factors: Array, book_factors: Array) -> Mask:
+    """(segment, step): far less is developed than in the book, and that little is erratic.
+
+    Erratic means that the share of the next age's amount which an origin had reached varies by
+    more than half of its mean.
+    """
+    multiple, of_book = (to_last_age(each)[:, :-1] for each in (factors, book_factors))
+    before, after = steps.before * used, np.maximum(steps.after * used, 0.0)
+    mean = quotient(before.sum(axis=1), after.sum(axis=1))
+    squares = (after * (quotient(before, after) - mean[:, None]) ** 2).sum(axis=1)
+    is_erratic = np.sqrt(quotient(squares, after.sum(axis=1))) > _ERRATIC * mean
+    return (multiple > HIGH_MULTIPLE) & (multiple > _TIMES_THE_BOOK * of_book) & is_erratic
+
+
+def usual_shares(steps: Steps, used: Mask) -> Array:
+    """(segment, step): the segment's part of the whole book's amount at the start of a step."""
+    return quotient((steps.before * used).sum(axis=1), (steps.pooled().before * used).sum(axis=1))
