@@ -18,7 +18,8 @@ import psutil
 
 from reserving_pipeline.book.arrays import Array
 from reserving_pipeline.book.project import Project, load_project
-from reserving_pipeline.catastrophe.events import EventTable, read_events
+from reserving_pipeline.catastrophe.event_file import read_events
+from reserving_pipeline.catastrophe.events import EventTable
 from reserving_pipeline.catastrophe.pricing import price_programme
 
 YEARS, PEER_YEARS = 1_000_000, 20_000

@@ -1,17 +1,17 @@
-"""The event loss table, and reading it."""
+"""The event loss table."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import polars as pl
 
 from reserving_pipeline.book.arrays import Array, Codes
-from reserving_pipeline.book.errors import InputError
-from reserving_pipeline.book.settings.catastrophe import Counts, EventsSettings
-from reserving_pipeline.catastrophe.rows import key_columns, place, refuse, refuse_repeats, with_key
-from reserving_pipeline.ingest.reader import Column, read_table
+from reserving_pipeline.book.settings.catastrophe import Counts
+from reserving_pipeline.catastrophe.occurrences import Occurrences
+from reserving_pipeline.catastrophe.uncertainty import UncertainLosses
 
-_MOST_EVENTS_A_YEAR = 50_000
+PERIOD_TABLE = "period table"
 
 
 @dataclass(frozen=True)
@@ -27,12 +27,46 @@ class SiteLosses:
 
 @dataclass(frozen=True)
 class EventTable:
-    """One entry per event. `rate` is a yearly frequency, or a probability if at most once."""
+    """One entry per event. `rate` is a yearly frequency, or a probability if at most once.
+
+    uncertainty: how losses vary, if they do. `loss` is then their mean.
+    periods: the vendor's own years, if given. `rate` is then how often an event is in them.
+    direct_method: what to call a figure that is a plain sum over these events.
+    notes: what needs a look. `detected`: per file, how it was read.
+    """
 
     rate: Array
     loss: Array
     counts: Counts = "poisson"
     by_site: SiteLosses | None = None
+    uncertainty: UncertainLosses | None = None
+    periods: Occurrences | None = None
+    direct_method: str = "closed form"
+    notes: list[str] = field(default_factory=list)
+    detected: dict[str, dict[str, str]] = field(default_factory=dict)
+
+    @property
+    def fixed(self) -> "EventTable":
+        """Events with one loss each that stand for these in every sum and transform."""
+        return self._points if self.uncertainty else self
+
+    @cached_property
+    def _points(self) -> "EventTable":
+        assert self.uncertainty
+        return EventTable(*self.uncertainty.as_points(self.rate), direct_method="quadrature")
+
+    @property
+    def has_exact_years(self) -> bool:
+        """Whether the events of `fixed` are independent, so that they give a year's distribution.
+
+        The possible losses of an event that occurs at most once exclude each other.
+        """
+        return not self.periods and (self.counts == "poisson" or not self.uncertainty)
+
+    @property
+    def years_method(self) -> str:
+        """What to call a figure that is taken from settled years."""
+        return PERIOD_TABLE if self.periods and not self.uncertainty else "simulation"
 
     @property
     def average_annual_loss(self) -> float:
@@ -50,94 +84,3 @@ class EventTable:
             return pl.DataFrame(schema={"site_id": pl.String, "pure_premium": pl.Float64})
         premium = np.bincount(rows.site, self.rate[rows.event] * rows.loss, len(rows.ids))
         return pl.DataFrame({"site_id": rows.ids, "pure_premium": premium})
-
-
-def read_events(settings: EventsSettings) -> EventTable:
-    """Refuses a table that would give a wrong price. Insured values start as unknown."""
-    columns = {
-        **key_columns("event", settings.id),
-        **key_columns("site", settings.site),
-        "rate": Column(settings.rate, "number"),
-        "loss": Column(settings.loss, "money"),
-    }
-    rows = read_table(settings.path, columns, settings).frame
-    if rows.is_empty():
-        raise InputError(f"{settings.path.name} has no events. Add a row for each.")
-    rows = with_key(with_key(rows, "event", settings.id), "site", settings.site)
-    _check_amounts(rows, settings)
-    if not settings.site:
-        refuse_repeats(
-            rows,
-            ["event"],
-            "Keep one row per event. If the table has a row per event and site, name the site "
-            "column as `site` under [events].",
-        )
-        rows = rows.sort("event")
-        table = EventTable(rows["rate"].to_numpy(), rows["loss"].to_numpy(), settings.counts)
-    else:
-        refuse_repeats(rows, ["event", "site"], "Keep one row per event and site.")
-        _check_one_rate_per_event(rows, settings.rate)
-        table = _by_site(rows, settings.counts)
-    if table.rate.sum() > _MOST_EVENTS_A_YEAR:
-        raise InputError(
-            f'{settings.path.name}, column "{settings.rate}": the rates add up to '
-            f"{table.rate.sum():,.0f} events a year, over the limit of {_MOST_EVENTS_A_YEAR:,}.\n"
-            "If the column holds return periods, give 1 / period instead."
-        )
-    return table
-
-
-def _check_amounts(rows: pl.DataFrame, settings: EventsSettings) -> None:
-    for name, header in (("rate", settings.rate), ("loss", settings.loss)):
-        value = pl.col(name)
-        refuse(
-            rows.filter(value.is_null() | ~value.is_finite()),
-            header,
-            f"the {name} is missing",
-            "Give a number, or remove the row.",
-        )
-        negative = rows.filter(value < 0)
-        refuse(
-            negative,
-            header,
-            f"the {name} is negative, {negative[name].first()!s}",
-            f"Correct it: an event's {name} is 0 or more.",
-        )
-    if settings.counts == "at_most_once":
-        refuse(
-            rows.filter(pl.col("rate") > 1),
-            settings.rate,
-            "the rate is above 1, but events that occur at most once a year take a probability",
-            'Correct it, or set counts = "poisson" under [events].',
-        )
-
-
-def _check_one_rate_per_event(rows: pl.DataFrame, header: str) -> None:
-    first = pl.col("rate").first().over("event")
-    differing = rows.filter((pl.col("rate") - first).abs() > 1e-6 * first)
-    if differing.height:
-        event, rate = differing.select("event", "rate").row(0)
-        earlier = rows.filter(pl.col("event") == event)
-        refuse(
-            differing,
-            header,
-            f'event "{event}" has rate {rate:g}, but {earlier["rate"][0]:g} at {place(earlier)}',
-            "An event has one rate, whatever the site: correct it.",
-        )
-
-
-def _by_site(rows: pl.DataFrame, counts: Counts) -> EventTable:
-    ids = rows["site"].unique().sort()
-    coded = rows.select(
-        pl.col("event").cast(pl.Enum(rows["event"].unique().sort())).to_physical().cast(pl.Int32),
-        pl.col("site").cast(pl.Enum(ids)).to_physical().cast(pl.Int32),
-        "rate",
-        "loss",
-    ).sort("event", "site")
-    event, site, rate, loss = (column.to_numpy() for column in coded)
-    return EventTable(
-        rate=rate[np.flatnonzero(np.diff(event, prepend=-1))],
-        loss=np.bincount(event, loss).astype(float),
-        counts=counts,
-        by_site=SiteLosses(event, site, loss, ids.to_list(), np.full(len(ids), np.nan)),
-    )

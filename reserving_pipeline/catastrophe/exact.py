@@ -104,7 +104,10 @@ def split_year(table: EventTable, programme: Programme, cover: EventCover) -> Ye
 def exact_prices(
     table: EventTable, programme: Programme, cover: EventCover
 ) -> list[Moments | None]:
-    """One entry per treaty: None where only simulation can price it."""
+    """One entry per treaty: None where only settled years can price it."""
+    if not table.has_exact_years:
+        return [None] * len(programme)
+    table = table.fixed
     prices: list[Moments | None] = [
         _of_total(table, covered, terms.ceded, terms.thresholds[0], treaty)
         if terms.thresholds
@@ -128,7 +131,7 @@ def exact_prices(
 
 def closed_form(table: EventTable, loss: Array) -> Moments:
     variance = (table.variance_weight * loss**2).sum()
-    return Moments(float((table.rate * loss).sum()), math.sqrt(variance), "closed form")
+    return Moments(float((table.rate * loss).sum()), math.sqrt(variance), table.direct_method)
 
 
 def _of_total(

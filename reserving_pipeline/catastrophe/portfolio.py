@@ -6,7 +6,8 @@ import polars as pl
 
 from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.book.project import Project
-from reserving_pipeline.catastrophe.events import EventTable, read_events
+from reserving_pipeline.catastrophe.event_file import read_events
+from reserving_pipeline.catastrophe.events import EventTable
 from reserving_pipeline.catastrophe.sites import SiteTable, read_sites
 from reserving_pipeline.catastrophe.treaties import check_programme
 

@@ -2,15 +2,20 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 
 import numpy as np
 import polars as pl
 
 from reserving_pipeline.book.arrays import Array
 from reserving_pipeline.book.settings.catastrophe import PricingSettings, TreatySettings
-from reserving_pipeline.catastrophe.events import EventTable
+from reserving_pipeline.catastrophe.events import PERIOD_TABLE, EventTable
 from reserving_pipeline.catastrophe.exact import Moments, ceded_per_event, closed_form, exact_prices
-from reserving_pipeline.catastrophe.exceedance import SOLVENCY_PERIOD, exceedance_table
+from reserving_pipeline.catastrophe.exceedance import (
+    FEWEST_TAIL_YEARS,
+    SOLVENCY_PERIOD,
+    exceedance_table,
+)
 from reserving_pipeline.catastrophe.simulation import ceded_column, rows_per_year, year_loss_table
 from reserving_pipeline.catastrophe.treaties import (
     EventCover,
@@ -74,10 +79,12 @@ def price_programme(
     count = pricing.years or affordable_years(table, programme, wanted, _MOST_ROWS)
     years = year_loss_table(table, programme, cover, count, seed)
     rows = []
-    for treaty, price in zip(programme, exact, strict=True):
+    for treaty, price in zip(
+        programme, completed_prices(table, programme, cover, exact, years), strict=True
+    ):
         simulated = simulated_price(treaty, years)
         rows.append(
-            _treaty_row(treaty, price or simulated, pricing)
+            _treaty_row(treaty, price, pricing)
             | {
                 "simulated_premium": simulated.mean,
                 "standard_error": simulated.error,
@@ -89,6 +96,28 @@ def price_programme(
     summary = _summary(table, cover, float(treaties["pure_premium"].sum()), years, exceedance)
     warnings = _warnings(table, programme, treaties)
     return ProgrammePrice(list(programme), treaties, summary, exceedance, years, warnings)
+
+
+def completed_prices(
+    table: EventTable,
+    programme: Programme,
+    cover: EventCover,
+    exact: list[Moments | None],
+    years: pl.DataFrame,
+) -> list[Moments]:
+    """The exact prices, and for the other treaties those of the settled years."""
+    prices = [
+        price or replace(simulated_price(treaty, years), method=table.years_method)
+        for treaty, price in zip_longest(programme, exact)
+    ]
+    for position, (covered, terms) in enumerate(zip(cover.covered, cover.terms, strict=True)):
+        if table.uncertainty and not table.has_exact_years and not terms.thresholds:
+            # Without annual terms the mean does not depend on which events share a year.
+            direct = closed_form(table.fixed, terms.share * covered)
+            prices[position] = replace(
+                direct, standard_deviation=prices[position].standard_deviation
+            )
+    return prices
 
 
 def affordable_years(table: EventTable, programme: Programme, wanted: int, rows: int) -> int:
@@ -133,19 +162,20 @@ def _treaty_row(
 def _summary(
     table: EventTable, cover: EventCover, ceded: float, years: pl.DataFrame, curves: pl.DataFrame
 ) -> pl.DataFrame:
-    gross = closed_form(table, table.loss)
-    if any(terms.thresholds for terms in cover.terms):
-        parts = [_sample_moments(years[basis].to_numpy()) for basis in ("ceded", "net")]
-    else:
-        per_event = ceded_per_event(table, cover)
-        parts = [closed_form(table, loss) for loss in (per_event, table.loss - per_event)]
+    gross, fixed = table.average_annual_loss, table.fixed
+    parts = [_sample_moments(years[basis].to_numpy()) for basis in ("gross", "ceded", "net")]
+    if table.has_exact_years:
+        parts[0] = closed_form(fixed, fixed.loss)
+        if not any(terms.thresholds for terms in cover.terms):
+            per_event = ceded_per_event(fixed, cover)
+            parts[1:] = [closed_form(fixed, loss) for loss in (per_event, fixed.loss - per_event)]
     solvency = curves.filter(pl.col("return_period") == SOLVENCY_PERIOD)
     total, largest = (solvency.filter(curve=curve) for curve in ("aggregate", "occurrence"))
     return pl.DataFrame(
         {
             "basis": total["basis"],
-            "mean": [gross.mean, ceded, gross.mean - ceded],
-            "standard_deviation": [part.standard_deviation for part in (gross, *parts)],
+            "mean": [gross, ceded, gross - ceded],
+            "standard_deviation": [part.standard_deviation for part in parts],
             "one_in_200": total["loss"],
             "tail_mean": total["tail_mean"],
             "one_in_200_event": largest["loss"],
@@ -156,7 +186,13 @@ def _summary(
 
 
 def _warnings(table: EventTable, programme: Programme, treaties: pl.DataFrame) -> list[str]:
-    warnings = []
+    warnings = list(table.notes)
+    count = len(table.periods.per_year) if table.periods else math.inf
+    if count < SOLVENCY_PERIOD * FEWEST_TAIL_YEARS:
+        warnings.append(
+            f"With {count:,} periods, fewer than {FEWEST_TAIL_YEARS} lie beyond the 1-in-200 loss, "
+            "so it is unreliable. Ask for a run with more periods."
+        )
     for position, row in enumerate(treaties.iter_rows(named=True)):
         treaty, name, premium = programme[position], row["treaty"], row["pure_premium"]
         if row["method"] == "simulation" and not premium:
@@ -170,6 +206,11 @@ def _warnings(table: EventTable, programme: Programme, treaties: pl.DataFrame) -
             warnings.append(
                 f'The simulated premium of "{name}" has a standard error of '
                 f"{row['error'] / premium:.1%}. Simulate more years."
+            )
+        elif row["method"] == PERIOD_TABLE and row["error"] > _NOISY * premium:
+            warnings.append(
+                f'The premium of "{name}" rests on {count:,} periods, and has a standard error of '
+                f"{row['error'] / premium:.1%}. Only a run with more periods can lower it."
             )
         if position and _looks_stacked(programme[position - 1], treaty):
             warnings.append(

@@ -15,10 +15,10 @@ from reserving_pipeline.catastrophe.exact import exact_prices
 from reserving_pipeline.catastrophe.exceedance import SOLVENCY_PERIOD, exact_net, simulated_curve
 from reserving_pipeline.catastrophe.pricing import (
     affordable_years,
-    simulated_price,
+    completed_prices,
     technical_premium,
 )
-from reserving_pipeline.catastrophe.simulation import year_loss_table
+from reserving_pipeline.catastrophe.simulation import year_loss_table, years_to_settle
 from reserving_pipeline.catastrophe.treaties import Programme, cover_events
 
 _YEARS, _MOST_ROWS = 100_000, 1_000_000
@@ -55,13 +55,14 @@ def search_layer(
     new = TreatySettings(name="new layer", kind="excess_of_loss", attachment=0)
     layers = [*programme, new] if is_new else list(programme)
     layer = layers[position]
-    scale = _scale(table, layers[: position + 1])
+    scale = _scale(table.fixed, layers[: position + 1])
     floor = _floor(layers, position)
     attachments = pricing.search.attachments or _round(scale, _ATTACHMENTS, floor)
     limits = pricing.search.limits or _round(scale, _LIMITS)
     current = [] if is_new else [(layer.attachment or 0.0, layer.limit)]
     grid = [terms for terms in itertools.product(attachments, limits) if terms[0] >= floor]
     years = affordable_years(table, layers, min(pricing.years or _YEARS, _YEARS), _MOST_ROWS)
+    years = years_to_settle(table, years)
     rows = [
         {"attachment": terms[0], "limit": terms[1], "current": terms in current}
         | _assess(table, _with_terms(layers, position, *terms), pricing, years, seed)
@@ -149,13 +150,9 @@ def _assess(
     prices = [price for price in exact if price]
     method = "exact"
     if not net or len(prices) < len(programme):
-        years = year_loss_table(table, programme, cover, count, seed)
-        net = net or simulated_curve(years["net"].to_numpy(), [SOLVENCY_PERIOD])
-        prices = [
-            price or simulated_price(treaty, years)
-            for treaty, price in itertools.zip_longest(programme, exact)
-        ]
-        method = "simulation"
+        years, method = year_loss_table(table, programme, cover, count, seed), table.years_method
+        net = net or simulated_curve(years["net"].to_numpy(), [SOLVENCY_PERIOD], method)
+        prices = completed_prices(table, programme, cover, exact, years)
     return {
         "cost": sum(technical_premium(price, pricing) for price in prices),
         "pure_premium": sum(price.mean for price in prices),

@@ -1,7 +1,7 @@
 """Simulated years. Only the events that occur are drawn, so the work follows their number."""
 
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
@@ -9,6 +9,7 @@ import polars as pl
 from reserving_pipeline.book.arrays import Array, Codes
 from reserving_pipeline.book.settings.catastrophe import TreatySettings
 from reserving_pipeline.catastrophe.events import EventTable
+from reserving_pipeline.catastrophe.occurrences import Occurrences
 from reserving_pipeline.catastrophe.treaties import (
     AnnualTerms,
     EventCover,
@@ -20,48 +21,30 @@ from reserving_pipeline.catastrophe.treaties import (
 _BLOCK = 200_000
 
 
-@dataclass(frozen=True)
-class Occurrences:
-    """The events of consecutive years in the order they struck, and how many each year had."""
-
-    event: Codes
-    per_year: Codes
-
-    def yearly(self, combine: np.ufunc, amounts: Array) -> Array:
-        struck = self.per_year > 0
-        result = np.zeros(len(self.per_year))
-        result[struck] = combine.reduceat(amounts, self._starts[struck])
-        return result
-
-    def earlier(self, amounts: Array) -> Array:
-        """For each occurrence, the total of those before it in its year."""
-        running = np.concatenate(([0.0], np.cumsum(amounts)))
-        return running[:-1] - np.repeat(running[self._starts], self.per_year)
-
-    def parts(self, count: int) -> Iterator["Occurrences"]:
-        """The same years, in `count` runs."""
-        start = 0
-        for per_year in np.array_split(self.per_year, min(count, len(self.per_year))):
-            yield Occurrences(self.event[start : (start := start + per_year.sum())], per_year)
-
-    @property
-    def _starts(self) -> Codes:
-        return np.cumsum(self.per_year) - self.per_year
-
-
 def year_loss_table(
     table: EventTable, programme: Programme, cover: EventCover, years: int, seed: int
 ) -> pl.DataFrame:
     """One row per year. A seed gives the same events whatever the programme."""
+    years = years_to_settle(table, years)
+    # A stream of its own, so that the same events strike with secondary uncertainty as without.
+    random = np.random.default_rng([seed, 1])
     rows = rows_per_year(table, programme, cover)
     by_site = _follows_sites(programme, cover)
     blocks = [
-        _settle(table, programme, cover, part, by_site)
+        _settle(table, programme, cover, part, _gross(table, part, random))
         for block in draw_years(table, years, seed)
         for part in block.parts(int(rows * len(block.per_year) / _BLOCK) + 1 if by_site else 1)
     ]
     columns = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
     return pl.DataFrame({"year": np.arange(1, years + 1), **columns})
+
+
+def years_to_settle(table: EventTable, wanted: int) -> int:
+    """A vendor's periods are settled once or, where losses vary, a whole number of times."""
+    if not table.periods:
+        return wanted
+    count = len(table.periods.per_year)
+    return count * (math.ceil(wanted / count) if table.uncertainty else 1)
 
 
 def rows_per_year(table: EventTable, programme: Programme, cover: EventCover) -> float:
@@ -76,11 +59,21 @@ def ceded_column(treaty: TreatySettings) -> str:
 
 
 def draw_years(table: EventTable, years: int, seed: int) -> Iterator[Occurrences]:
+    if table.periods:
+        yield from _repeated(table.periods, years // len(table.periods.per_year))
+        return
     random = np.random.default_rng(seed)
     draw = _poisson if table.counts == "poisson" else _at_most_once
     size = max(int(max(_BLOCK, len(table.rate)) / max(table.rate.sum(), 1.0)), 1)
     for start in range(0, years, size):
         yield draw(table.rate, min(size, years - start), random)
+
+
+def _repeated(periods: Occurrences, times: int) -> Iterator[Occurrences]:
+    size = max(_BLOCK // max(len(periods.event), len(periods.per_year)), 1)
+    for done in range(0, times, size):
+        count = min(size, times - done)
+        yield Occurrences(np.tile(periods.event, count), np.tile(periods.per_year, count))
 
 
 def _poisson(rate: Array, years: int, random: np.random.Generator) -> Occurrences:
@@ -105,15 +98,20 @@ def _follows_sites(programme: Programme, cover: EventCover) -> bool:
     return any(map(is_per_risk, programme[len(cover.covered) :]))
 
 
+def _gross(table: EventTable, years: Occurrences, random: np.random.Generator) -> Array:
+    losses = table.uncertainty
+    return losses.draw(years.event, random) if losses else table.loss[years.event]
+
+
 def _settle(
-    table: EventTable, programme: Programme, cover: EventCover, years: Occurrences, by_site: bool
+    table: EventTable, programme: Programme, cover: EventCover, years: Occurrences, gross: Array
 ) -> dict[str, Array | Codes]:
-    gross = table.loss[years.event]
+    by_site = _follows_sites(programme, cover)
     left = subject = _site_losses(table, years.event) if by_site else Losses(gross, len(gross))
     recoveries = {}
     for position, treaty in enumerate(programme):
         subject = subject if treaty.stacked else left
-        if position < len(cover.covered) and not by_site:
+        if position < len(cover.covered) and not by_site and not table.uncertainty:
             rows = cover.covered[position][years.event]
         else:
             rows = subject.covered(treaty)

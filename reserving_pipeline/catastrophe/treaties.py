@@ -107,7 +107,7 @@ class Losses:
 class EventCover:
     """The leading treaties, whose subject in an event does not depend on the rest of the year.
 
-    `covered` holds, for each of them, its covered loss per event.
+    `covered` holds, for each of them, its covered loss per event of the table's `fixed`.
     """
 
     covered: list[Array]
@@ -115,7 +115,7 @@ class EventCover:
 
 
 def cover_events(table: EventTable, programme: Programme) -> EventCover:
-    left = subject = Losses.of(table, programme)
+    left = subject = Losses.of(table.fixed, programme)
     cover = EventCover([], [])
     for treaty in programme:
         if not treaty.stacked:

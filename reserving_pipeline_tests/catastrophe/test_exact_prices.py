@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import poisson
 
 from reserving_pipeline.book.project import load_project
-from reserving_pipeline.catastrophe.events import read_events
+from reserving_pipeline.catastrophe.event_file import read_events
 from reserving_pipeline.catastrophe.pricing import price_programme
 from reserving_pipeline_tests.catastrophe.programmes import (
     enumerated,

@@ -47,12 +47,57 @@ _REQUIRED: dict[TreatyKind, tuple[str, ...]] = {
 }
 
 
+class OccurrencesSettings(FileSection):
+    """The periods in which each event occurs. The defaults are Oasis's headers."""
+
+    id: Names = Field(default=["event_id"], min_length=1)
+    period: str = "period_no"
+
+
 class EventsSettings(FileSection):
     id: Names = Field(min_length=1)
-    rate: str
+    rate: str | None = None
     loss: str
     site: Names = []
     counts: Counts = "poisson"
+    period: Names = []
+    periods: int | None = Field(default=None, ge=200, le=10_000_000)
+    occurrences: OccurrencesSettings | None = None
+    standard_deviation: Names = []
+    exposed_value: str | None = None
+
+    @model_validator(mode="after")
+    def _says_how_often(self) -> Self:
+        given = [key for key in ("rate", "period", "occurrences") if getattr(self, key)]
+        if not given:
+            raise ValueError(
+                "rate is required; or, for a model's own simulated years, periods with either "
+                "period (a column) or [events.occurrences] (a file)"
+            )
+        if len(given) > 1:
+            raise ValueError(f"{given[0]} and {given[1]} both say how often events occur; keep one")
+        if self.rate and self.periods:
+            raise ValueError("periods goes with period or [events.occurrences], in place of rate")
+        if not self.rate and not self.periods:
+            raise ValueError("add periods: how many the model simulated, with or without a loss")
+        if self.periods and self.counts != "poisson":
+            raise ValueError("the periods already say how often events occur; remove counts")
+        if self.occurrences and len(self.occurrences.id) != len(self.id):
+            raise ValueError("give id and occurrences.id the same number of columns")
+        return self
+
+    @model_validator(mode="after")
+    def _uncertainty_is_per_event(self) -> Self:
+        if self.exposed_value and not self.standard_deviation:
+            raise ValueError("exposed_value bounds a loss that varies; add standard_deviation")
+        if len(set(self.standard_deviation)) < len(self.standard_deviation):
+            raise ValueError("standard_deviation names a column twice; keep one")
+        if self.standard_deviation and self.site:
+            raise ValueError(
+                "standard_deviation needs one row per event, as the table does not say how sites "
+                "vary together. Export the losses of the whole portfolio, and remove site"
+            )
+        return self
 
 
 class JoinedTable(FileSection):

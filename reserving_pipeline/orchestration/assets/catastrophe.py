@@ -6,7 +6,8 @@ from typing import Any
 import dagster as dg
 
 from reserving_pipeline.catastrophe.checks import check_portfolio
-from reserving_pipeline.catastrophe.events import EventTable, read_events
+from reserving_pipeline.catastrophe.event_file import read_events
+from reserving_pipeline.catastrophe.events import EventTable
 from reserving_pipeline.catastrophe.portfolio import Portfolio, assemble
 from reserving_pipeline.catastrophe.pricing import ProgrammePrice, price_programme
 from reserving_pipeline.catastrophe.rating.study import SiteStudy, study_sites

@@ -3,6 +3,7 @@
 import polars as pl
 from matplotlib.axes import Axes
 
+from reserving_pipeline.catastrophe.events import PERIOD_TABLE
 from reserving_pipeline.catastrophe.search import Search
 from reserving_pipeline.reports.catastrophe.wording import written
 from reserving_pipeline.reports.charts import GREY, RED, chart, money_axis
@@ -41,12 +42,14 @@ def frontier_blocks(search: Search) -> list[Block]:
         pl.col("net_one_in_200").alias("Net 1-in-200"),
         pl.col("net_tail_mean").alias("Net tail mean"),
     )
-    how = (
-        f"All are compared on the same {search.years:,} simulated years, so the point as written "
-        "can differ a little from the figures above."
-        if "simulation" in rows["method"]
-        else "Every figure is exact."
-    )
+    how = "Every figure is exact."
+    if "simulation" in rows["method"]:
+        how = (
+            f"All are compared on the same {search.years:,} simulated years, so the point as "
+            "written can differ a little from the figures above."
+        )
+    elif PERIOD_TABLE in rows["method"]:
+        how = f"All are compared on the table's {search.years:,} periods."
     return [
         Text(f'{rows.height} versions of "{search.treaty}" were priced. {_advice(search)} {how}'),
         Columns(

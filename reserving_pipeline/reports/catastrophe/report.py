@@ -13,6 +13,7 @@ from reserving_pipeline.catastrophe.search import Search
 from reserving_pipeline.quality.runner import Quality
 from reserving_pipeline.reports.catastrophe.sites import RATE, sites_chapter, verdict
 from reserving_pipeline.reports.catastrophe.treaties import premiums_table, treaties_chapter
+from reserving_pipeline.reports.catastrophe.wording import events_described
 from reserving_pipeline.reports.chapter import Chapter, write_chapters
 from reserving_pipeline.reports.page import (
     Block,
@@ -55,7 +56,8 @@ def write_price_report(project: Project, results: PricingResults, folder: Path) 
         chapters.append(treaties_chapter(results.price, results.search))
     if results.study:
         chapters.append(sites_chapter(results.study, results.portfolio))
-    chapters.append(quality_chapter(results.quality, {}))
+    events = results.portfolio.events
+    chapters.append(quality_chapter(results.quality, events.detected if events else {}))
     alerts = [alert for chapter in chapters for alert in chapter.alerts]
     chapters.insert(0, _first_screen(project, results, alerts))
     written = {name for chapter in chapters for name in chapter.tables}
@@ -68,8 +70,7 @@ def write_price_report(project: Project, results: PricingResults, folder: Path) 
 def _subtitle(project: Project, portfolio: Portfolio) -> str:
     parts = ["Catastrophe pricing"]
     if events := portfolio.events:
-        counts = "Poisson counts" if events.counts == "poisson" else "each at most once a year"
-        parts.append(f"{len(events.rate):,} events, {events.rate.sum():,.4g} a year, {counts}")
+        parts += events_described(events)
     if portfolio.sites:
         parts.append(f"{portfolio.sites.table.height:,} sites")
     if project.book.currency:

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
 from reserving_pipeline.book.settings.catastrophe import PricingSettings
+from reserving_pipeline.catastrophe.events import PERIOD_TABLE
 from reserving_pipeline.catastrophe.pricing import ProgrammePrice
 from reserving_pipeline.catastrophe.search import Search
 from reserving_pipeline.reports.catastrophe.frontier import frontier_blocks
@@ -29,7 +30,7 @@ _CURVES = {"aggregate": "Loss in the year", "occurrence": "Largest event of the 
 
 def premiums_table(price: ProgrammePrice, pricing: PricingSettings) -> Table:
     rows = price.treaties
-    is_simulated = pl.col("method") == "simulation"
+    is_sampled = rows["method"].is_in(["simulation", PERIOD_TABLE])
     columns: dict[str, str | pl.Series | pl.Expr] = {
         "Treaty": "treaty",
         "Terms": pl.Series(map(terms, price.programme), dtype=pl.String),
@@ -39,7 +40,7 @@ def premiums_table(price: ProgrammePrice, pricing: PricingSettings) -> Table:
         "Deposit premium": "deposit_premium",
         "Rate on line": "rate_on_line",
         "Priced by": "method",
-        "Standard error": pl.when(is_simulated).then("error"),
+        "Standard error": pl.when(is_sampled).then("error"),
     }
     caption = (
         "Each treaty applies to what those above it leave. Technical premium = (pure premium + "
@@ -49,7 +50,7 @@ def premiums_table(price: ProgrammePrice, pricing: PricingSettings) -> Table:
         del columns["Deposit premium"]
     else:
         caption += " It is the deposit plus the reinstatement premiums to be expected."
-    if "simulation" not in rows["method"]:
+    if not is_sampled.any():
         del columns["Standard error"]
     return Table(rows.select(**columns), caption, {"Rate on line": PERCENT})
 
@@ -141,6 +142,9 @@ def _simulation_table(price: ProgrammePrice) -> Table:
         pl.col("paying_years").alias("Years it pays"),
     )
     caption = "Simulation checks each exact price: 19 times in 20 it is within two standard errors."
+    if PERIOD_TABLE in price.treaties["method"]:
+        shown = shown.drop("Simulated")
+        caption = "Each price is the mean over the table's periods, with its sampling error."
     return Table(shown, caption, {"Years it pays": ".2%"})
 
 

@@ -1,6 +1,7 @@
 """Treaty terms in words."""
 
 from reserving_pipeline.book.settings.catastrophe import TreatySettings
+from reserving_pipeline.catastrophe.events import EventTable
 from reserving_pipeline.reports.page import (
     compact,
 )
@@ -39,3 +40,19 @@ def written(amount: float | None) -> str:
 
 def _percent(share: float) -> str:
     return f"{share * 100:g}%"
+
+
+def events_described(events: EventTable) -> list[str]:
+    """How often the events occur and, if their losses vary, how."""
+    yearly = f"{events.rate.sum():,.4g} a year"
+    if periods := events.periods:
+        parts = [
+            f"{len(periods.event):,} occurrences in {len(periods.per_year):,} periods, {yearly}"
+        ]
+    else:
+        counts = "Poisson counts" if events.counts == "poisson" else "each at most once a year"
+        parts = [f"{len(events.rate):,} events, {yearly}, {counts}"]
+    if losses := events.uncertainty:
+        kinds = ["beta"] * bool(losses.is_beta.any()) + ["gamma"] * bool(losses.is_gamma.any())
+        parts.append(f"secondary uncertainty with {' and '.join(kinds)} losses")
+    return parts

@@ -10,7 +10,7 @@ from starlette.requests import Request
 from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.book.settings.catastrophe import PricingSettings
-from reserving_pipeline.catastrophe.events import EventTable
+from reserving_pipeline.catastrophe.events import PERIOD_TABLE, EventTable
 from reserving_pipeline.catastrophe.pricing import ProgrammePrice, affordable_years, price_programme
 from reserving_pipeline.reports.catastrophe.treaties import (
     exceedance_chart,
@@ -18,6 +18,7 @@ from reserving_pipeline.reports.catastrophe.treaties import (
     summary_table,
     years_chart,
 )
+from reserving_pipeline.reports.catastrophe.wording import events_described
 from reserving_pipeline.reports.explorer import editor, views
 from reserving_pipeline.reports.explorer.source import Source
 from reserving_pipeline.reports.tables import csv_bytes
@@ -60,8 +61,10 @@ def build_app(source: Source) -> App:
 def _page(project: Project, events: EventTable) -> ui.Tag:
     pricing, book = project.pricing, project.book
     years = pricing.years or affordable_years(events, project.treaties, _YEARS, _MOST_ROWS)
+    # A period table with fixed losses has its own years, and no others are simulated.
+    hidden = "display: none" if events.years_method == PERIOD_TABLE else None
     settings = ui.div(
-        ui.input_numeric("years", "Simulated years", years, step=10_000),
+        ui.div(ui.input_numeric("years", "Simulated years", years, step=10_000), style=hidden),
         ui.input_numeric("risk_load", "Risk load", pricing.risk_load, step=0.05),
         ui.input_numeric("expense_ratio", "Expense ratio", pricing.expense_ratio, step=0.05),
         class_="fields",
@@ -86,6 +89,7 @@ def _page(project: Project, events: EventTable) -> ui.Tag:
     return ui.page_sidebar(
         ui.sidebar(settings, ui.navset_underline(*editors, id="editing"), width=400),
         ui.tags.style(views.STYLE),
+        ui.p(" · ".join(events_described(events)), class_="text-muted mb-0"),
         ui.navset_underline(
             ui.nav_panel("Premiums and losses", *(_programme_panel(key) for key in _PROGRAMMES)),
             ui.nav_panel("Compare A and B", ui.output_ui("comparison")),
