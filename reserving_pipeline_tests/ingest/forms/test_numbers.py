@@ -123,3 +123,14 @@ def test_a_general_placeholder_spares_ids_and_amounts(read_column, kind, listed,
 def test_listed_values_are_missing(read_column):
     table = read_column(["-999", "tbc", 3], "number", missing_values=[-999, "tbc"])
     assert table.frame["x"].to_list() == [None, None, 3]
+
+
+def test_a_debit_is_positive_and_a_credit_negative(read_column):
+    cells = ["1,180.57 DR", "59.03CR", "Cr. 2.00", "€3.00 cr", "4.00"]
+    assert read_column(cells, "amount").frame["x"].to_list() == [1180.57, -59.03, -2, -3, 4]
+
+
+@pytest.mark.parametrize("cells", [["-5.00 CR", "1.00 DR"], ["(5.00) DR"], ["12.5 Cr", "3 Cr"]])
+def test_a_credit_with_a_sign_or_one_that_may_be_crores_is_refused(read_column, cells):
+    with pytest.raises(InputError, match="row 2"):
+        read_column(cells, "amount")
