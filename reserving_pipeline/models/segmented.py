@@ -8,17 +8,23 @@ from typing import Protocol
 import numpy as np
 import polars as pl
 
-from reserving_pipeline.book.arrays import Array, Codes
+from reserving_pipeline.book.arrays import Array
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.models.base import Evidence, Model, Segments, Training
 from reserving_pipeline.models.credibility import CredibleFactors, credible_factors
 from reserving_pipeline.models.development import Development, accidents_to_date, developments
-from reserving_pipeline.triangles.aggregate import cumulative_triangles
-from reserving_pipeline.triangles.chain_ladder import SegmentFactors, growth, segment_factors
-from reserving_pipeline.triangles.unfinished import earned_shares, evenly_earned
+from reserving_pipeline.models.thin_cells import claim_movements, thin_notes
+from reserving_pipeline.triangles.aggregate import book_triangles
+from reserving_pipeline.triangles.pattern import Pattern, select_pattern, with_factors
+from reserving_pipeline.triangles.triangles import Triangles
 
 FACTORS_TABLE, CREDIBILITY_TABLE = "factors", "credibility"
+_FALLBACKS = {
+    "borrowed": "are borrowed from the whole book, as the segment's denominator is not positive",
+    "interpolated": "are interpolated, as no origin was valued at both of their ages",
+    "undefined": "are set to 1, as the whole book's denominator is not positive",
+}
 
 
 class Segmentation(Protocol):
@@ -29,60 +35,38 @@ class Segmentation(Protocol):
     def evidence(self) -> Evidence: ...
 
 
-def projected_movement(
-    book: Book, latest: Array, multiples: Array, row: Codes, periods: int | None
-) -> Array:
-    """Per claim, from the (row, age) multiples of its latest amount."""
-    last = book.grid.size - 1
-    age = last if periods is None else np.minimum(book.age_index + periods, last)
-    return latest * (multiples[row, age] - 1.0)
-
-
 @dataclass(frozen=True, eq=False)
 class SegmentedChainLadder:
     book: Book
     segmentation: Segmentation
     segments: Segments
 
-    def triangles(self, measure: Measure) -> Array:
-        return cumulative_triangles(
-            self.book, measure, self.segments.codes, len(self.segments.names)
-        )
+    @cached_property
+    def triangles(self) -> Triangles:
+        segments = self.segments
+        return book_triangles(self.book, segments.codes, segments.names, amounts_only=True)
 
     @cached_property
-    def factors(self) -> dict[Measure, SegmentFactors]:
-        return {measure: segment_factors(self.triangles(measure)) for measure in self.book.measures}
+    def patterns(self) -> dict[Measure, Pattern]:
+        return {measure: self._pattern(measure) for measure in self.book.measures}
 
-    @cached_property
-    def _multiples(self) -> dict[Measure, Array]:
-        codes, count, size = self.segments.codes, len(self.segments.names), self.book.grid.size
-        multiples = {}
-        for measure, factors in self.factors.items():
-            by_origin = growth(factors.values, np.arange(size)[::-1])
-            by_origin[:, -1] *= earned_shares(self.book, measure, codes, count)
-            multiples[measure] = by_origin.reshape(count * size, size)
-        return multiples
+    def _pattern(self, measure: Measure) -> Pattern:
+        return select_pattern(self.triangles, measure)
 
     def project(self, measure: Measure, periods: int | None = None) -> Array:
-        book = self.book
-        row = self.segments.codes.astype(np.int64) * book.grid.size + book.origin_index
-        return projected_movement(
-            book, book.balance(measure), self._multiples[measure], row, periods
-        )
+        pattern = self.patterns[measure]
+        return claim_movements(self.book, measure, self.segments.codes, pattern, periods)
 
     def evidence(self) -> Evidence:
         own = self.segmentation.evidence()
         factors = self._factor_table()
-        notes = []
-        for source, meaning in (
-            (
-                "borrowed",
-                "are borrowed from the whole book, as the segment's denominator is not positive",
-            ),
-            ("undefined", "are set to 1, as the whole book's denominator is not positive"),
-        ):
-            if count := factors.filter(source=source).height:
-                notes.append(f"{count} of {factors.height} factors {meaning}.")
+        notes = [
+            f"{count} of {factors.height} factors {meaning}."
+            for source, meaning in _FALLBACKS.items()
+            if (count := factors.filter(source=source).height)
+        ]
+        for measure, pattern in self.patterns.items():
+            notes += thin_notes(measure, pattern)
         return replace(own, notes=own.notes + notes, tables={**own.tables, FACTORS_TABLE: factors})
 
     def _factor_table(self) -> pl.DataFrame:
@@ -91,21 +75,19 @@ class SegmentedChainLadder:
             pl.DataFrame(
                 {
                     "segment": pl.Series(np.repeat(names, len(ages)), dtype=pl.String),
-                    "measure": pl.repeat(measure, factors.values.size, eager=True),
+                    "measure": pl.repeat(measure, pattern.factors.size, eager=True),
                     "development": np.tile(np.array(ages, dtype=int), len(names)),
-                    "factor": factors.values.ravel(),
-                    "source": np.select(
-                        [factors.borrowed, factors.undefined], ["borrowed", "undefined"], "own"
-                    ).ravel(),
+                    "factor": pattern.factors.ravel(),
+                    "source": pl.Series(pattern.sources.ravel().tolist(), dtype=pl.String),
                 }
             )
-            for measure, factors in self.factors.items()
+            for measure, pattern in self.patterns.items()
         )
 
 
 @dataclass(frozen=True, eq=False)
 class CredibleChainLadder(SegmentedChainLadder):
-    """Each segment's factors are shrunk towards the book's. `factors` stay the segments' own."""
+    """Each segment's factors are shrunk towards the book's."""
 
     developments: Mapping[Measure, Development]
 
@@ -116,18 +98,14 @@ class CredibleChainLadder(SegmentedChainLadder):
     def credible(self) -> dict[Measure, CredibleFactors]:
         return {measure: self._credible(own) for measure, own in self.developments.items()}
 
-    @cached_property
-    def _multiples(self) -> dict[Measure, Array]:
-        ages = np.arange(self.book.grid.size)[::-1]
-        multiples = {}
-        for measure, factors in self.credible.items():
-            by_origin = growth(factors.values, ages)
-            if early := accidents_to_date(self.developments[measure]):
-                by_origin[:, -1] = growth(self._credible(early).values, ages)[:, -1]
-            else:
-                by_origin[:, -1] = evenly_earned(self.book, by_origin[:, -1])
-            multiples[measure] = by_origin.reshape(-1, len(ages))
-        return multiples
+    def _pattern(self, measure: Measure) -> Pattern:
+        early = accidents_to_date(self.developments[measure])
+        return with_factors(
+            super()._pattern(measure),
+            self.triangles,
+            self.credible[measure].values,
+            self._credible(early).values if early else None,
+        )
 
     def evidence(self) -> Evidence:
         own = super().evidence()
@@ -158,15 +136,11 @@ class CredibleChainLadder(SegmentedChainLadder):
         return SegmentedChainLadder(self.book, self.segmentation, segments)
 
     def _factor_table(self) -> pl.DataFrame:
-        credible = self.credible.values()
-        return (
-            super()
-            ._factor_table()
-            .with_columns(
-                factor=np.concatenate([factors.values.ravel() for factors in credible]),
-                own_factor=pl.when(source="own").then("factor"),
-                credibility=np.concatenate([factors.weights.ravel() for factors in credible]),
-            )
+        own = np.concatenate([pattern.averages.ravel() for pattern in self.patterns.values()])
+        weights = np.concatenate([factors.weights.ravel() for factors in self.credible.values()])
+        table = super()._factor_table()
+        return table.with_columns(
+            own_factor=pl.when(source="own").then(pl.Series(own)), credibility=weights
         )
 
 

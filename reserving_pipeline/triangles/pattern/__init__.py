@@ -2,6 +2,6 @@
 
 from reserving_pipeline.triangles.pattern.choices import FactorSpan, PatternChoices, Tail
 from reserving_pipeline.triangles.pattern.pattern import Pattern
-from reserving_pipeline.triangles.pattern.selection import select_pattern
+from reserving_pipeline.triangles.pattern.selection import select_pattern, with_factors
 
-__all__ = ["FactorSpan", "Pattern", "PatternChoices", "Tail", "select_pattern"]
+__all__ = ["FactorSpan", "Pattern", "PatternChoices", "Tail", "select_pattern", "with_factors"]

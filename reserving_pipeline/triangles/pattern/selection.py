@@ -1,12 +1,11 @@
 """From triangles and choices to a Pattern."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from reserving_pipeline.book.arrays import Array, Mask
 from reserving_pipeline.book.settings.book import Measure
-from reserving_pipeline.triangles.chain_ladder import latest_ages, latest_diagonal
 from reserving_pipeline.triangles.pattern.averages import (
     Average,
     Steps,
@@ -17,7 +16,7 @@ from reserving_pipeline.triangles.pattern.choices import PatternChoices
 from reserving_pipeline.triangles.pattern.interpolation import gaps_filled, within_years
 from reserving_pipeline.triangles.pattern.judgement import QUARTER, UNDEFINED, QuarterlyFactors
 from reserving_pipeline.triangles.pattern.pattern import Pattern
-from reserving_pipeline.triangles.pattern.thin import thin_steps, usual_shares
+from reserving_pipeline.triangles.pattern.thin import multiplied_amounts, thin_steps
 from reserving_pipeline.triangles.pattern.unfinished import early_factor, evenly_earned
 from reserving_pipeline.triangles.triangles import Triangles
 
@@ -52,10 +51,7 @@ def select_pattern(
     has_ratios = (Steps.of(cumulative, np.zeros_like(used)).before > 0).any(axis=1)
     is_thin = np.isin(sources, ("own", "widened")) & triangles.one_book
     is_thin &= thin_steps(steps, used, factors, np.nan_to_num(evidence.book.factors, nan=1.0))
-    age, latest = latest_ages(cumulative), latest_diagonal(cumulative)
-    to_last = ((0, 0), (0, 1))
-    thin = np.take_along_axis(np.pad(is_thin, to_last), age, axis=1) & (latest.sum(axis=0) > 0)
-    share = np.take_along_axis(np.pad(usual_shares(steps, used), to_last), age, axis=1)
+    base, thin = multiplied_amounts(cumulative, steps, used, is_thin)
     return Pattern(
         cumulative=cumulative,
         ages=triangles.ages,
@@ -70,9 +66,29 @@ def select_pattern(
         within=within,
         earned=earned,
         early_within=early_within,
-        base=np.where(thin, share * latest.sum(axis=0), latest),
+        base=base,
         thin=thin,
     )
+
+
+def with_factors(
+    pattern: Pattern, triangles: Triangles, factors: Array, early: Array | None
+) -> Pattern:
+    """An unselected pattern of one book, with the (segment, step) factors that a model estimated.
+
+    `early` are those of an unfinished origin's months, where dates of loss tell them apart. The
+    result serves whole periods only: the multiples within a step are not revised.
+    """
+    earned = np.ones_like(pattern.earned)
+    if triangles.unfinished:
+        whole_year, passed = factors.cumprod(axis=-1), triangles.ages[0] / triangles.months
+        to_date = evenly_earned(whole_year, passed) if early is None else early.cumprod(axis=-1)
+        np.divide(to_date, whole_year, out=earned[:, 1:], where=whole_year != 0)
+    steps, used = Steps.of(pattern.cumulative, np.zeros_like(pattern.used)), pattern.used
+    of_book = np.nan_to_num(steps.pooled().average(used, np.array("volume")), nan=1.0)
+    is_thin = (pattern.sources == "own") & thin_steps(steps, used, factors, of_book)
+    base, thin = multiplied_amounts(pattern.cumulative, steps, used, is_thin)
+    return replace(pattern, factors=factors, earned=earned, base=base, thin=thin)
 
 
 def _evidence(triangles: Triangles, measure: Measure, choices: PatternChoices) -> _Evidence:

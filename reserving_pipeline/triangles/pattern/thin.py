@@ -7,7 +7,12 @@ may be right on average, but the amount that it multiplies is chance: three smal
 import numpy as np
 
 from reserving_pipeline.book.arrays import Array, Mask
-from reserving_pipeline.triangles.chain_ladder import quotient, to_last_age
+from reserving_pipeline.triangles.chain_ladder import (
+    latest_ages,
+    latest_diagonal,
+    quotient,
+    to_last_age,
+)
 from reserving_pipeline.triangles.pattern.averages import Steps
 
 # Under a twentieth developed.
@@ -30,6 +35,15 @@ def thin_steps(steps: Steps, used: Mask, factors: Array, book_factors: Array) ->
     return (multiple > HIGH_MULTIPLE) & (multiple > _TIMES_THE_BOOK * of_book) & is_erratic
 
 
-def usual_shares(steps: Steps, used: Mask) -> Array:
-    """(segment, step): the segment's part of the whole book's amount at the start of a step."""
-    return quotient((steps.before * used).sum(axis=1), (steps.pooled().before * used).sum(axis=1))
+def multiplied_amounts(
+    cumulative: Array, steps: Steps, used: Mask, is_thin: Mask
+) -> tuple[Array, Mask]:
+    """Pattern.base and Pattern.thin, from the thin (segment, step)."""
+    age, latest = latest_ages(cumulative), latest_diagonal(cumulative)
+    shares = quotient((steps.before * used).sum(axis=1), (steps.pooled().before * used).sum(axis=1))
+    thin, usual_share = (
+        np.take_along_axis(np.pad(each, ((0, 0), (0, 1))), age, axis=1)
+        for each in (is_thin, shares)
+    )
+    thin &= latest.sum(axis=0) > 0
+    return np.where(thin, usual_share * latest.sum(axis=0), latest), thin
