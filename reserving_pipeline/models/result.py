@@ -1,26 +1,34 @@
 """A fitted model as plain tables: what an asset stores, and the close's tables are made from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
 
+from reserving_pipeline.book.arrays import Array
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.errors import ReservingError
+from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.features.kernels import serial_algebra
 from reserving_pipeline.models.base import Evidence, Segments, Training
 from reserving_pipeline.models.registry import fit_model
+from reserving_pipeline.models.segmented import SegmentedChainLadder
 from reserving_pipeline.triangles.aggregate import cumulative_triangles
 
 
 @dataclass(frozen=True)
 class ModelResult:
-    """`reserves` has one row per claim of the book, and one column per measure."""
+    """`reserves` has one row per claim of the book, and one column per measure.
+
+    `cell_reserves` are a segmented model's, as (segment, origin). They differ from the claims' sums
+    only where a thin cell has a reserve and no claim to carry it.
+    """
 
     name: str
     segments: Segments
     reserves: pl.DataFrame
     evidence: Evidence
+    cell_reserves: dict[Measure, Array] = field(default_factory=dict)
 
 
 @serial_algebra()
@@ -33,7 +41,8 @@ def run_model(name: str, training: Training) -> ModelResult:
         raise ReservingError(
             f"Model {name} gave a reserve that is not a number. Leave it out with --models."
         )
-    return ModelResult(name, fitted.segments, reserves, fitted.evidence())
+    by_cell = fitted.cell_reserves if isinstance(fitted, SegmentedChainLadder) else {}
+    return ModelResult(name, fitted.segments, reserves, fitted.evidence(), by_cell)
 
 
 def triangles_table(book: Book, results: list[ModelResult]) -> pl.DataFrame:
@@ -67,7 +76,8 @@ def reserves_table(book: Book, results: list[ModelResult]) -> pl.DataFrame:
         cell = result.segments.codes.astype(np.int64) * size + book.origin_index
         for measure in book.measures:
             latest = np.bincount(cell, book.balance(measure), len(names) * size)
-            reserve = np.bincount(cell, result.reserves[measure].to_numpy(), len(names) * size)
+            of_claims = np.bincount(cell, result.reserves[measure].to_numpy(), len(names) * size)
+            reserve = result.cell_reserves.get(measure, of_claims).ravel()
             parts.append(
                 pl.select(
                     model=pl.lit(result.name),

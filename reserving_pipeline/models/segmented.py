@@ -53,6 +53,11 @@ class SegmentedChainLadder:
     def _pattern(self, measure: Measure) -> Pattern:
         return select_pattern(self.triangles, measure)
 
+    @property
+    def cell_reserves(self) -> dict[Measure, Array]:
+        """(segment, origin)."""
+        return {measure: own.ultimate - own.latest for measure, own in self.patterns.items()}
+
     def project(self, measure: Measure, periods: int | None = None) -> Array:
         pattern = self.patterns[measure]
         return claim_movements(self.book, measure, self.segments.codes, pattern, periods)

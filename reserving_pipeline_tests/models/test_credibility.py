@@ -65,7 +65,7 @@ def test_large_segments_keep_their_own_factors(tmp_path):
 
 def test_credible_factors_reproduce_the_books_past_movement(tmp_path):
     fitted = fit_model("incumbent", with_wild_segment(2).training(tmp_path, extra=CREDIBLE))
-    triangles = fitted.triangles("paid")
+    triangles = fitted.triangles.amounts("paid")
     for step, factors in enumerate(fitted.credible["paid"].values.T):
         before, after = triangles[:, : -step - 1, step], triangles[:, : -step - 1, step + 1]
         assert factors @ before.sum(axis=1) == pytest.approx(after.sum())
