@@ -11,11 +11,11 @@ import tomlkit
 from reserving_pipeline.audit.manifest import folder_hashes, now
 from reserving_pipeline.book.errors import InputError, ReservingError
 from reserving_pipeline.book.hashing import file_hash
-from reserving_pipeline.book.project import DEFAULT_NAME
+from reserving_pipeline.book.project import DEFAULT_NAME, Project
 from reserving_pipeline.book.staging import locked
 from reserving_pipeline.close.records import MANIFEST, SEAL, read_record, write_record
 
-INPUTS, EARLIER, FILES = "inputs", "earlier", "files"
+INPUTS, EARLIER, FILES, DATABASE = "inputs", "earlier", "files", "database"
 _WRITABLE = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
 _REPLAY_HEADER = "# The settings of this close, with paths that lead to the copies of its inputs.\n"
 
@@ -83,6 +83,15 @@ def seal_close(folder: Path, project_folder: Path | None = None) -> None:
             shutil.rmtree(draft, ignore_errors=True)
 
 
+def keep_database_copies(project: Project, copies: Path, draft: Path) -> None:
+    """A database moves on, so what it gave goes into the close at once, and not at its seal."""
+    for file in project.input_files():
+        if file.is_relative_to(copies):
+            kept = draft / DATABASE / file.relative_to(copies)
+            kept.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(file, kept)
+
+
 def gather_inputs(folder: Path, target: Path, project_folder: Path | None = None) -> None:
     """Fills `target` with what replays a close: a project file, its inputs and earlier closes.
 
@@ -104,6 +113,7 @@ def gather_inputs(folder: Path, target: Path, project_folder: Path | None = None
     def copy(entry: dict[str, str]) -> bool:
         relative = os.path.relpath(entry["path"], home)
         places = [Path(entry["path"]), *(each / relative for each in homes)]
+        places.append(folder.joinpath(DATABASE, *Path(entry["path"]).parts[-2:]))
         return _copy_matching(places, entry["sha256"], target / inside(entry["path"]))
 
     for entry in manifest["inputs"]:

@@ -45,6 +45,7 @@ class Booked:
     claims: pl.DataFrame
     notes: list[str]
     alerts: list[str]
+    exchange_rates: dict[str, float]
 
 
 def book_reserves(
@@ -76,6 +77,7 @@ def booked_from(
             for number, selection in enumerate(project.close.selections, 1)
         ],
         exposure=exposure.table,
+        exchange_rates=book.exchange_rates,
         claims=book.claims.select(
             "claim_id",
             segments.labels(),

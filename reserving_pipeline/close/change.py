@@ -21,7 +21,15 @@ from reserving_pipeline.close.segmented_book import SegmentedBook
 from reserving_pipeline.models.base import Segments, Training
 from reserving_pipeline.triangles.triangles import cell_keys
 
-STEPS = ("restated", "segmentation", "experience", "new_origins", "factors", "judgement")
+STEPS = (
+    "restated",
+    "exchange",
+    "segmentation",
+    "experience",
+    "new_origins",
+    "factors",
+    "judgement",
+)
 KEYS = ("segment", "origin")
 _ACTUAL_EXPECTED = pl.Schema(
     dict.fromkeys((*KEYS, "measure"), pl.String)
@@ -57,12 +65,14 @@ def analyse_change(
     earlier = book.at(previous.as_of)
     if not len(earlier):
         levels |= dict.fromkeys(
-            ("restated", "kept", "regrouped", "effect"), levels["closing"].clear()
+            ("restated", "revalued", "kept", "regrouped", "effect"), levels["closing"].clear()
         )
         table = _steps({**levels, "today": levels["closing"]}, pl.lit(True), pl.lit(False))
         note = f"Today's files hold no claim that was known at {previous.as_of}."
         return Change(
-            _with_reserves(table, previous, booked), pl.DataFrame(schema=_ACTUAL_EXPECTED), [note]
+            _with_reserves(table, previous, booked, levels["closing"].clear()),
+            pl.DataFrame(schema=_ACTUAL_EXPECTED),
+            [note],
         )
 
     training = cache(lambda: Training.of(earlier, project))
@@ -76,8 +86,11 @@ def analyse_change(
     old = regrouped if is_same else SegmentedBook(earlier, as_booked, training)
     rebooked = _rebook(old, regrouped, today, previous, project)
     experience = roll_forward(earlier, rebooked.regrouped, today, rebooked.today.apart.claims)
+    unrevalued = _at_previous_rates(old, previous, project)
+    revalued = _restated(old, previous)
     levels |= {
-        "restated": _restated(old, previous),
+        "restated": revalued if unrevalued is old else _restated(unrevalued, previous),
+        "revalued": revalued,
         "kept": _level(old, rebooked.old.ultimate),
         "regrouped": _level(regrouped, rebooked.regrouped.ultimate),
         "effect": _level(regrouped, experience.effect),
@@ -111,7 +124,24 @@ def analyse_change(
             f"Origin {origins[-1]} was unfinished at {previous.as_of}. Its change beyond the "
             "experience of accidents up to that day counts under new origins."
         )
-    return Change(_with_reserves(table, previous, booked), actual_expected, notes)
+    paid_exchange = levels["closing"].clear()
+    if unrevalued is not old and "paid" in book.measures:
+        revaluation = earlier.balance("paid") - unrevalued.book.balance("paid")
+        paid_exchange = _level(old, old.by_cell(revaluation))
+        notes.append(
+            f"Exchange rates revalue the payments up to {previous.as_of} by "
+            f"{revaluation.sum():+,.0f}. That moves the ultimate, but not the reserve."
+        )
+    return Change(_with_reserves(table, previous, booked, paid_exchange), actual_expected, notes)
+
+
+def _at_previous_rates(
+    old: SegmentedBook, previous: PreviousClose, project: Project
+) -> SegmentedBook:
+    book = old.book.at_rates(previous.exchange_rates)
+    if book is old.book:
+        return old
+    return SegmentedBook(book, old.segments, cache(lambda: Training.of(book, project)))
 
 
 def _as_booked(regrouped: SegmentedBook, previous: PreviousClose) -> Segments:
@@ -199,11 +229,12 @@ def _steps(levels: dict[str, pl.DataFrame], is_new: pl.Expr, is_older: pl.Expr) 
     noise = 1e-12 * pl.max_horizontal(at(name).abs() for name in levels)
     steps = {
         "restated": at("restated") - at("opening"),
+        "exchange": at("revalued") - at("restated"),
         "segmentation": at("regrouped") - at("kept"),
         "experience": at("effect") + pl.when(is_older).then(rest).otherwise(0.0),
         "new_origins": pl.when(is_new).then(rest).otherwise(0.0),
         "factors": pl.when(is_new | is_older).then(0.0).otherwise(rest),
-        "judgement": at("kept") - at("restated") + at("closing") - at("today"),
+        "judgement": at("kept") - at("revalued") + at("closing") - at("today"),
     }
     return wide.sort(KEYS).select(
         *KEYS,
@@ -216,7 +247,12 @@ def _steps(levels: dict[str, pl.DataFrame], is_new: pl.Expr, is_older: pl.Expr) 
     )
 
 
-def _with_reserves(table: pl.DataFrame, previous: PreviousClose, booked: Booked) -> pl.DataFrame:
+def _with_reserves(
+    table: pl.DataFrame, previous: PreviousClose, booked: Booked, paid_exchange: pl.DataFrame
+) -> pl.DataFrame:
+    """`paid_exchange` is the part of the change in paid that only revalues earlier payments."""
+    paid_exchange = paid_exchange.rename({"amount": "paid_exchange"})
+    table = table.join(paid_exchange, on=KEYS, how="left", maintain_order="left")
     for name, cells in (("opening", previous.booked), ("closing", booked.table)):
         amounts = cells.select(*KEYS, pl.col("paid", "reserve").name.prefix(f"{name}_"))
         table = table.join(amounts, on=KEYS, how="left", maintain_order="left")
@@ -224,5 +260,9 @@ def _with_reserves(table: pl.DataFrame, previous: PreviousClose, booked: Booked)
         table = table.fill_null(0.0)
     paid = pl.col("closing_paid") - pl.col("opening_paid")
     return table.select(
-        pl.exclude("^.*_(paid|reserve)$"), "opening_reserve", paid.alias("paid"), "closing_reserve"
+        pl.exclude("^.*_(paid|reserve)$", "paid_exchange"),
+        "opening_reserve",
+        paid.alias("paid"),
+        "closing_reserve",
+        "paid_exchange",
     )

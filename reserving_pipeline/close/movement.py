@@ -19,6 +19,7 @@ from reserving_pipeline.close.wording import brief, listed
 
 _CAUSES = {
     "restated": "restated history",
+    "exchange": "exchange rates",
     "segmentation": "segmentation",
     "experience": "experience",
     "new_origins": "new origins",
@@ -104,7 +105,10 @@ def analyse_movement(
 def _flagged(
     table: pl.DataFrame, opening: pl.DataFrame, closing: pl.DataFrame, threshold: float
 ) -> pl.DataFrame:
-    """New origins are expected to add to a segment, and regrouping only moves money about."""
+    """New origins are expected to add to a segment, and regrouping only moves money about.
+
+    Nor is a change in exchange rates a new view of the claims.
+    """
     sums = table.group_by("segment", maintain_order=True).agg(pl.exclude("origin").sum())
     for reserves in (opening, closing):
         sums = sums.join(reserves, on="segment", how="left", maintain_order="left")

@@ -27,6 +27,7 @@ _COMPARABLE = ("origin_grain", "origin_basis", "year_end_month", "currency")
 class PreviousClose:
     """basis: the one then booked. book: its [book] settings.
 
+    exchange_rates: those at which it converted its amounts.
     drawn_on: by date and name, the hashes of the earlier closes' files that a new close reads.
     """
 
@@ -37,6 +38,7 @@ class PreviousClose:
     segmentation: str
     basis: Basis
     book: dict[str, Any]
+    exchange_rates: dict[str, float]
     drawn_on: dict[str, dict[str, str]]
 
 
@@ -46,6 +48,8 @@ def carried_tables(booked: Booked) -> dict[str, pl.DataFrame]:
 
 def carried_basis(booked: Booked) -> str:
     basis = {"segmentation": booked.segmentation, **booked.basis.as_json()}
+    if booked.exchange_rates:
+        basis["exchange_rates"] = booked.exchange_rates
     return json.dumps(basis, indent=2, ensure_ascii=False) + "\n"
 
 
@@ -72,6 +76,7 @@ def find_previous(out: Path, as_of: date) -> PreviousClose | None:
         segmentation=basis["segmentation"],
         basis=Basis.from_json(basis),
         book=manifest["settings"]["book"],
+        exchange_rates=basis.get("exchange_rates", {}),
         drawn_on=drawn_on,
     )
 

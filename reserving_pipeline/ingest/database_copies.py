@@ -66,6 +66,7 @@ def _keep(rows: pl.DataFrame, section: FileSection, folder: Path) -> Path:
     name = re.sub(r"[^\w.-]", "_", section.table or "query")
     copy = folder / file_hash(draft)[:16] / f"{name}.parquet"
     copy.parent.mkdir(exist_ok=True)
+    copy.parent.touch()
     # Replacing an equal file would look like a change to a run that is reading it.
     if copy.is_file() and file_hash(copy) == file_hash(draft):
         draft.unlink()

@@ -49,6 +49,7 @@ def portable_job(
     workspace: Workspace, name: str, partition: str | None, run_id: str = ""
 ) -> ReconstructableJob:
     """`run_id` keeps a worker from reusing what it built for another run."""
+    workspace.begin()
     project = workspace.project
     settings = project.model_dump_json(exclude_unset=True)
     arguments: Any = (

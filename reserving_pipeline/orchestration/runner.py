@@ -42,6 +42,7 @@ def run_job(
     if name not in {job.name for job in definitions.jobs or ()}:
         raise InputError(f"{workspace.project.file.name} needs an [events] or a [sites] table.")
     job = definitions.resolve_job_def(name)
+    workspace.begin()
     run_id = str(uuid.uuid4())
     with deferred_flushes(), open_instance(workspace) as instance:
         if workspace.project.run.dask_scheduler:

@@ -57,3 +57,8 @@ def discard_outdated(workspace: Workspace) -> None:
         if time.time() - asset.stat().st_mtime > _DAY:
             # Another run may be freeing the same folder.
             shutil.rmtree(asset, ignore_errors=True)
+    # Each close has its own copy of what a database gave.
+    in_use = {file.parent for file in workspace.input_hashes}
+    for copy in set(workspace.database_copies.glob("*/")) - in_use:
+        if time.time() - copy.stat().st_mtime > _DAY:
+            shutil.rmtree(copy, ignore_errors=True)

@@ -15,6 +15,7 @@ from reserving_pipeline.book.hashing import file_hash
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.close.basis import require_known_estimates, weighted_models
 from reserving_pipeline.features.prepare import PreparedFeatures
+from reserving_pipeline.ingest.database_copies import with_database_copies
 from reserving_pipeline.models.base import Training
 from reserving_pipeline.models.registry import chosen_models
 
@@ -28,6 +29,10 @@ class Workspace:
     @property
     def state(self) -> Path:
         return self.out / ".state"
+
+    @property
+    def database_copies(self) -> Path:
+        return self.state / "database"
 
     @property
     def models(self) -> list[str]:
@@ -49,7 +54,13 @@ class Workspace:
 
     @cached_property
     def _at_start(self) -> tuple[dict[Path, tuple[int, int]], dict[Path, str]]:
+        # Not before a run begins: loading the definitions must not query a database.
+        self.project = with_database_copies(self.project, self.database_copies)
         return self.file_states(), self._hashes()
+
+    def begin(self) -> None:
+        """Fixes what the run reads. From here on `project` names copies in place of databases."""
+        _ = self._at_start
 
     def _hashes(self) -> dict[Path, str]:
         try:
@@ -67,6 +78,7 @@ class Workspace:
     @cached_property
     def fingerprint(self) -> str:
         """Changes with any input, setting or release. Stored assets are filed under it."""
+        self.begin()
         parts = [
             version("reserving-pipeline"),
             self.project.model_dump_json(),

@@ -30,6 +30,7 @@ TITLE = "Movement"
 SIGNED = "+,.0f"
 _STEPS = {
     "restated": ("Restated", "The previous close, booked again from today's files"),
+    "exchange": ("Exchange", "The previous close at today's exchange rates"),
     "segmentation": ("Segmentation", "The same claims in today's segments"),
     "experience": ("Experience", "Actual less expected, carried to ultimate as it was then"),
     "new_origins": ("New origins", "Origins, or months of one, that have begun since"),
@@ -86,9 +87,13 @@ def _walk(movement: Movement) -> pl.DataFrame:
     sums = movement.table.select(pl.exclude("segment", "origin").sum()).row(0, named=True)
     level = "ultimate" if movement.previous_reserve is None else "reserve"
     rows = [(f"Opening {level}", "", sums[f"opening_{level}"])]
+    has_exchange = bool(sums["exchange"] or sums["paid_exchange"])
     if level == "reserve":
+        # Revaluing past payments moves paid and the ultimate alike, and so not the reserve.
+        sums["paid"] -= sums["paid_exchange"]
+        sums["exchange"] -= sums["paid_exchange"]
         rows.append(("Paid", "Payments since, and corrections to earlier ones", -sums["paid"]))
-    rows += [(label, meaning, sums[step]) for step, (label, meaning) in _STEPS.items()]
+    rows += [(*_STEPS[step], sums[step]) for step in STEPS if has_exchange or step != "exchange"]
     rows.append((f"Closing {level}", "", sums[f"closing_{level}"]))
     return pl.DataFrame(rows, ["Step", "Meaning", "Amount"], orient="row")
 
@@ -120,8 +125,8 @@ def _segments(movement: Movement, amounts: list[str], signed: dict[str, str]) ->
     frame = frame.with_columns(pl.Series(revision, [*segments["revision_share"], None], pl.Float64))
     tones: list[Tone] = ["warning" if flagged else "neutral" for flagged in segments["flagged"]]
     caption = (
-        "The revision is the change in ultimate without new origins and segmentation, over the "
-        "opening reserve. Marked segments need a look."
+        "The revision is the change in ultimate without new origins, segmentation and exchange, "
+        "over the opening reserve. Marked segments need a look."
     )
     formats = {**signed, revision: SIGNED_PERCENT}
     return Table(frame, caption, formats, [*tones, "neutral"], has_total=True, most=frame.height)

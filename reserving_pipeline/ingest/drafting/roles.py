@@ -96,9 +96,9 @@ def guess_roles(tables: list[Table]) -> Roles:
         _explain_claim_amounts(money, claims, claim_id, movements, movement_id)
     for table in tables:
         is_unused = table is not claims and table is not movements
-        if is_unused and table in linked and (names := list(money_columns(table, []))):
+        if is_unused and table in linked and (amounts := list(money_columns(table, []))):
             money.doubt(
-                f"{table.name} has {listed(names)} for the same claims, and would go unused; to "
+                f"{table.name} has {listed(amounts)} for the same claims, and would go unused; to "
                 "use it, join it to the movements"
             )
     flags = [column for column in claims.columns.values() if column.kind != "period"]

@@ -7,7 +7,7 @@ from typing import Any
 import dagster as dg
 
 from reserving_pipeline.audit.manifest import write_manifest
-from reserving_pipeline.audit.sealing import require_unsealed
+from reserving_pipeline.audit.sealing import keep_database_copies, require_unsealed
 from reserving_pipeline.book.errors import ReservingError
 from reserving_pipeline.book.staging import staged
 from reserving_pipeline.close.previous import find_previous
@@ -45,6 +45,7 @@ def report_asset(models: Sequence[str]) -> dg.AssetsDefinition:
 
         with staged(folder, keep=["severity"], guard=still_publishable) as draft:
             write_close(project, results, draft)
+            keep_database_copies(project, workspace.database_copies, draft)
             write_manifest(
                 draft,
                 project,

@@ -1,0 +1,49 @@
+from datetime import date
+
+import pytest
+
+from reserving_pipeline.close.change import STEPS
+from reserving_pipeline.reports.movement import movement_chapter
+from reserving_pipeline_tests.close.closes import close
+from reserving_pipeline_tests.ingest.extracts import TRANSACTIONS, project_of
+
+# Each claim pays 100 in its first year and 100 in its second. One of each origin pays dollars.
+ROWS = "id,loss,day,ccy,paid\n" + "\n".join(
+    f"{currency}{year},{year},{year + age}-06-30,{currency},100"
+    for currency in ("EUR", "USD")
+    for year in (2019, 2020)
+    for age in (0, 1)
+)
+RATES = "currency,rate,date\nUSD,0.8,2020-12-31\nUSD,0.5,2021-12-31"
+
+
+def second_close(folder, rows):
+    keys = TRANSACTIONS + 'paid = "paid"\ncurrency = "ccy"'
+    rest = '[book]\ncurrency = "EUR"\n[exchange_rates]\npath = "rates.csv"'
+    close(
+        project_of(folder, ROWS, keys, rest=rest, rates=RATES), date(2020, 12, 31), folder / "out"
+    )
+    later = project_of(folder, rows, keys, rest=rest, rates=RATES)
+    return close(later, date(2021, 12, 31), folder / "out").movement
+
+
+def steps(movement):
+    sums = movement.table.select(STEPS).sum().row(0, named=True)
+    return {step: amount for step, amount in sums.items() if abs(amount) > 1e-7}
+
+
+def test_a_new_rate_alone_moves_only_the_exchange_step(tmp_path):
+    movement = second_close(tmp_path, ROWS)
+    assert steps(movement) == pytest.approx({"exchange": 400 * -0.3})
+    assert movement.table["paid_exchange"].sum() == pytest.approx(300 * -0.3)
+    assert not movement.alerts
+
+    walk = movement_chapter(movement).sections[0].blocks[1].blocks[1].frame
+    amounts = {step: amount for step, _, amount in walk.rows() if abs(amount) > 1e-7}
+    assert amounts == pytest.approx({"Opening reserve": 180, "Paid": -150, "Exchange": -30})
+
+
+def test_a_correction_is_restated_at_the_rate_of_its_time(tmp_path):
+    movement = second_close(tmp_path, ROWS + "\nUSD2020,2020,2020-09-30,USD,10")
+    sums = steps(movement)
+    assert (sums["restated"], sums["exchange"]) == pytest.approx((20 * 0.8, 420 * -0.3))
