@@ -12,6 +12,7 @@ from reserving_pipeline.close.basis import OVERRIDE
 from reserving_pipeline.close.projection import Projection
 from reserving_pipeline.close.segmented_book import SegmentedBook
 from reserving_pipeline.methods.estimate import Estimate
+from reserving_pipeline.methods.payments import added
 from reserving_pipeline.triangles.pattern import Pattern
 
 
@@ -88,9 +89,12 @@ def expected_movement(estimate: Estimate, pattern: Pattern, measure: Measure, mo
 
 
 def _paid_within(payments: Array, pattern: Pattern, months: int) -> Array:
-    periods = months // pattern.months
-    under_way = payments[..., periods : periods + 1].sum(axis=-1)
-    return payments[..., :periods].sum(axis=-1) + pattern.share_of_period(months) * under_way
+    """A period under way goes as the paid pattern does, which may rise and fall within it."""
+    periods, part = divmod(months, pattern.months)
+    start, now = (pattern.multiple_after(each) for each in (months - part, months))
+    beyond_ladder = added([payments, -pattern.movements])[..., periods : periods + 1].sum(axis=-1)
+    under_way = pattern.base * (now - start) + pattern.share_of_period(months) * beyond_ladder
+    return payments[..., :periods].sum(axis=-1) + under_way
 
 
 def _leverage(estimate: Estimate, pattern: Pattern, months: int, whole_year: bool) -> Array:

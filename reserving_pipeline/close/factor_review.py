@@ -79,7 +79,9 @@ def _fallbacks(
         kept = np.nan_to_num(development_factors(pattern.cumulative), nan=1.0)
         change = (passing * (quotient(kept, pattern.factors, 1.0) - 1))[emptied].sum()
         is_one = pattern.sources[emptied] == "undefined"
-        fallback = "1" if is_one.all() else "the other segments'" + ", or else 1" * is_one.any()
+        fallback = (
+            "1" if is_one.all() else "the other segments'" + ", or else 1" * bool(is_one.any())
+        )
         alerts.append(
             f"The selections exclude every {measure} link ratio of {named(emptied)}, so the factor "
             f"there is {fallback}. Keeping them would move the reserve by about {change:+,.0f}."

@@ -54,6 +54,9 @@ def test_exposure_methods_match_the_package(tmp_path, published, keys, model):
     ("keys", "step"),
     [
         ({"window": 3}, cl.Development(n_periods=3)),
+        ({"average": "simple"}, cl.Development(average="simple")),
+        ({"drop_high": 1, "drop_low": 1}, cl.Development(drop_high=1, drop_low=1)),
+        ({"tail": "weibull"}, cl.TailCurve("weibull", extrap_periods=10)),
         ({"tail": 1.05}, cl.TailConstant(1.05)),
         ({"tail": "exponential", "tail_years": 100}, cl.TailCurve("exponential")),
         ({"tail": "inverse_power"}, cl.TailCurve("inverse_power", extrap_periods=10)),
