@@ -6,17 +6,18 @@ python -m benchmarks.bootstrap_speed
 import time
 import tracemalloc
 from collections.abc import Callable
+from dataclasses import replace
 
 import chainladder as cl
 import numpy as np
 
 from reserving_pipeline.book.arrays import Array
 from reserving_pipeline.book.settings.uncertainty import UncertaintySettings
-from reserving_pipeline.close.breaks import stack_breaks
-from reserving_pipeline.close.ranges import stack_ranges
-from reserving_pipeline.triangles.mack import fit_mack
+from reserving_pipeline.close.breaks import triangle_breaks
+from reserving_pipeline.close.ranges import triangle_ranges
+from reserving_pipeline.triangles.mack import mack_of
 from reserving_pipeline.triangles.poisson_bootstrap import poisson_bootstrap
-from reserving_pipeline.triangles.stack import Stack
+from reserving_pipeline.triangles.triangles import unlabelled
 
 DRAWS = 10_000
 
@@ -40,7 +41,7 @@ def against_chainladder() -> None:
         return np.asarray(cl.Chainladder().fit(samples).ibnr_.sum("origin").values).ravel()
 
     def ours() -> Array:
-        return poisson_bootstrap(fit_mack(cumulative), DRAWS, np.random.default_rng(0)).outcome
+        return poisson_bootstrap(mack_of(cumulative), DRAWS, np.random.default_rng(0)).outcome
 
     timed = {"chainladder": best_time(theirs), "reserving-pipeline": best_time(ours)}
     for name, (seconds, draws) in timed.items():
@@ -53,23 +54,13 @@ def at_scale(segments: int, size: int, measures: int, one_book: bool) -> None:
     rng = np.random.default_rng(0)
     past = np.add.outer(np.arange(size), np.arange(size)) < size
     pattern = np.exp(-4 * np.arange(size) / size)
-    stacks = [
-        Stack(
-            names=[str(segment) for segment in range(segments)],
-            measure=measure,
-            origins=[str(origin) for origin in range(size)],
-            ages=list(range(size)),
-            cumulative=np.where(
-                past, rng.gamma(20 * pattern, 1e3, (segments, size, size)).cumsum(axis=-1), np.nan
-            ),
-            one_book=one_book,
-        )
-        for measure in ("paid", "incurred")[:measures]
-    ]
+    movements = rng.gamma(20 * pattern, 1e3, (measures, segments, size, size))
+    paid, *incurred = np.where(past, movements.cumsum(axis=-1), np.nan)
+    triangles = replace(unlabelled(paid, one_book=one_book), incurred=next(iter(incurred), None))
     tracemalloc.start()
     started = time.process_time()
-    stack_ranges(stacks, UncertaintySettings(), seed=0)
-    stack_breaks(stacks, UncertaintySettings())
+    triangle_ranges([triangles], UncertaintySettings(), seed=0)
+    triangle_breaks([triangles], UncertaintySettings())
     seconds, peak = time.process_time() - started, tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     print(

@@ -18,7 +18,7 @@ from scipy import optimize, stats
 from reserving_pipeline.book.arrays import Array
 from reserving_pipeline.triangles.calibrated import FITTED_SIZE, Calibration, is_thin
 from reserving_pipeline.triangles.distributions import PROBABILITIES, mack_quantiles
-from reserving_pipeline.triangles.mack import Mack, fit_mack
+from reserving_pipeline.triangles.mack import Mack, mack_of
 from reserving_pipeline.triangles.poisson_bootstrap import poisson_bootstrap
 from reserving_pipeline.triangles.prediction_error import prediction_error
 
@@ -38,7 +38,7 @@ def read_squares(folder: Path, amount: pl.Expr = PAID) -> tuple[Array, pl.Series
 def known_part(squares: Array, size: int) -> Mack:
     """The model fitted `size` years after the first origin began."""
     past = np.add.outer(np.arange(size), np.arange(size)) < size
-    return fit_mack(np.where(past, squares[:, :size, :size], np.nan))
+    return mack_of(np.where(past, squares[:, :size, :size], np.nan))
 
 
 def outcomes(squares: Array, companies: pl.Series) -> pl.DataFrame:

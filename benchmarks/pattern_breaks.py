@@ -11,7 +11,8 @@ import polars as pl
 
 from reserving_pipeline.book.arrays import Array, Codes, Mask
 from reserving_pipeline.triangles.breaks import break_tests
-from reserving_pipeline.triangles.mack import fit_mack
+from reserving_pipeline.triangles.pattern import select_pattern
+from reserving_pipeline.triangles.triangles import unlabelled
 
 SIZE = 11
 FACTORS = np.array([2.2, 1.45, 1.22, 1.12, 1.07, 1.04, 1.025, 1.015, 1.008, 1.004])
@@ -55,7 +56,8 @@ def simulate(
 
 
 def flags(cumulative: Array) -> dict[str, Mask]:
-    tests = break_tests(fit_mack(cumulative))
+    triangles = unlabelled(cumulative)
+    tests = break_tests(triangles, "paid", select_pattern(triangles, "paid"))
     return {kind: tests.adjusted(kind) <= SIGNIFICANCE for kind in tests.kinds}
 
 

@@ -90,6 +90,12 @@ CORRECTIONS = [
             "breaks.csv",
         ),
     ),
+    Correction(
+        "0.2.0",
+        "A step without its only link ratio takes the factor that the booking would fall back on.",
+        ("link_ratios.csv",),
+        ("factor_without",),
+    ),
 ]
 
 

@@ -14,9 +14,9 @@ from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.models.base import Segments, Training
 from reserving_pipeline.models.registry import INCUMBENT, fit_model
 from reserving_pipeline.models.result import ModelResult
-from reserving_pipeline.triangles.aggregate import cumulative_triangles
-from reserving_pipeline.triangles.chain_ladder import latest_diagonal, segment_factors, ultimates
-from reserving_pipeline.triangles.unfinished import earned_shares
+from reserving_pipeline.triangles.aggregate import book_triangles, cumulative_triangles
+from reserving_pipeline.triangles.pattern import select_pattern
+from reserving_pipeline.triangles.triangles import unlabelled
 
 _SIGNIFICANCE, _LEAST_SHIFT, _LEAST_EFFECT, _STANDARD_ERRORS = 0.01, 0.03, 0.02, 3
 _LOTS, _CLAIMS_PER_TRIANGLE, _MOST_CELLS = 20, 300, 5_000_000
@@ -197,14 +197,15 @@ class _Effects:
     def _reserves(self, segment: Codes, count: int) -> Array:
         """The reserve of the whole book, then of the book without each lot in turn."""
         book, measure = self._book, self._measure
-        whole = cumulative_triangles(book, measure, segment, count)
+        triangles = book_triangles(book, segment, [*map(str, range(count))], amounts_only=True)
+        whole, earned = triangles.amounts(measure), select_pattern(triangles, measure).earned[:, -1]
         lots = cumulative_triangles(book, measure, self._lot * count + segment, _LOTS * count)
-        earned = earned_shares(book, measure, segment, count)[:, -1]
 
-        def reserve(triangles: Array) -> float:
-            ultimate = ultimates(triangles, segment_factors(triangles).values)
+        def reserve(cumulative: Array) -> float:
+            pattern = select_pattern(unlabelled(cumulative, one_book=True), "paid")
+            ultimate = pattern.base * pattern.to_ultimate
             ultimate[:, -1] *= earned
-            return float((ultimate - latest_diagonal(triangles)).sum())
+            return float((ultimate - pattern.base).sum())
 
         def without(lot: Array) -> Array:
             rest = whole - lot

@@ -18,7 +18,9 @@ from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.models.base import Segments
 from reserving_pipeline.models.registry import INCUMBENT
 from reserving_pipeline.triangles.aggregate import cumulative_triangles
-from reserving_pipeline.triangles.chain_ladder import factor_sums, growth, segment_factors
+from reserving_pipeline.triangles.chain_ladder import factor_sums, growth, quotient
+from reserving_pipeline.triangles.pattern import select_pattern
+from reserving_pipeline.triangles.triangles import unlabelled
 
 LOTS = 200
 _MOST_CELLS = 10_000_000
@@ -122,7 +124,8 @@ class Ledger:
             book, self._measure, self._lot[cutoff.known] * count + segment, LOTS * count
         ).reshape(LOTS, count, size, size)
         whole = cumulative_triangles(book, self._measure, segment, count)
-        factors, total = segment_factors(whole).values, factor_sums(whole)[0]
+        pattern = select_pattern(unlabelled(whole, one_book=True), "paid")
+        factors, total = pattern.factors, factor_sums(whole)[0]
         before, after = factor_sums(triangles)
         pull = np.divide(
             after - factors * before, total, out=np.zeros(before.shape), where=total > 0
@@ -130,6 +133,8 @@ class Ledger:
         age = np.arange(size)[::-1]
         end = np.minimum(age + cutoff.periods, size - 1)
         multiples = growth(factors + pull, age)[..., np.arange(size), end].reshape(LOTS, -1)
+        # A thin cell's factors multiply its usual amount, not the one that its claims have.
+        multiples *= np.where(pattern.thin, quotient(pattern.base, pattern.latest), 1.0).ravel()
         latest = self._sums(
             book.balance(self._measure) * cutoff.covered[cutoff.known],
             [code[cutoff.known] for code in codes],

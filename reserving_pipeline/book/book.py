@@ -55,6 +55,11 @@ class Book:
     def _latest(self) -> pl.DataFrame:
         return self.versions.filter(pl.col("claim").ne_missing(pl.col("claim").shift(-1)))
 
+    @property
+    def fullest_measure(self) -> Measure:
+        """The one that says most of a claim's cost."""
+        return "incurred" if "incurred" in self.measures else "paid"
+
     def __len__(self) -> int:
         return self._latest.height
 
@@ -145,18 +150,18 @@ class Book:
         cells = {}
         for measure in self.measures:
             summed = sparse.csr_array((self.movements[measure].to_numpy(), (claim, age)), shape)
-            summed.data = self.without_dust(summed.data)
+            summed.data = self.without_rounding_error(summed.data)
             cells[measure] = summed
         return cells
 
     @cached_property
-    def _dust(self) -> float:
+    def _rounding_error(self) -> float:
         amounts = (self.movements[measure].to_numpy() for measure in self.measures)
         return 1e-12 * max(float(np.abs(each).max(initial=0.0)) for each in amounts)
 
-    def without_dust(self, sums: Array) -> Array:
-        """Amounts that cancel leave rounding dust, which as a denominator gives a huge factor."""
-        return np.where(np.abs(sums) <= self._dust, 0.0, sums)
+    def without_rounding_error(self, sums: Array) -> Array:
+        """Amounts that cancel leave rounding error, which as a denominator gives a huge factor."""
+        return np.where(np.abs(sums) <= self._rounding_error, 0.0, sums)
 
     def increments(self, measure: Measure) -> sparse.csr_array:
         """(claim, age): each period's movement.
@@ -170,7 +175,7 @@ class Book:
         if age is None:
             return self._latest_balances[measure].copy()
         so_far = (np.arange(self.grid.size) <= age).astype(float)
-        return self.without_dust(self.increments(measure) @ so_far)
+        return self.without_rounding_error(self.increments(measure) @ so_far)
 
     @cached_property
     def _latest_balances(self) -> dict[Measure, Array]:

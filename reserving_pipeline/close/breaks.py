@@ -1,6 +1,6 @@
 """Pattern breaks and Mack's tests as the close's tables, with the claims behind flagged cells."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,13 +8,15 @@ import polars as pl
 
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.project import Project
+from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.book.settings.uncertainty import UncertaintySettings
-from reserving_pipeline.close.stacks import book_stacks
+from reserving_pipeline.close.segment_tables import segment_keys, segment_triangles
 from reserving_pipeline.models.base import Segments
 from reserving_pipeline.triangles.breaks import BreakTests, break_tests
 from reserving_pipeline.triangles.mack import Mack, fit_mack
 from reserving_pipeline.triangles.mack_tests import calendar_test, correlation_test, link_ratios
-from reserving_pipeline.triangles.stack import Stack
+from reserving_pipeline.triangles.pattern import Pattern, select_pattern
+from reserving_pipeline.triangles.triangles import Triangles
 
 DRIVERS_PER_CELL = 5
 _UNTESTED = {
@@ -45,45 +47,70 @@ class Breaks:
 
 def pattern_breaks(book: Book, segments: Segments, project: Project) -> Breaks:
     """The p-values are adjusted for every test of the close, over all segments and measures."""
-    stacks = book_stacks(book, segments)
-    found = stack_breaks(stacks, project.uncertainty)
+    triangles = segment_triangles(book, segments)
+    found = triangle_breaks([triangles], project.uncertainty)
     flagged = found.link_ratios.filter("flagged")
-    drivers = pl.concat([found.drivers, *_drivers(book, segments, stacks[0].names, flagged)])
+    drivers = pl.concat([found.drivers, *_drivers(book, segments, triangles.segments, flagged)])
     return Breaks(found.table, found.link_ratios, found.rank_tests, drivers, found.significance)
 
 
-def stack_breaks(stacks: Sequence[Stack], settings: UncertaintySettings) -> Breaks:
+def triangle_breaks(grids: Sequence[Triangles], settings: UncertaintySettings) -> Breaks:
     """A book's triangles share one significance level; one that stands alone has its own."""
-    models = [fit_mack(stack.cumulative, stack.one_book, stack.earned) for stack in stacks]
-    tests = [break_tests(model) for model in models]
+    measured = [(triangles, measure) for triangles in grids for measure in triangles.measures]
+    patterns = [select_pattern(*each) for each in measured]
+    tests = [break_tests(*each, pattern) for each, pattern in zip(measured, patterns, strict=True)]
     tested = sum(int((~np.isnan(each.cell.p_value)).any(axis=-1).sum()) for each in tests)
     level, tables, ratios = settings.break_significance, [], []
-    for stack, model, each in zip(stacks, models, tests, strict=True):
-        table = _table(stack, each, max(tested, 1) if stack.one_book else 1, level)
+    for (triangles, measure), pattern, found in zip(measured, patterns, tests, strict=True):
+        table = _table(
+            triangles, measure, found, max(tested, 1) if triangles.one_book else 1, level
+        )
         tables.append(table)
-        ratios.append(_link_ratios(stack, model, each, table.filter(kind="cell")))
+        ratios.append(_link_ratios(triangles, fit_mack(pattern), found, table.filter(kind="cell")))
     return Breaks(
         pl.concat(tables).fill_nan(None),
         pl.concat(ratios).fill_nan(None),
-        pl.concat(_rank_tests(stack) for stack in stacks).fill_nan(None),
+        pl.concat(_rank_tests(*each) for each in measured).fill_nan(None),
         pl.DataFrame(schema=_DRIVERS),
         level,
     )
 
 
-def _table(stack: Stack, tests: BreakTests, triangles: int, level: float) -> pl.DataFrame:
+def flagged_breaks(breaks: Breaks, selected: Mapping[Measure, Pattern]) -> pl.DataFrame:
+    """With `left_out`: whether the selected patterns average none of the break's link ratios."""
+    ratios = breaks.link_ratios.with_columns(left_out=False)
+    if selected:
+        unused = [
+            ~pattern.used[~np.isnan(np.diff(pattern.cumulative))] for pattern in selected.values()
+        ]
+        ratios = ratios.with_columns(left_out=np.concatenate(unused))
+    groups = pl.concat(
+        ratios.group_by("segment", "measure", kind=pl.lit(kind), where=pl.col(label)).agg(
+            pl.col("left_out").all()
+        )
+        for kind, label in (("cell", "where"), ("calendar", "calendar"), ("origin", "origin"))
+    )
+    keys = ["segment", "measure", "kind", "where"]
+    return breaks.table.filter("flagged").join(groups, on=keys, how="left", maintain_order="left")
+
+
+def _table(
+    triangles: Triangles, measure: Measure, tests: BreakTests, tested: int, level: float
+) -> pl.DataFrame:
     # A link ratio is named by the cell in which it ends.
     labels = {
-        "cell": [f"{origin} at {age}" for origin in stack.origins for age in stack.ages[1:]],
-        "calendar": stack.origins[1:],
-        "origin": stack.origins,
+        "cell": [
+            f"{origin} at {age}" for origin in triangles.origins for age in triangles.ages[1:]
+        ],
+        "calendar": triangles.origins[1:],
+        "origin": triangles.origins,
     }
     parts = []
     for kind, found in tests.kinds.items():
         segment, test = np.nonzero(found.present)
-        p_value = tests.adjusted(kind, triangles)[segment, test]
+        p_value = tests.adjusted(kind, tested)[segment, test]
         parts.append(
-            stack.keys()[segment].with_columns(
+            segment_keys(triangles, measure)[segment].with_columns(
                 kind=pl.lit(kind),
                 where=pl.Series(labels[kind], dtype=pl.String).gather(test),
                 p_value=p_value,
@@ -98,18 +125,20 @@ def _table(stack: Stack, tests: BreakTests, triangles: int, level: float) -> pl.
     return pl.concat(parts).sort("position", maintain_order=True).drop("position")
 
 
-def _link_ratios(stack: Stack, model: Mack, tests: BreakTests, cells: pl.DataFrame) -> pl.DataFrame:
+def _link_ratios(
+    triangles: Triangles, model: Mack, tests: BreakTests, cells: pl.DataFrame
+) -> pl.DataFrame:
     _, origin, step = at = np.nonzero(model.paired)
-    ages = np.array(stack.ages, dtype=np.int64)
+    ages = np.array(triangles.ages, dtype=np.int64)
     return cells.select(
         "segment",
         "measure",
         "where",
-        origin=pl.Series(stack.origins).gather(origin),
-        calendar=pl.Series(stack.origins).gather(origin + step + 1),
+        origin=pl.Series(triangles.origins).gather(origin),
+        calendar=pl.Series(triangles.origins).gather(origin + step + 1),
         from_development=ages[step],
         development=ages[step + 1],
-        link_ratio=link_ratios(stack.cumulative)[at],
+        link_ratio=link_ratios(model.cumulative)[at],
         factor_without=tests.factor_without[at],
         residual=model.residuals[at],
         score="score",
@@ -117,13 +146,13 @@ def _link_ratios(stack: Stack, model: Mack, tests: BreakTests, cells: pl.DataFra
     )
 
 
-def _rank_tests(stack: Stack) -> pl.DataFrame:
+def _rank_tests(triangles: Triangles, measure: Measure) -> pl.DataFrame:
     tests = {
-        "calendar": calendar_test(stack.cumulative),
-        "correlation": correlation_test(stack.cumulative),
+        "calendar": calendar_test(triangles.amounts(measure)),
+        "correlation": correlation_test(triangles.amounts(measure)),
     }
     return pl.concat(
-        stack.keys().with_columns(
+        segment_keys(triangles, measure).with_columns(
             test=pl.lit(name),
             statistic=test.statistic,
             mean=test.mean,

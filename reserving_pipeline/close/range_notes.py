@@ -4,37 +4,39 @@ from collections.abc import Sequence
 from itertools import compress
 
 from reserving_pipeline.book.arrays import Mask
+from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.close.wording import listed
 from reserving_pipeline.triangles.calibrated import outside_scope
 from reserving_pipeline.triangles.mack import Mack
-from reserving_pipeline.triangles.stack import Stack
+from reserving_pipeline.triangles.triangles import Triangles
 
 NO_SIGMA = "No range: it takes two link ratios in one development step to estimate a variance."
 NO_SCALE = "No range: there are too few movements to estimate the Poisson model's scale."
 THIN = "Over a tenth of the cells are zero or negative, so the tails are very heavy."
 
 
-def triangle_notes(stack: Stack, model: Mack) -> list[str]:
+def triangle_notes(triangles: Triangles, model: Mack) -> list[str]:
     """One text per segment, empty if all is plain, and one more for a book's total."""
-    notes = [" ".join(_notes(stack, model[i : i + 1])) for i in range(len(model))]
-    if not stack.one_book:
+    notes = [" ".join(_notes(triangles, model[i : i + 1])) for i in range(len(model))]
+    if not triangles.one_book:
         return notes
     return [*notes, NO_SIGMA if model.unknown.any() else ""]
 
 
-def calibration_note(stack: Stack, thin: bool) -> str:
+def calibration_note(triangles: Triangles, measure: Measure, thin: bool) -> str:
     differences = outside_scope(
-        stack.measure, len(stack.origins), len(stack.ages), stack.periods_per_year
+        measure, len(triangles.origins), len(triangles.ages), triangles.periods_per_year
     )
     scope = [f"Outside the calibration's scope: {', '.join(differences)}."] if differences else []
     return " ".join(scope + [THIN] * bool(thin))
 
 
-def _notes(stack: Stack, model: Mack) -> list[str]:
+def _notes(triangles: Triangles, model: Mack) -> list[str]:
     before, after = model.cumulative[0, :, :-1], model.cumulative[0, :, 1:]
     from_zero = int((model.paired[0] & (before == 0) & (after != 0)).sum())
-    nothing_yet = (model.latest[0] == 0) & model.ahead[0].any(axis=-1)
-    steps = [f"{age} to {to}" for age, to in zip(stack.ages, stack.ages[1:], strict=False)]
+    nothing_yet = (model.base[0] == 0) & model.ahead[0].any(axis=-1)
+    steps = [f"{age} to {to}" for age, to in zip(triangles.ages, triangles.ages[1:], strict=False)]
+    undefined, interpolated = (model.sources[0] == each for each in ("undefined", "interpolated"))
     notes = {
         NO_SIGMA: model.unknown[0],
         f"Link ratios that start from zero count in their factor but not in sigma: {from_zero}.": (
@@ -44,9 +46,13 @@ def _notes(stack: Stack, model: Mack) -> list[str]:
             model.borrowed.any()
         ),
         "Factors set to 1 for want of a positive denominator, so the reserve leaves their "
-        f"development out: {_listed(steps, model.undefined[0])}.": model.undefined.any(),
+        f"development out: {_listed(steps, undefined)}.": undefined.any(),
+        "Factors interpolated from other ages, whose estimation error is left out: "
+        f"{_listed(steps, interpolated)}.": interpolated.any(),
+        "Origins whose factor rests on almost nothing, so that the segment's usual share of the "
+        f"origin is projected: {_listed(triangles.origins, model.thin[0])}.": model.thin.any(),
         "Origins that stand at zero, from which the chain ladder projects no reserve and no "
-        f"range: {_listed(stack.origins, nothing_yet)}.": nothing_yet.any(),
+        f"range: {_listed(triangles.origins, nothing_yet)}.": nothing_yet.any(),
         "Some cumulative amounts are negative; their variance follows their size.": (
             model.cumulative < 0
         ).any(),

@@ -10,6 +10,7 @@ from numpy.random import Generator
 from reserving_pipeline.book.arrays import Array
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.project import Project
+from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.book.settings.uncertainty import UncertaintySettings
 from reserving_pipeline.close.range_notes import (
     NO_SCALE,
@@ -17,7 +18,7 @@ from reserving_pipeline.close.range_notes import (
     calibration_note,
     triangle_notes,
 )
-from reserving_pipeline.close.stacks import book_stacks
+from reserving_pipeline.close.segment_tables import segment_keys, segment_triangles
 from reserving_pipeline.models.base import Segments
 from reserving_pipeline.triangles.calibrated import calibrated_quantiles, is_thin
 from reserving_pipeline.triangles.distributions import (
@@ -27,12 +28,13 @@ from reserving_pipeline.triangles.distributions import (
     mack_quantiles,
 )
 from reserving_pipeline.triangles.mack import Mack, fit_mack
+from reserving_pipeline.triangles.pattern import select_pattern
 from reserving_pipeline.triangles.prediction_error import (
     prediction_error,
     reserve_correlation,
     shock_correlation,
 )
-from reserving_pipeline.triangles.stack import TOTAL, Stack
+from reserving_pipeline.triangles.triangles import TOTAL, Triangles
 
 _SPREADS = ("mean", "standard_deviation", "process_se", "parameter_se")
 
@@ -59,23 +61,29 @@ class Ranges:
 
 def reserve_ranges(book: Book, segments: Segments, project: Project) -> Ranges:
     """Ranges of the plain chain ladder on each segment, and of their sum, the segment `total`."""
-    return stack_ranges(book_stacks(book, segments), project.uncertainty, project.book.seed)
+    return triangle_ranges(
+        [segment_triangles(book, segments)], project.uncertainty, project.book.seed
+    )
 
 
-def stack_ranges(stacks: Sequence[Stack], settings: UncertaintySettings, seed: int) -> Ranges:
-    cells = sum(stack.cumulative.size for stack in stacks)
+def triangle_ranges(grids: Sequence[Triangles], settings: UncertaintySettings, seed: int) -> Ranges:
+    """`grids` has one item for each set of origins and ages."""
+    measured = [(triangles, measure) for triangles in grids for measure in triangles.measures]
+    cells = sum(triangles.amounts(measure).size for triangles, measure in measured)
     draws = settings.simulations or default_simulations(cells)
-    streams = np.random.default_rng(seed).spawn(len(stacks))
-    parts = [_tables(stack, draws, rng) for stack, rng in zip(stacks, streams, strict=True)]
+    streams = np.random.default_rng(seed).spawn(len(measured))
+    parts = [_tables(*each, draws, rng) for each, rng in zip(measured, streams, strict=True)]
     return Ranges(*(pl.concat(tables).fill_nan(None) for tables in zip(*parts, strict=True)))
 
 
-def _tables(stack: Stack, draws: int, rng: Generator) -> tuple[pl.DataFrame, ...]:
-    model = fit_mack(stack.cumulative, stack.one_book, stack.earned)
-    correlation = reserve_correlation(model) if stack.one_book else None
-    uncertainty = _uncertainty(stack, model)
-    totals = uncertainty.gather_every(len(stack.origins) + 1, len(stack.origins))
-    methods = _analytic(stack, totals)
+def _tables(
+    triangles: Triangles, measure: Measure, draws: int, rng: Generator
+) -> tuple[pl.DataFrame, ...]:
+    model = fit_mack(select_pattern(triangles, measure), triangles.one_book)
+    correlation = reserve_correlation(model) if triangles.one_book else None
+    uncertainty = _uncertainty(triangles, measure, model)
+    totals = uncertainty.gather_every(len(triangles.origins) + 1, len(triangles.origins))
+    methods = _analytic(triangles, measure, totals)
     for name, simulated in bootstraps(model, draws, rng, correlation):
         reason = pl.when(pl.col("mack_se").is_nan()).then(pl.lit(NO_SIGMA))
         summary = totals.select(
@@ -105,26 +113,26 @@ def _tables(stack: Stack, draws: int, rng: Generator) -> tuple[pl.DataFrame, ...
         uncertainty,
         quantiles,
         distributions,
-        _factors(stack, model),
-        _correlations(stack, correlation),
+        _factors(triangles, measure, model),
+        _correlations(triangles, measure, correlation),
     )
 
 
-def _uncertainty(stack: Stack, model: Mack) -> pl.DataFrame:
-    correlation = shock_correlation(model) if stack.one_book else None
+def _uncertainty(triangles: Triangles, measure: Measure, model: Mack) -> pl.DataFrame:
+    correlation = shock_correlation(model) if triangles.one_book else None
     ultimate = prediction_error(model, None, correlation)
-    one_year = prediction_error(model, stack.periods_per_year, correlation)
+    one_year = prediction_error(model, triangles.periods_per_year, correlation)
 
     def with_totals(values: Array) -> Array:
         values = np.column_stack([values, values.sum(axis=1)])
-        return (np.vstack([values, values.sum(axis=0)]) if stack.one_book else values).ravel()
+        return (np.vstack([values, values.sum(axis=0)]) if triangles.one_book else values).ravel()
 
-    rows = len(stack.origins) + 1
-    notes = [[*[None] * (rows - 1), note or None] for note in triangle_notes(stack, model)]
+    rows = len(triangles.origins) + 1
+    notes = [[*[None] * (rows - 1), note or None] for note in triangle_notes(triangles, model)]
     return (
-        stack.keys(rows, stack.one_book)
+        segment_keys(triangles, measure, rows, triangles.one_book)
         .with_columns(
-            origin=pl.Series([*stack.origins, TOTAL] * len(notes)),
+            origin=pl.Series([*triangles.origins, TOTAL] * len(notes)),
             reserve=with_totals(model.reserves),
             mack_se=ultimate.total.ravel(),
             one_year_se=one_year.total.ravel(),
@@ -139,16 +147,20 @@ def _uncertainty(stack: Stack, model: Mack) -> pl.DataFrame:
     )
 
 
-def _analytic(stack: Stack, totals: pl.DataFrame) -> list[tuple[pl.DataFrame, Array]]:
+def _analytic(
+    triangles: Triangles, measure: Measure, totals: pl.DataFrame
+) -> list[tuple[pl.DataFrame, Array]]:
     """The summary rows and the quantiles of the methods that need no simulation."""
     reserve, mack_se, latest = (
         totals[name].to_numpy() for name in ("reserve", "mack_se", "latest")
     )
-    thin = is_thin(stack.cumulative)
-    if stack.one_book:
-        thin = np.append(thin, is_thin(stack.cumulative.sum(axis=0)))
+    thin = is_thin(triangles.amounts(measure))
+    if triangles.one_book:
+        thin = np.append(thin, is_thin(triangles.amounts(measure).sum(axis=0)))
     unknown = pl.when(pl.col("mack_se").is_nan()).then(pl.lit(NO_SIGMA))
-    scope = pl.Series([calibration_note(stack, each) or None for each in thin], dtype=pl.String)
+    scope = pl.Series(
+        [calibration_note(triangles, measure, each) or None for each in thin], dtype=pl.String
+    )
     mack = totals.select(
         "segment",
         "measure",
@@ -168,19 +180,20 @@ def _analytic(stack: Stack, totals: pl.DataFrame) -> list[tuple[pl.DataFrame, Ar
     ]
 
 
-def _factors(stack: Stack, model: Mack) -> pl.DataFrame:
-    source = np.select([model.borrowed, model.undefined], ["borrowed", "undefined"], "own")
-    return stack.keys(len(stack.ages) - 1).with_columns(
-        development=np.tile(np.array(stack.ages[:-1], dtype=np.int64), len(model)),
+def _factors(triangles: Triangles, measure: Measure, model: Mack) -> pl.DataFrame:
+    return segment_keys(triangles, measure, len(triangles.ages) - 1).with_columns(
+        development=np.tile(np.array(triangles.ages[:-1], dtype=np.int64), len(model)),
         factor=model.factors.ravel(),
         sigma=np.sqrt(model.variances).ravel(),
-        source=pl.Series(source.ravel().tolist(), dtype=pl.String),
+        source=pl.Series(model.sources.ravel().tolist(), dtype=pl.String),
     )
 
 
-def _correlations(stack: Stack, correlation: Array | None) -> pl.DataFrame:
-    others = [] if correlation is None else stack.names
-    return stack.keys(len(others)).with_columns(
+def _correlations(
+    triangles: Triangles, measure: Measure, correlation: Array | None
+) -> pl.DataFrame:
+    others = [] if correlation is None else triangles.segments
+    return segment_keys(triangles, measure, len(others)).with_columns(
         other_segment=pl.Series(others * len(others), dtype=pl.String),
         correlation=np.empty(0) if correlation is None else correlation.ravel(),
     )

@@ -7,11 +7,13 @@ from typing import TypeVar
 import numpy as np
 import polars as pl
 
+from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.book.settings.uncertainty import UncertaintySettings
-from reserving_pipeline.close.breaks import Breaks, stack_breaks
-from reserving_pipeline.close.ranges import Ranges, stack_ranges
+from reserving_pipeline.close.breaks import Breaks, triangle_breaks
+from reserving_pipeline.close.ranges import Ranges, triangle_ranges
+from reserving_pipeline.close.segment_tables import segment_keys
 from reserving_pipeline.ingest.triangle_file import TriangleFile
-from reserving_pipeline.triangles.stack import TOTAL, Stack
+from reserving_pipeline.triangles.triangles import TOTAL, Triangles
 
 Tables = TypeVar("Tables", Ranges, Breaks)
 
@@ -31,23 +33,26 @@ class TriangleResults:
 
 
 def reserve_triangles(
-    file: TriangleFile, measure: str, settings: UncertaintySettings, seed: int
+    file: TriangleFile, measure: Measure, settings: UncertaintySettings, seed: int
 ) -> TriangleResults:
     alike = defaultdict(list)
     for triangle in file.triangles:
         alike[triangle.origins, triangle.ages].append(triangle)
-    stacks = [
-        Stack(
-            names=[triangle.name for triangle in triangles],
-            measure=measure,
-            origins=list(origins),
-            ages=list(ages),
-            cumulative=np.stack([triangle.cumulative for triangle in triangles]),
-            periods_per_year=file.periods_per_year,
+    grids = []
+    for (origins, ages), triangles in alike.items():
+        cumulative = np.stack([triangle.cumulative for triangle in triangles])
+        grids.append(
+            Triangles(
+                segments=[triangle.name for triangle in triangles],
+                origins=list(origins),
+                ages=list(ages),
+                months=12 // file.periods_per_year,
+                paid=cumulative if measure == "paid" else None,
+                incurred=cumulative if measure == "incurred" else None,
+                one_book=False,
+            )
         )
-        for (origins, ages), triangles in alike.items()
-    ]
-    ranges = _by_name(stack_ranges(stacks, settings, seed))
+    ranges = _by_name(triangle_ranges(grids, settings, seed))
     read = {triangle.name: " ".join(triangle.notes) or None for triangle in file.triangles}
     as_read = pl.col("segment").replace_strict(read, return_dtype=pl.String)
     note = pl.concat_str(as_read, "note", separator=" ", ignore_nulls=True).replace("", None)
@@ -56,9 +61,9 @@ def reserve_triangles(
     )
     return TriangleResults(
         file,
-        pl.concat(map(_cells, stacks)).sort("segment", maintain_order=True),
+        pl.concat(_cells(each, measure) for each in grids).sort("segment", maintain_order=True),
         replace(ranges, uncertainty=uncertainty),
-        _by_name(stack_breaks(stacks, settings)),
+        _by_name(triangle_breaks(grids, settings)),
     )
 
 
@@ -71,10 +76,10 @@ def _by_name(tables: Tables) -> Tables:
     return replace(tables, **ordered)  # type: ignore[arg-type]
 
 
-def _cells(stack: Stack) -> pl.DataFrame:
-    segment, origin, age = known = np.nonzero(~np.isnan(stack.cumulative))
-    return stack.keys()[segment].with_columns(
-        origin=pl.Series(stack.origins).gather(origin),
-        development=pl.Series(stack.ages).gather(age),
-        cumulative=stack.cumulative[known],
+def _cells(triangles: Triangles, measure: Measure) -> pl.DataFrame:
+    segment, origin, age = known = np.nonzero(~np.isnan(triangles.amounts(measure)))
+    return segment_keys(triangles, measure)[segment].with_columns(
+        origin=pl.Series(triangles.origins).gather(origin),
+        development=pl.Series(triangles.ages).gather(age),
+        cumulative=triangles.amounts(measure)[known],
     )

@@ -94,7 +94,7 @@ class Development:
         return self.factors - self.floor
 
     @cached_property
-    def stakes(self) -> Array:
+    def sensitivity(self) -> Array:
         """(origin, step): how far the reserve would move if the step's rate doubled."""
         ages = np.arange(self.book.grid.size)[::-1]
         reached = np.abs(latest_diagonal(self._triangle)[:, None] * growth(self.factors, ages))
@@ -107,8 +107,8 @@ class Development:
 
         Late steps have too little movement to be judged one by one.
         """
-        stake = self.stakes.sum(axis=0)
-        middle = ratio_of(stake.cumsum() - stake / 2, stake.sum())
+        by_step = self.sensitivity.sum(axis=0)
+        middle = ratio_of(by_step.cumsum() - by_step / 2, by_step.sum())
         stage = np.minimum(middle * MOST_STAGES, MOST_STAGES - 1).astype(int)
         return np.unique(stage, return_inverse=True)[1]
 

@@ -126,7 +126,7 @@ class CredibleChainLadder(SegmentedChainLadder):
             "own_reserve": self._plain(self.segments).project(measure),
             "reserve": self.project(measure),
         }
-        stakes = self.developments[measure].stakes.sum(axis=0)
+        sensitivity = self.developments[measure].sensitivity.sum(axis=0)
         sums = [pl.Series(name, np.bincount(codes, of, count)) for name, of in amounts.items()]
         return pl.select(
             segment=pl.Series(self.segments.names),
@@ -134,7 +134,9 @@ class CredibleChainLadder(SegmentedChainLadder):
             claims=pl.Series(np.bincount(codes, minlength=count)),
         ).with_columns(
             *sums,
-            credibility=pl.Series(self.credible[measure].weights @ stakes / (stakes.sum() or 1.0)),
+            credibility=pl.Series(
+                self.credible[measure].weights @ sensitivity / (sensitivity.sum() or 1.0)
+            ),
         )
 
     def _plain(self, segments: Segments) -> SegmentedChainLadder:

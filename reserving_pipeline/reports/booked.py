@@ -251,12 +251,12 @@ def _factors(book: Book, booked: Booked) -> list[Block]:
 
 
 def _apart(book: Book, claims: pl.DataFrame) -> Table:
-    frame = claims.sort(book.measures[-1], "claim_id", descending=True).select(
+    frame = claims.sort(book.fullest_measure, "claim_id", descending=True).select(
         pl.col("claim_id").alias("Claim"),
         pl.col("segment").cast(pl.String).alias("Segment"),
         pl.col("origin").alias("Origin"),
         *(pl.col(measure).alias(_AMOUNTS[measure]) for measure in book.measures),
     )
     return Table(
-        frame, f"Left out of every triangle, and held at their {book.measures[-1]} amount."
+        frame, f"Left out of every triangle, and held at their {book.fullest_measure} amount."
     )

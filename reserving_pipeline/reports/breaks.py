@@ -1,12 +1,15 @@
 """The report's chapter on pattern breaks."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 
 from reserving_pipeline.book.arrays import Array
 from reserving_pipeline.book.book import Book
-from reserving_pipeline.close.breaks import DRIVERS_PER_CELL, Breaks
+from reserving_pipeline.book.settings.book import Measure
+from reserving_pipeline.close.breaks import DRIVERS_PER_CELL, Breaks, flagged_breaks
 from reserving_pipeline.models.base import Segments
 from reserving_pipeline.reports.chapter import Chapter
 from reserving_pipeline.reports.charts import BLUE, GREY, ORANGE, chart
@@ -23,6 +26,7 @@ from reserving_pipeline.reports.page import (
     Tone,
     compact,
 )
+from reserving_pipeline.triangles.pattern import Pattern
 
 _KINDS = {"cell": "Cell", "calendar": "Calendar period", "origin": "Origin"}
 _TRIANGLE = ("segment", "measure")
@@ -32,17 +36,25 @@ _MOST_MAPS = 60
 _MOST_DOTS = 600
 
 
-def breaks_chapter(book: Book, segments: Segments, breaks: Breaks) -> Chapter:
+def breaks_chapter(
+    book: Book,
+    segments: Segments,
+    breaks: Breaks,
+    selected: Mapping[Measure, Pattern] | None = None,
+) -> Chapter:
+    """`selected` are the booking's patterns, which may leave some link ratios out."""
     triangles = len(segments.names) * len(book.measures)
     scope = f"the close's {triangles} triangles together" if triangles > 1 else "the triangle"
-    chapter = triangle_breaks_chapter(breaks, scope, pooled=True)
+    chapter = triangle_breaks_chapter(breaks, scope, pooled=True, selected=selected)
     tables = {**chapter.tables, "break_claims.csv": breaks.drivers}
     return Chapter(chapter.sections, tables, alerts=chapter.alerts)
 
 
-def triangle_breaks_chapter(breaks: Breaks, scope: str, pooled: bool) -> Chapter:
+def triangle_breaks_chapter(
+    breaks: Breaks, scope: str, pooled: bool, selected: Mapping[Measure, Pattern] | None = None
+) -> Chapter:
     """`scope` names what shares one significance level. `pooled` plots all residuals together."""
-    flagged = breaks.table.filter("flagged").sort(
+    flagged = flagged_breaks(breaks, selected or {}).sort(
         pl.col("reserve_impact").abs(), descending=True, maintain_order=True
     )
     tested = breaks.table["p_value"].count()
@@ -75,14 +87,29 @@ def triangle_breaks_chapter(breaks: Breaks, scope: str, pooled: bool) -> Chapter
 
 
 def _alert(flagged: pl.DataFrame) -> str:
-    first = flagged.row(0, named=True)
-    count = "One pattern break:" if flagged.height == 1 else f"{flagged.height:,} pattern breaks."
+    """Names the largest break that the selections have not dealt with, if there is one."""
+    remaining = flagged.filter(~pl.col("left_out"))
+    first = (remaining if remaining.height else flagged).row(0, named=True)
+    dealt_with = flagged.height - remaining.height
+    if flagged.height == 1:
+        opening = "One pattern break:"
+    elif dealt_with and remaining.height:
+        opening = (
+            f"{flagged.height:,} pattern breaks, of which the selections leave out {dealt_with:,}. "
+            "The largest other is"
+        )
+    else:
+        opening = f"{flagged.height:,} pattern breaks. The largest is"
     impact = first["reserve_impact"]
-    effect = f"{'raise' if impact > 0 else 'lower'} that reserve by {compact(abs(impact))}"
+    verb = "raise" if impact > 0 else "lower"
+    change = f"the plain chain ladder's reserve by {compact(abs(impact))}"
+    if first["left_out"]:
+        effect = "The selections already leave it out" + f", which {verb}s {change}" * bool(impact)
+    else:
+        effect = "Leaving it out would " + (f"{verb} {change}" if impact else "change no reserve")
     return (
-        f"{count}{' The largest is' * (flagged.height > 1)} {_KINDS[first['kind']].lower()} "
-        f"{first['where']} ({first['segment']}, {first['measure']}). Leaving it out would "
-        f"{effect if impact else 'not change the reserve'}."
+        f"{opening} {_KINDS[first['kind']].lower()} {first['where']} "
+        f"({first['segment']}, {first['measure']}). {effect}."
     )
 
 
@@ -105,9 +132,13 @@ def _flagged_table(flagged: pl.DataFrame) -> Table:
         _p_text().alias("Adjusted p-value"),
         pl.col("reserve_impact").alias("Reserve if left out"),
     )
+    if flagged["left_out"].any():
+        said = flagged["left_out"].replace_strict({True: "left out", False: "kept"})
+        frame = frame.with_columns(said.alias("In the selections"))
     caption = (
-        "Nothing has been left out of any reserve. A flag asks for an explanation, such as a large "
-        "claim, a change in claims handling or an error in the data."
+        "Each change is that of the chain ladder without selections. A flag leaves nothing out: it "
+        "asks for an explanation, such as a large claim, a change in claims handling or an error "
+        "in the data."
     )
     return Table(frame, caption, {"Reserve if left out": "+,.0f"}, most=30)
 

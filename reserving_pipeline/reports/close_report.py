@@ -41,7 +41,7 @@ def write_close(project: Project, results: CloseResults, folder: Path) -> None:
         provisions_chapter(results.provisions),
         quality_chapter(quality, results.data_quality.detected),
         triangles_chapter(book, segments),
-        breaks_chapter(book, segments, results.pattern_breaks),
+        breaks_chapter(book, segments, results.pattern_breaks, results.booked.projection.patterns),
         models_chapter(models, results.reserves),
         backtest_chapter(results.backtest, results.ranking),
         drift_chapter(results.drift),

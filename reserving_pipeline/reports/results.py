@@ -21,7 +21,7 @@ from reserving_pipeline.models.result import ModelResult
 from reserving_pipeline.models.segments.profiles import Profiles
 from reserving_pipeline.provisions.provisions import Provisions
 from reserving_pipeline.quality.suites import CheckedData
-from reserving_pipeline.triangles.stack import TOTAL
+from reserving_pipeline.triangles.triangles import TOTAL
 
 
 @dataclass(frozen=True)

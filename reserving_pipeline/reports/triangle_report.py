@@ -10,7 +10,7 @@ from reserving_pipeline.reports.breaks import triangle_breaks_chapter
 from reserving_pipeline.reports.chapter import Chapter, write_chapters
 from reserving_pipeline.reports.page import Block, Bullets, HeatMap, Section, Table, Text
 from reserving_pipeline.reports.uncertainty import ranges_chapter
-from reserving_pipeline.triangles.stack import TOTAL
+from reserving_pipeline.triangles.triangles import TOTAL
 
 _MOST_DRAWN = 3
 

@@ -29,15 +29,17 @@ from reserving_pipeline.reports.page import (
     Table,
     Text,
 )
-from reserving_pipeline.triangles.aggregate import cumulative_triangles
-from reserving_pipeline.triangles.chain_ladder import developed_shares, segment_factors
+from reserving_pipeline.triangles.aggregate import book_triangles
+from reserving_pipeline.triangles.chain_ladder import developed_shares
+from reserving_pipeline.triangles.pattern import Pattern, select_pattern
 
 _MOST_SEGMENTS_SHOWN = 12
 
 
 def triangles_chapter(book: Book, segments: Segments) -> Chapter:
     count = len(segments.names)
-    stacks = {m: cumulative_triangles(book, m, segments.codes, count) for m in book.measures}
+    triangles = book_triangles(book, segments.codes, segments.names, amounts_only=True)
+    patterns = {measure: select_pattern(triangles, measure) for measure in book.measures}
     blocks: list[Block] = []
     if book.has_unfinished_origin:
         how = (
@@ -55,23 +57,25 @@ def triangles_chapter(book: Book, segments: Segments) -> Chapter:
         blocks.append(Text("Empty cells in the past have no snapshot: they are unknown, not zero."))
     if book.grid.size > 1:
         blocks.append(
-            Columns([_patterns(book, m, stack, segments.names) for m, stack in stacks.items()])
+            Columns([_patterns(book, m, each, segments.names) for m, each in patterns.items()])
         )
-    for measure, stack in stacks.items():
+    for measure, pattern in patterns.items():
         whole = _heat_map(
-            book, stack.sum(axis=0), f"Cumulative {measure}, whole book, by months of development."
+            book,
+            pattern.cumulative.sum(axis=0),
+            f"Cumulative {measure}, whole book, by months of development.",
         )
         blocks += [
             Heading(measure.capitalize()),
             whole,
-            *_factors(book, measure, stack, segments.names),
+            *_factors(book, measure, pattern, segments.names),
         ]
     if count > 1:
-        size = np.abs(np.nan_to_num(stacks[book.measures[0]])).sum(axis=(1, 2))
+        size = np.abs(np.nan_to_num(triangles.amounts(book.measures[0]))).sum(axis=(1, 2))
         for k in np.argsort(-size, kind="stable")[:_MOST_SEGMENTS_SHOWN]:
             maps = [
-                _heat_map(book, stack[k], f"Cumulative {measure}.")
-                for measure, stack in stacks.items()
+                _heat_map(book, pattern.cumulative[k], f"Cumulative {measure}.")
+                for measure, pattern in patterns.items()
             ]
             blocks.append(Details(f"Triangles of {segments.names[k]}", maps))
         if count > _MOST_SEGMENTS_SHOWN:
@@ -114,23 +118,22 @@ def _heat_map(book: Book, triangle: Array, caption: str) -> HeatMap:
     )
 
 
-def _factors(book: Book, measure: Measure, stack: Array, names: list[str]) -> list[Block]:
+def _factors(book: Book, measure: Measure, pattern: Pattern, names: list[str]) -> list[Block]:
     if book.grid.size < 2:
         return []
-    factors = segment_factors(stack)
-    not_own = factors.borrowed | factors.undefined
+    factors, not_own = pattern.factors, pattern.sources != "own"
     caption = f"Volume-weighted {measure} factors by booked segment."
     if not_own.any():
-        caption += " Outlined ones lack a positive denominator: they are the book's, or else 1."
+        caption += " Outlined ones lack a link ratio: they are the book's, interpolated, or else 1."
     ages = book.grid.ages
     steps = [f"{before}-{after}" for before, after in pairwise(ages)]
-    shades = -np.tanh(factors.values - 1)
-    return [HeatMap(factors.values, names, steps, caption, FACTOR, shades, not_own, "Segment")]
+    shades = -np.tanh(factors - 1)
+    return [HeatMap(factors, names, steps, caption, FACTOR, shades, not_own, "Segment")]
 
 
-def _patterns(book: Book, measure: Measure, stack: Array, names: list[str]) -> Chart:
-    shares = developed_shares(segment_factors(stack).values)
-    shown = np.argsort(-np.abs(np.nan_to_num(stack)).sum(axis=(1, 2)), kind="stable")[
+def _patterns(book: Book, measure: Measure, pattern: Pattern, names: list[str]) -> Chart:
+    shares = developed_shares(pattern.factors)
+    shown = np.argsort(-np.abs(np.nan_to_num(pattern.cumulative)).sum(axis=(1, 2)), kind="stable")[
         : len(PALETTE)
     ]
 

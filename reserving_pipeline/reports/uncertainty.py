@@ -23,7 +23,7 @@ from reserving_pipeline.reports.page import (
     Text,
     compact,
 )
-from reserving_pipeline.triangles.stack import TOTAL
+from reserving_pipeline.triangles.triangles import TOTAL
 
 _RESERVE = {"paid": "Outstanding", "incurred": "IBNR"}
 _POINTS = {0.05: "5%", 0.25: "25%", 0.5: "Median", 0.75: "75%", 0.95: "95%", 0.995: "99.5%"}

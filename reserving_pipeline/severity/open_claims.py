@@ -9,9 +9,8 @@ from reserving_pipeline.severity.claims import OPEN, CostData
 from reserving_pipeline.severity.estimator import CostModel
 from reserving_pipeline.severity.explanation import explain, main_drivers
 from reserving_pipeline.severity.updating import slowness_curve, updated_costs
-from reserving_pipeline.triangles.aggregate import cumulative_triangles
-from reserving_pipeline.triangles.chain_ladder import latest_diagonal, segment_factors, ultimates
-from reserving_pipeline.triangles.unfinished import earned_shares
+from reserving_pipeline.triangles.aggregate import book_triangles
+from reserving_pipeline.triangles.pattern import select_pattern
 
 EXACTLY_EXPLAINED = 2_000
 
@@ -61,9 +60,7 @@ def against_chain_ladder(book: Book, listed: pl.DataFrame) -> pl.DataFrame:
     All are measured from paid, or from incurred where the book has no payments.
     """
     measure = book.measures[0]
-    triangle = cumulative_triangles(book, measure)
-    ultimate = ultimates(triangle, segment_factors(triangle).values)[0]
-    ultimate[-1] *= earned_shares(book, measure)[0, -1]
+    pattern = select_pattern(book_triangles(book, amounts_only=True), measure)
     to_date = pl.col("paid" if measure == "paid" else "case_estimate")
     by_origin = listed.group_by("origin").agg(
         open_claims=pl.len(),
@@ -74,6 +71,6 @@ def against_chain_ladder(book: Book, listed: pl.DataFrame) -> pl.DataFrame:
         pl.DataFrame({"origin": book.grid.origins})
         .join(by_origin, on="origin", how="left", maintain_order="left")
         .fill_null(0)
-        .with_columns(chain_ladder_reserve=ultimate - latest_diagonal(triangle)[0])
+        .with_columns(chain_ladder_reserve=(pattern.ultimate - pattern.latest)[0])
     )
     return table if len(book.measures) == 2 else table.drop("case_reserve")

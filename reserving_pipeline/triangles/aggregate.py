@@ -28,7 +28,8 @@ def book_triangles(
     """
     codes = np.zeros(len(book), dtype=np.int64) if segment is None else segment
     count, grid = len(names), book.grid
-    has_quarters = book.calendar.grain == "year" and (bool(book.snapshots) or not amounts_only)
+    has_gap = not (book.observed[:, :-1] & book.observed[:, 1:]).any(axis=0).all()
+    has_quarters = book.calendar.grain == "year" and (has_gap or not amounts_only)
 
     def of(claims: Mask | None) -> Triangles:
         amounts = {m: cumulative_triangles(book, m, codes, count, claims) for m in book.measures}
@@ -68,7 +69,7 @@ def cumulative_triangles(
     amounts = cells.data if include is None else cells.data * np.repeat(include, per_claim)
     cell = np.repeat(row, per_claim) * size + cells.indices
     increments = np.bincount(cell, amounts, segments * size * size).reshape(segments, size, size)
-    return np.where(book.observed, book.without_dust(increments.cumsum(axis=-1)), np.nan)
+    return np.where(book.observed, book.without_rounding_error(increments.cumsum(axis=-1)), np.nan)
 
 
 def _reported(book: Book, segment: Codes, segments: int, include: Mask | None) -> Array:
@@ -98,6 +99,8 @@ def _by_quarter(
         amounts = book.movements[measure].to_numpy()
         amounts = amounts if include is None else amounts * include[claim]
         moved = np.bincount(cell, amounts, segments * size * quarters)
-        cumulative = book.without_dust(moved.reshape(segments, size, quarters).cumsum(axis=-1))
+        cumulative = book.without_rounding_error(
+            moved.reshape(segments, size, quarters).cumsum(axis=-1)
+        )
         balances[measure] = np.where(observed, cumulative, np.nan)
     return balances

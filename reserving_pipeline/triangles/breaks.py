@@ -11,7 +11,11 @@ import numpy as np
 from scipy import special
 
 from reserving_pipeline.book.arrays import Array, Mask
-from reserving_pipeline.triangles.mack import DUST, Mack, quotient
+from reserving_pipeline.book.settings.book import Measure
+from reserving_pipeline.triangles.chain_ladder import ROUNDING, quotient
+from reserving_pipeline.triangles.pattern import Pattern
+from reserving_pipeline.triangles.pattern.exclusions import NO_ORIGIN, Exclusions
+from reserving_pipeline.triangles.triangles import Triangles
 
 # Where all other ratios of a step agree exactly, this stands in for their standard deviation.
 _FLAT_TOLERANCE = 1e-3
@@ -55,33 +59,35 @@ class BreakTests:
         return np.minimum(p_value * count * len(self.kinds) * triangles, 1.0)
 
 
-def break_tests(model: Mack) -> BreakTests:
-    segments, origins, steps = model.amounts.shape
-    before = np.where(model.paired, model.cumulative[..., :-1], 0.0)
-    after = np.where(model.paired, model.cumulative[..., 1:], 0.0)
-    rest = _others(before)
-    rest[rest <= DUST * np.abs(before).sum(axis=1, keepdims=True)] = 0.0
-    without = quotient(_others(after), rest, np.nan)
-    without = np.where(np.isnan(without) | ~model.own[:, None], model.factors[:, None], without)
+def break_tests(triangles: Triangles, measure: Measure, pattern: Pattern) -> BreakTests:
+    """`pattern` is the measure's unselected one."""
+    paired, (segments, origins, steps) = pattern.used, pattern.used.shape
+    before = np.where(paired, pattern.cumulative[..., :-1], 0.0)
+    after = np.where(paired, pattern.cumulative[..., 1:], 0.0)
     score, cautious, freedom = _scores(before, after)
 
-    change = without - model.factors[:, None]
-    impact = change * ((model.amounts * model.ahead).sum(axis=1) * model.onward)[:, None]
+    exclusions, step = Exclusions(triangles, measure, pattern), np.arange(steps)
+    impact, (in_origin, in_step) = np.zeros(paired.shape), np.nonzero(paired.any(axis=0))
+    left_out = np.where(in_step[:, None] == step, in_origin[:, None], NO_ORIGIN)
+    impact[:, in_origin, in_step] = exclusions.reserve_changes(left_out)
     by_cell = (cautious, 2 * special.ndtr(-np.abs(cautious)), impact)
     cells = Tests(
-        model.paired.reshape(segments, -1), *(values.reshape(segments, -1) for values in by_cell)
+        paired.reshape(segments, -1), *(values.reshape(segments, -1) for values in by_cell)
     )
 
     def by_diagonal(values: Array, empty: float) -> Array:
         shifted = np.full((segments, origins + steps, steps), empty)
-        step = np.arange(steps)
         shifted[:, np.arange(origins)[:, None] + step, step] = values
         return shifted
 
-    rows = (model.paired * 1.0, score, cautious, freedom, change)
-    empty = (0.0, np.nan, np.nan, 0.0, 0.0)
-    diagonals = _group_tests(model, *map(by_diagonal, rows, empty))
-    return BreakTests(cells, diagonals, _group_tests(model, *rows), without)
+    rows, empty = (paired * 1.0, score, cautious, freedom), (0.0, np.nan, np.nan, 0.0)
+    on_diagonal = np.arange(origins + steps)[:, None] - step
+    on_diagonal[(on_diagonal < 0) | (on_diagonal >= origins)] = NO_ORIGIN
+    diagonals = _group_tests(
+        exclusions.reserve_changes(on_diagonal), *map(by_diagonal, rows, empty)
+    )
+    by_origin = _group_tests(exclusions.reserve_changes(np.indices((origins, steps))[0]), *rows)
+    return BreakTests(cells, diagonals, by_origin, exclusions.factors[:, :-1])
 
 
 def _scores(before: Array, after: Array) -> tuple[Array, Array, Array]:
@@ -92,8 +98,8 @@ def _scores(before: Array, after: Array) -> tuple[Array, Array, Array]:
     surprise, variance, expected = _against_rest(movement, size, freedom)
 
     # Others that did not move say nothing of how large a movement is; earlier steps do.
-    flat = variance <= DUST**2 * size.sum(axis=1, keepdims=True)
-    still = flat & (np.abs(expected) <= DUST)
+    flat = variance <= ROUNDING**2 * size.sum(axis=1, keepdims=True)
+    still = flat & (np.abs(expected) <= ROUNDING)
     stand_in = np.maximum(_FLAT_TOLERANCE**2 * size, still * _earlier(variance, freedom))
     t = quotient(surprise, np.sqrt(np.where(flat, stand_in, variance)))
 
@@ -133,7 +139,7 @@ def _normal_score(t: Array, freedom: Array) -> Array:
 
 
 def _group_tests(
-    model: Mack, paired: Array, score: Array, cautious: Array, freedom: Array, change: Array
+    impact: Array, paired: Array, score: Array, cautious: Array, freedom: Array
 ) -> Tests:
     """From (segment, group, step): Stouffer's test for a shift, and chi-square for variance."""
     count = (freedom > 0).sum(axis=-1)
@@ -147,8 +153,6 @@ def _group_tests(
     p_shift = 2 * special.ndtr(-np.abs(shift))
     p_variance = special.chdtrc(np.maximum(count, 1), (cautious**2).sum(axis=-1))
     p_value = np.minimum(p_shift / _SHIFT_SHARE, p_variance / (1 - _SHIFT_SHARE)).clip(max=1.0)
-    factors = model.factors[..., None]
-    impact = model.total_reserve(factors + change.swapaxes(1, 2)) - model.total_reserve(factors)
     return Tests(paired.sum(axis=-1) > 0, shift, p_value, impact)
 
 

@@ -3,11 +3,12 @@
 Triangles are (..., origin, age). NaN marks an unobserved cell, past or future.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from reserving_pipeline.book.arrays import Array, Codes, Mask
+
+# Relative differences below this are rounding error, not variation.
+ROUNDING = 1e-11
 
 
 def quotient(above: Array, below: Array, otherwise: float = 0.0) -> Array:
@@ -32,27 +33,6 @@ def development_factors(cumulative: Array, use: Mask | None = None) -> Array:
     return np.divide(after, before, out=np.full(before.shape, np.nan), where=before > 0)
 
 
-@dataclass(frozen=True)
-class SegmentFactors:
-    """(segment, age - 1) factors, marked where they are not the segment's own.
-
-    `borrowed` ones are the whole book's; `undefined` ones are 1, as the book has none either.
-    """
-
-    values: Array
-    borrowed: Mask
-    undefined: Mask
-
-
-def segment_factors(cumulative: Array, use: Mask | None = None) -> SegmentFactors:
-    """Factors of (segment, origin, age) triangles that add up to the whole book."""
-    own = development_factors(cumulative, use)
-    whole = development_factors(cumulative.sum(axis=0))
-    lacking = np.isnan(own)
-    values = np.where(lacking, np.nan_to_num(whole, nan=1.0), own)
-    return SegmentFactors(values, lacking & ~np.isnan(whole), lacking & np.isnan(whole))
-
-
 def latest_ages(cumulative: Array) -> Codes:
     """(..., origin): the position of each origin's last observed cell."""
     return cumulative.shape[-1] - 1 - np.argmax(~np.isnan(cumulative[..., ::-1]), axis=-1)
@@ -68,11 +48,6 @@ def growth(factors: Array, latest_age: Codes) -> Array:
     ahead = np.arange(factors.shape[-1]) >= latest_age[..., None]
     steps = np.where(ahead, factors[..., None, :], 1.0)
     return np.concatenate([np.ones((*steps.shape[:-1], 1)), steps.cumprod(axis=-1)], axis=-1)
-
-
-def ultimates(cumulative: Array, factors: Array) -> Array:
-    """(..., origin), without a tail."""
-    return latest_diagonal(cumulative) * growth(factors, latest_ages(cumulative))[..., -1]
 
 
 def to_last_age(factors: Array) -> Array:

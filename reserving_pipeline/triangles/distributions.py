@@ -10,7 +10,7 @@ from scipy import special
 
 from reserving_pipeline.book.arrays import Array, Codes
 from reserving_pipeline.triangles.draws import Draws
-from reserving_pipeline.triangles.mack import Mack, fit_mack, quotient
+from reserving_pipeline.triangles.mack import Mack, mack_of, quotient
 from reserving_pipeline.triangles.mack_bootstrap import Noise, mack_bootstrap
 from reserving_pipeline.triangles.poisson_bootstrap import fit_poisson, poisson_bootstrap
 
@@ -57,7 +57,7 @@ def bootstraps(
     ranks, book_scale = None, np.nan
     if correlation is not None:
         ranks = _correlated_ranks(correlation, draws, rng)
-        book_scale = fit_poisson(fit_mack(model.cumulative.sum(axis=0, keepdims=True))).scale[0]
+        book_scale = fit_poisson(mack_of(model.cumulative.sum(axis=0, keepdims=True))).scale[0]
     methods: dict[str, Bootstrap] = {"odp": partial(poisson_bootstrap, book_scale=book_scale)}
     for noise in NOISES:
         for name, conditional in (("conditional", True), ("unconditional", False)):

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.random import Generator
 
 from reserving_pipeline.book.arrays import Array, Mask
-from reserving_pipeline.triangles.mack import DUST, Mack, quotient
+from reserving_pipeline.triangles.chain_ladder import ROUNDING, quotient
+from reserving_pipeline.triangles.mack import Mack
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Residuals:
         flat = residuals.reshape(len(residuals), -1)
         pool = np.sort(np.pad(flat, ((0, 0), (0, 2)), constant_values=np.nan), axis=-1)
         # A segment whose variance is borrowed may have no residuals of its own.
-        lacking = ~(np.fmax.reduce(pool, axis=-1) > pool[:, 0] + DUST)
+        lacking = ~(np.fmax.reduce(pool, axis=-1) > pool[:, 0] + ROUNDING)
         pool[lacking] = np.nan
         pool[lacking, :2] = -1.0, 1.0
         pool -= np.nanmean(pool, axis=-1, keepdims=True)

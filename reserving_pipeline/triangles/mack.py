@@ -9,18 +9,9 @@ from typing import Self
 import numpy as np
 
 from reserving_pipeline.book.arrays import Array, Mask
-from reserving_pipeline.triangles.chain_ladder import (
-    development_factors,
-    factor_sums,
-    growth,
-    latest_ages,
-    latest_diagonal,
-    quotient,
-    segment_factors,
-)
-
-# Relative differences below this are rounding error, not variation.
-DUST = 1e-11
+from reserving_pipeline.triangles.chain_ladder import ROUNDING, factor_sums, growth, quotient
+from reserving_pipeline.triangles.pattern import Pattern, select_pattern
+from reserving_pipeline.triangles.triangles import unlabelled
 
 
 @dataclass(frozen=True)
@@ -29,7 +20,8 @@ class Mack:
 
     paired: the steps that were observed; `ahead`: those still to come.
     amounts: the amount before each of those steps, observed or projected; 0 elsewhere.
-    start: (segment, origin), the amount that is projected. It is `latest`, but for an unfinished
+    base, thin, sources: as in Pattern.
+    start: (segment, origin), the amount that is projected. It is `base`, but for an unfinished
         origin, which is scaled to its accidents to date.
     variances: sigma², NaN where nothing allows an estimate.
     factor_noise: each observed cell's part in its factor's standard error.
@@ -41,11 +33,12 @@ class Mack:
     ahead: Mask
     amounts: Array
     latest: Array
+    base: Array
+    thin: Mask
     start: Array
     reserves: Array
     factors: Array
-    borrowed: Mask
-    undefined: Mask
+    sources: np.ndarray
     variances: Array
     factor_noise: Array
     residuals: Array
@@ -59,7 +52,11 @@ class Mack:
     @property
     def own(self) -> Mask:
         """The factors estimated from the segment's own cells."""
-        return ~(self.borrowed | self.undefined)
+        return self.sources == "own"
+
+    @property
+    def borrowed(self) -> Mask:
+        return self.sources == "borrowed"
 
     @property
     def sigmas(self) -> Array:
@@ -96,22 +93,27 @@ class Mack:
 
     @property
     def developing(self) -> Array:
-        """Per segment: the latest amounts of the origins that have steps ahead."""
-        return (self.latest * self.ahead.any(axis=-1)).sum(axis=-1)
+        """Per segment: the amounts multiplied in the origins that have steps ahead."""
+        return (self.base * self.ahead.any(axis=-1)).sum(axis=-1)
 
 
-def fit_mack(cumulative: Array, one_book: bool = False, earned: Array | None = None) -> Mack:
-    """With `one_book`, a segment borrows from the sum of all what it cannot estimate itself."""
-    own = development_factors(cumulative)
-    variances, residuals = _variances(cumulative, own)
+def fit_mack(pattern: Pattern, one_book: bool = False) -> Mack:
+    """Around an unselected pattern.
+
+    With `one_book`, a segment borrows from the sum of all the variances that it cannot estimate.
+    """
+    cumulative, factors, borrowed = (
+        pattern.cumulative,
+        pattern.factors,
+        pattern.sources == "borrowed",
+    )
+    variances, residuals = _variances(
+        cumulative, np.where(pattern.sources == "own", factors, np.nan)
+    )
     if one_book:
-        whole = fit_mack(cumulative.sum(axis=0, keepdims=True))
-        chosen = segment_factors(cumulative)
-        factors, borrowed, undefined = chosen.values, chosen.borrowed, chosen.undefined
+        whole = mack_of(cumulative.sum(axis=0, keepdims=True))
         variances = _completed(np.where(borrowed, whole.variances, variances), whole.variances)
     else:
-        factors, undefined = np.nan_to_num(own, nan=1.0), np.isnan(own)
-        borrowed = np.zeros_like(undefined)
         variances = _completed(variances, _next_known(variances))
 
     before = cumulative[..., :-1]
@@ -122,10 +124,8 @@ def fit_mack(cumulative: Array, one_book: bool = False, earned: Array | None = N
     if one_book:
         factor_noise = np.where(borrowed[:, None], whole.factor_noise, factor_noise)
 
-    age, latest = latest_ages(cumulative), latest_diagonal(cumulative)
-    start = latest.copy()
-    if earned is not None:
-        start[:, -1] *= earned
+    age, start = pattern.latest_age, pattern.base.copy()
+    start[:, -1] *= pattern.earned[:, -1]
     projected = start[..., None] * growth(factors, age)
     ahead = np.arange(factors.shape[-1]) >= age[..., None]
     return Mack(
@@ -133,23 +133,29 @@ def fit_mack(cumulative: Array, one_book: bool = False, earned: Array | None = N
         paired=paired,
         ahead=ahead,
         amounts=np.where(ahead, projected[..., :-1], observed),
-        latest=latest,
+        latest=pattern.latest,
+        base=pattern.base,
+        thin=pattern.thin,
         start=start,
-        reserves=projected[..., -1] - latest,
+        reserves=projected[..., -1] - pattern.base,
         factors=factors,
-        borrowed=borrowed,
-        undefined=undefined,
+        sources=pattern.sources,
         variances=variances,
         factor_noise=factor_noise,
         residuals=residuals,
     )
 
 
+def mack_of(cumulative: Array, one_book: bool = False) -> Mack:
+    """Of bare (segment, origin, age) amounts."""
+    return fit_mack(select_pattern(unlabelled(cumulative, one_book=one_book), "paid"), one_book)
+
+
 def _variances(cumulative: Array, factors: Array) -> tuple[Array, Array]:
     """sigma² where two link ratios or more allow it, and the standardised residuals."""
     before, after = cumulative[..., :-1], cumulative[..., 1:]
     surprise = after - factors[:, None] * before
-    surprise[np.abs(surprise) <= DUST * np.abs(after)] = 0.0
+    surprise[np.abs(surprise) <= ROUNDING * np.abs(after)] = 0.0
     # A step from zero has no link ratio. It counts in the factor, and is left out here.
     usable = ~np.isnan(surprise) & (before != 0)
     size = np.where(usable, np.abs(before), 0.0)

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.random import Generator
 
 from reserving_pipeline.book.arrays import Array, Mask
+from reserving_pipeline.triangles.chain_ladder import ROUNDING, quotient
 from reserving_pipeline.triangles.draws import Draws, Residuals, gamma_draws, origin_span, refitted
-from reserving_pipeline.triangles.mack import DUST, Mack, quotient
+from reserving_pipeline.triangles.mack import Mack
 
 
 @dataclass(frozen=True)
@@ -31,9 +32,9 @@ def fit_poisson(model: Mack) -> PoissonFit:
         earlier = np.divide(fitted[..., step + 1], factor, out=as_seen, where=factor != 0)
         fitted[..., step] = np.where(model.ahead[..., step], model.latest, earlier)
     means, actual = _movements(fitted, observed), _movements(cumulative, observed)
-    dust = DUST * np.abs(fitted)
-    means[np.abs(means) <= dust] = 0.0
-    surprise = np.where(np.abs(actual - means) > dust, actual - means, 0.0)
+    rounding = ROUNDING * np.abs(fitted)
+    means[np.abs(means) <= rounding] = 0.0
+    surprise = np.where(np.abs(actual - means) > rounding, actual - means, 0.0)
     residuals = quotient(surprise, np.sqrt(np.abs(means)), np.nan)
     live = means != 0
     parameters = live.any(axis=1).sum(axis=-1) + live.any(axis=2).sum(axis=-1) - 1
@@ -52,9 +53,11 @@ def poisson_bootstrap(model: Mack, draws: int, rng: Generator, book_scale: float
     scale = np.nan_to_num(scale)[:, None, None]
     residuals, spreads = Residuals(fit.residuals), np.sqrt(scale * np.abs(fit.means))
     earned = np.divide(
-        model.start, model.latest, out=np.ones_like(model.start), where=model.latest != 0
+        model.start, model.base, out=np.ones_like(model.start), where=model.base != 0
     )
-    joins = earned[..., None] * model.coming()
+    # A thin cell's own amount is not projected, so neither is its resampled one.
+    joins = (earned * ~model.thin)[..., None] * model.coming()
+    usual = (model.joining * model.thin[..., None]).sum(axis=1)
 
     pseudo = np.zeros((segments, origins, draws))
 
@@ -73,7 +76,7 @@ def poisson_bootstrap(model: Mack, draws: int, rng: Generator, book_scale: float
     degenerate = np.zeros((segments, draws), dtype=bool)
     advance(0)
     for step in range(steps):
-        amount += summed(joins[..., step])
+        amount += summed(joins[..., step]) + usual[:, step, None]
         before = summed(model.paired[..., step])
         advance(step + 1)
         factor, failed = refitted(model, step, before, summed(model.paired[..., step]))
@@ -84,7 +87,7 @@ def poisson_bootstrap(model: Mack, draws: int, rng: Generator, book_scale: float
         falls += np.minimum(movement, 0.0)
     means = np.stack([rises, falls], axis=1)
     outcome = gamma_draws(means, scale * np.abs(means), means.shape, rng).sum(axis=1)
-    offset = (model.start - model.latest).sum(axis=-1, keepdims=True) + unknown
+    offset = (model.start - model.base).sum(axis=-1, keepdims=True) + unknown
     return Draws(rises + falls + offset, outcome + offset, degenerate)
 
 

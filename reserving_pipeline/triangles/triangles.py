@@ -59,6 +59,18 @@ class Triangles:
         return cumulative
 
 
+def unlabelled(cumulative: Array, *, one_book: bool = False) -> Triangles:
+    """Bare (segment, origin, age) amounts as annual paid triangles, named by position."""
+    segments, origins, ages = cumulative.shape
+    return Triangles(
+        segments=[*map(str, range(segments))],
+        origins=[*map(str, range(origins))],
+        ages=[12 * (age + 1) for age in range(ages)],
+        paid=cumulative,
+        one_book=one_book,
+    )
+
+
 def cell_keys(segments: list[str], origins: list[str]) -> pl.DataFrame:
     """The segment and origin of each element of a flattened (segment, origin) array."""
     return pl.DataFrame(

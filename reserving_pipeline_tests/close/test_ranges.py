@@ -15,6 +15,8 @@ from reserving_pipeline.models.segmented import SegmentedChainLadder
 from reserving_pipeline.reports.breaks import breaks_chapter
 from reserving_pipeline.reports.page import render_page
 from reserving_pipeline.reports.uncertainty import uncertainty_chapter
+from reserving_pipeline.triangles.aggregate import book_triangles
+from reserving_pipeline.triangles.pattern import PatternChoices, select_pattern
 from reserving_pipeline_tests.books import triangle_book, write_project
 from reserving_pipeline_tests.triangles.examples import AWKWARD, GENINS, GENINS_MACK_SE
 
@@ -137,3 +139,19 @@ def test_a_flagged_cell_names_the_claim_behind_it(tmp_path):
     page = render_page("", "", [*chapter.sections, *ranges.sections])
     assert "2014 at 24" in chapter.alerts[0]
     assert 'class="marked"' in page and "<script>$x$" not in page
+
+
+def test_the_alert_does_not_advise_an_exclusion_that_is_already_selected(tmp_path):
+    book, _ = two_segments(tmp_path, date(2019, 12, 31), large_payment=90_000)
+    whole, triangles = Segments.whole(book), book_triangles(book)
+    breaks, choices = pattern_breaks(book, whole, QUICK), PatternChoices.none(triangles)
+
+    def alert():
+        selected = {"paid": select_pattern(triangles, "paid", choices)}
+        return breaks_chapter(book, whole, breaks, selected).alerts[0]
+
+    assert "2014 at 24 (all, paid). Leaving it out would lower" in alert()
+    choices.excluded[0, 2, 0] = True
+    assert "2014 at 24 (all, paid). Leaving it out" not in alert()
+    choices.excluded[:] = True
+    assert "already leave it out" in alert()

@@ -1,11 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 
 from benchmarks.pattern_breaks import detected, false_alarms, flags, simulate
 from reserving_pipeline.triangles.breaks import break_tests
-from reserving_pipeline.triangles.chain_ladder import development_factors, ultimates
-from reserving_pipeline.triangles.mack import fit_mack
+from reserving_pipeline.triangles.pattern import PatternChoices, select_pattern
+from reserving_pipeline.triangles.triangles import unlabelled
 from reserving_pipeline_tests.triangles.examples import GENINS, stacked
 
 
@@ -22,22 +24,44 @@ def test_a_shift_of_three_deviations_is_flagged(kind, shift):
 
 def test_a_cells_p_value_is_uniform_without_a_break():
     triangles = simulate(5000, np.random.default_rng(0), variation=0.01)
-    p_values = break_tests(fit_mack(triangles)).cell.p_value[:, 3]
+    p_values = breaks_of(triangles).cell.p_value[:, 3]
     assert stats.kstest(p_values, "uniform").pvalue > 0.05
 
 
-@pytest.mark.parametrize(("kind", "test"), [("cell", 19), ("calendar", 6), ("origin", 2)])
-def test_the_impact_is_that_of_refitting_without_the_ratios(kind, test):
-    cumulative, (origin, step) = stacked(GENINS), np.indices((10, 9))
-    left_out = {"cell": origin * 9 + step, "calendar": origin + step, "origin": origin}[
-        kind
-    ] == test
-    with_them, without = (
-        ultimates(cumulative, development_factors(cumulative, use)).sum()
-        for use in (None, ~left_out)
-    )
-    impact = break_tests(fit_mack(cumulative)).kinds[kind].reserve_impact[0, test]
-    assert impact == pytest.approx(without - with_them)
+def breaks_of(cumulative):
+    triangles = unlabelled(cumulative)
+    return break_tests(triangles, "paid", select_pattern(triangles, "paid"))
+
+
+def awkward_book(unfinished):
+    """A plain segment, a young one that borrows, a thin one, and one with premium only."""
+    rng, past = np.random.default_rng(1), np.add.outer(np.arange(6), np.arange(6)) < 6
+    movements = rng.gamma(5, 20, (2, 4, 6, 6))
+    movements[:, 1, :3] = movements[:, 3] = 0
+    movements[:, 2, :, 0] *= [0, 0.1, 0, 0.01, 0.4, 0.3]
+    movements[1, ..., 0] = 0
+    early, late = np.where(past, movements.cumsum(axis=-1), np.nan)
+    triangles = unlabelled(early + late, one_book=True)
+    if unfinished:
+        dated = replace(triangles, paid=early) if unfinished == "dated" else None
+        return replace(triangles, ages=[6, 18, 30, 42, 54, 66], unfinished=True, early=dated)
+    return triangles
+
+
+@pytest.mark.parametrize("unfinished", [None, "dated", "undated"])
+def test_every_impact_is_that_of_selecting_the_pattern_without_the_ratios(unfinished):
+    triangles, (origin, step) = awkward_book(unfinished), np.indices((6, 5))
+    pattern = select_pattern(triangles, "paid")
+    assert pattern.thin.any() and (pattern.sources == "borrowed").any()
+    groups = {"cell": origin * 5 + step, "calendar": origin + step, "origin": origin}
+    for kind, found in break_tests(triangles, "paid", pattern).kinds.items():
+        for segment, test in np.argwhere(found.present):
+            choices = PatternChoices.none(triangles)
+            choices.excluded[segment] = groups[kind] == test
+            change = select_pattern(triangles, "paid", choices).ultimate - pattern.ultimate
+            assert found.reserve_impact[segment, test] == pytest.approx(
+                change[segment].sum(), abs=1e-6
+            )
 
 
 def exact_triangle():

@@ -60,14 +60,14 @@ class _Ledger:
         self._net = np.append(0.0, cells.data.cumsum())
         self._gross = np.append(0.0, np.abs(cells.data).cumsum())
         # What rounding can leave of amounts that cancel.
-        self.dust = 1e-14 * self._gross[-1]
+        self.rounding_error = 1e-14 * self._gross[-1]
 
     def _after(self, claim: Codes, age: Codes) -> Codes:
         return np.searchsorted(self._keys, claim * self._size + np.maximum(age, -1), side="right")
 
     def balance(self, claim: Codes, age: Codes) -> Array:
         amount = self._net[self._after(claim, age)] - self._net[self._starts[claim]]
-        return np.where(np.abs(amount) > self.dust, amount, 0.0)
+        return np.where(np.abs(amount) > self.rounding_error, amount, 0.0)
 
     def still_to_move(self, claim: Codes, age: Codes) -> Array:
         return self._gross[self._starts[claim + 1]] - self._gross[self._after(claim, age)]
@@ -112,10 +112,12 @@ class History:
     def _price_levels(self) -> Array:
         """(origin, age): the geometric mean of movements so far, over the book's at those ages."""
         book, size = self.book, self.book.grid.size
-        cells = book.increments(book.measures[-1]).tocoo()
+        cells = book.increments(book.fullest_measure).tocoo()
         origin, age = book.origin_index[cells.row], cells.col
         # A balance after a gap is not one period's movement.
-        usable = (cells.data > self._lead.dust) & ((age == 0) | book.observed[origin, age - 1])
+        usable = (cells.data > self._lead.rounding_error) & (
+            (age == 0) | book.observed[origin, age - 1]
+        )
         cell = (origin * size + age)[usable]
         logs, counts = (
             np.bincount(cell, amounts, size * size).reshape(size, size)
@@ -137,7 +139,7 @@ class History:
             paid = self._ledgers["paid"].balance(claim, age)
         if incurred := self._ledgers.get("incurred"):
             held = incurred.balance(claim, age) - paid
-            held[np.abs(held) <= 2 * incurred.dust] = 0.0
+            held[np.abs(held) <= 2 * incurred.rounding_error] = 0.0
         has_status = self._versions["has_status"][version]
         closed = self._versions["is_closed"][version] & (
             self._versions["closed"][version] <= diagonal
@@ -184,8 +186,8 @@ class History:
         _, is_open, paid, held = self._standing(claim, age)
         to_come = sum(ledger.still_to_move(claim, age) for ledger in self._ledgers.values())
         size = np.abs(paid) + np.abs(held)
-        stakes = [to_come, to_come, is_open * size, is_open * np.abs(held), is_open * 1.0]
-        importance = sum(_shares(stake * weight, age) for stake in stakes) + 0.3 * (
+        sizes = [to_come, to_come, is_open * size, is_open * np.abs(held), is_open * 1.0]
+        importance = sum(_shares(each * weight, age) for each in sizes) + 0.3 * (
             _shares(size * weight, age) + _shares(weight, age)
         )
         wanted = np.clip(STATES_PER_CLAIM * len(self.book), FEWEST_STATES, MOST_STATES)
@@ -205,7 +207,7 @@ class History:
         if spans.sum() > MOST_CANDIDATES:
             lateness = np.arange(book.grid.size, dtype=float)
             late = np.sum([abs(book.increments(m)) @ lateness for m in book.measures], 0)[claims]
-            size = np.abs(book.balance(book.measures[-1]))[claims]
+            size = np.abs(book.balance(book.fullest_measure))[claims]
             origin = book.origin_index[claims]
             importance = 2 * _shares(late, origin) + _shares(size, origin) + _shares(weight, origin)
             wanted = int(len(claims) * MOST_CANDIDATES / spans.sum())

@@ -112,7 +112,7 @@ def fit_claim_state(training: Training) -> Fitted:
         for measure in book.measures
     }
 
-    fullest = book.measures[-1]
+    fullest = book.fullest_measure
     to_ultimate = regressions[fullest].coefficients.sum(axis=-1)[latest.age]
     remaining = np.einsum("cr,cr->c", regressors(latest, score, fullest), to_ultimate)
     ultimate = book.balance(fullest) + remaining
@@ -182,7 +182,7 @@ def _learn_scores(book: Book, sample: Sample, features: list[Trait]) -> _Scores:
     for _ in range(ROUNDS):
         refit(scores.soon, seen, before, after)
         ultimate = regress_backwards(
-            book, book.measures[-1], sample, scores(past), scores(sample.latest)
+            book, book.fullest_measure, sample, scores(past), scores(sample.latest)
         ).balances[sample.position, -1]
         refit(scores.remaining, past.is_open, past.paid, ultimate)
         refit(scores.reopening, ~past.is_open, past.paid + past.held, ultimate)

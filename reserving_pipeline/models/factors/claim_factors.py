@@ -1,7 +1,7 @@
 """Chain ladder in which every claim has factors of its own."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,11 +11,10 @@ from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.models.base import Evidence, Segments
 from reserving_pipeline.models.development import Development, accidents_to_date
+from reserving_pipeline.models.factors.thin_claims import StepFactors, ThinClaims, thin_claims
 from reserving_pipeline.models.factors.waiting_claims import WaitingClaims
-from reserving_pipeline.triangles.unfinished import evenly_earned
-
-# The factors of some claims at one step.
-StepFactors = Callable[[int, Codes], Array]
+from reserving_pipeline.models.thin_cells import thin_note
+from reserving_pipeline.triangles.pattern.unfinished import evenly_earned
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +41,13 @@ class ClaimFactors:
         return factors
 
     @cached_property
+    def _thin(self) -> dict[Measure, list[ThinClaims]]:
+        return {
+            measure: thin_claims(development, self._factors[measure][0])
+            for measure, development in self.developments.items()
+        }
+
+    @cached_property
     def _reserves(self) -> dict[Measure, tuple[Array, WaitingClaims]]:
         reserves = {measure: self._on_balances(measure, None) for measure in self.book.measures}
         return {
@@ -54,26 +60,42 @@ class ClaimFactors:
         return waiting.share(reserve if periods is None else self._on_balances(measure, periods))
 
     def _on_balances(self, measure: Measure, periods: int | None) -> Array:
-        book = self.book
-        steps = book.grid.size - 1
-        ahead = steps if periods is None else min(periods, steps)
-        whole, early = self._factors[measure]
-        balance, age = book.balance(measure), book.age_index
-        multiples = np.ones(len(book))
-        latest = (age == 0) & (balance != 0)
-        if early is None:
-            self._grow(multiples, whole, np.flatnonzero(balance), ahead)
-            multiples[latest] = evenly_earned(book, multiples[latest])
-        else:
-            self._grow(multiples, whole, np.flatnonzero(balance * ~latest), ahead)
-            self._grow(multiples, early, np.flatnonzero(latest), ahead)
-        return balance * (multiples - 1)
+        balance, movements = self.book.balance(measure), np.zeros(len(self.book))
+        claims = np.flatnonzero(balance)
+        rises = self._rises(measure, claims, self.book.age_index[claims], periods)
+        movements[claims] = balance[claims] * rises
+        for thin in self._thin[measure]:
+            movements[thin.claims] = 0.0
+            movements[thin.carriers] += self._usual(measure, thin, periods) / len(thin.carriers)
+        return movements
 
-    def _grow(self, multiples: Array, factors: StepFactors, claims: Codes, ahead: int) -> None:
-        age = self.book.age_index[claims]
-        for step in range(self.book.grid.size - 1):
-            crossing = claims[(age <= step) & (step < age + ahead)]
-            multiples[crossing] *= factors(step, crossing)
+    def _usual(self, measure: Measure, thin: ThinClaims, periods: int | None) -> float:
+        """The movement of the amount that such claims usually have."""
+        ages = np.full(len(thin.earlier), thin.age)
+        return float(thin.usual_amounts @ self._rises(measure, thin.earlier, ages, periods))
+
+    def _rises(self, measure: Measure, claims: Codes, ages: Codes, periods: int | None) -> Array:
+        """The claims' growth per unit of amount, from these ages on."""
+        book, (whole, early) = self.book, self._factors[measure]
+        steps, multiples = book.grid.size - 1, np.ones(len(claims))
+        ends, is_latest = ages + (steps if periods is None else periods), ages == 0
+        groups = [(whole, ~is_latest), (early, is_latest)] if early else [(whole, ages >= 0)]
+        for factors, among in groups:
+            for step in range(steps):
+                crossing = among & (ages <= step) & (step < ends)
+                multiples[crossing] *= factors(step, claims[crossing])
+        if book.has_unfinished_origin and early is None:
+            passed = book.grid.first_age / book.calendar.months
+            multiples[is_latest] = evenly_earned(multiples[is_latest], passed)
+        return multiples - 1
 
     def evidence(self) -> Evidence:
-        return self.explain()
+        own, notes = self.explain(), []
+        for measure, cells in self._thin.items():
+            if cells:
+                claims = np.concatenate([thin.claims for thin in cells])
+                rises = self._rises(measure, claims, self.book.age_index[claims], None)
+                plain = float(self.book.balance(measure)[claims] @ rises)
+                reserve = sum(self._usual(measure, thin, None) for thin in cells)
+                notes.append(thin_note(measure, len(cells), plain, reserve))
+        return replace(own, notes=own.notes + notes)

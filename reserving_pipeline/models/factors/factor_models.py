@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 from reserving_pipeline.models.base import Evidence, Segments, Training
 from reserving_pipeline.models.development import Development, developments
-from reserving_pipeline.models.factors.claim_factors import ClaimFactors, StepFactors
+from reserving_pipeline.models.factors.claim_factors import ClaimFactors
 from reserving_pipeline.models.factors.claim_search import binned
 from reserving_pipeline.models.factors.lift import boosting_groups, lift_tables, tree_groups
 from reserving_pipeline.models.factors.ratios.growth import Tree
 from reserving_pipeline.models.factors.step_boosting import boosted_factors, learn_boosting
 from reserving_pipeline.models.factors.step_trees import leaf_factors, learn_step_trees
+from reserving_pipeline.models.factors.thin_claims import StepFactors
 from reserving_pipeline.models.segmented import SegmentedChainLadder, chain_ladder_on
 from reserving_pipeline.models.segments.rules import RuleTree
 
@@ -39,8 +40,8 @@ def _step_leaves(training: Training) -> StepLeaves | RuleTree:
     split = [step for step, tree in enumerate(trees) if tree.size > 1]
     if not split:
         return RuleTree(None, Evidence([_features_used(training, [])]))
-    stakes = training.shared(developments)[measure].stakes.sum(axis=0)
-    step = max(split, key=lambda step: stakes[step])
+    sensitivity = training.shared(developments)[measure].sensitivity.sum(axis=0)
+    step = max(split, key=lambda step: sensitivity[step])
     note = (
         f"The segments are the leaves of the tree for {measure} development from {ages[step]} to "
         f"{ages[step + 1]} months: of the steps with a split, it has most of the reserve at stake."

@@ -45,17 +45,17 @@ def _reserve_per_unit(development: Development) -> Array:
     """(stage developed in, stage that an origin is in): reserve per unit of past development."""
     member = np.eye(development.stages)[development.stage_of]
     # Latest origin first, so that origins line up with the steps that they take next.
-    stakes = member.T @ development.stakes[:0:-1].T @ member
-    return ratio_of(stakes, development.staged.expected.sum(axis=0)[:, None])
+    sensitivity = member.T @ development.sensitivity[:0:-1].T @ member
+    return ratio_of(sensitivity, development.staged.expected.sum(axis=0)[:, None])
 
 
 def _populations(development: Development) -> Array:
     """(claim, 2): a claim's weight in the origins that give factors, and in those using them."""
-    book, stakes = development.book, development.stakes
+    book, sensitivity = development.book, development.sensitivity
     paired = book.observed[:, :-1] & book.observed[:, 1:]
-    giving = ratio_of(paired * 1.0, paired.sum(axis=0)) @ stakes.sum(axis=0)
+    giving = ratio_of(paired * 1.0, paired.sum(axis=0)) @ sensitivity.sum(axis=0)
     claims = np.bincount(book.origin_index, minlength=book.grid.size)
-    by_origin = ratio_of(np.column_stack([giving, stakes.sum(axis=1)]), claims[:, None])
+    by_origin = ratio_of(np.column_stack([giving, sensitivity.sum(axis=1)]), claims[:, None])
     return by_origin[book.origin_index]
 
 

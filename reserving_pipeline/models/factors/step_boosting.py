@@ -97,6 +97,9 @@ class BoostedFactors:
     def __call__(self, step: int, claims: Codes) -> Array:
         return self.floor[step] + self.levels[step] * self.multiples[step][claims]
 
+    def highest(self, step: int) -> float:
+        return float(self.floor[step] + self.levels[step] * self.multiples[step].max(initial=0.0))
+
 
 def boosted_factors(development: Development, multiples: list[Array]) -> BoostedFactors:
     """Sets each step's level so that the factors reproduce the movement seen in it."""

@@ -46,6 +46,9 @@ class LeafFactors:
     def __call__(self, step: int, claims: Codes) -> Array:
         return self.factors[step][self.trees[step].leaves(self.codes.take(claims, axis=0))]
 
+    def highest(self, step: int) -> float:
+        return float(self.factors[step].max())
+
 
 def leaf_factors(
     development: Development, trees: list[Tree], codes: Codes, credibility: bool

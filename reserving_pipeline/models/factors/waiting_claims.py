@@ -52,7 +52,7 @@ class WaitingClaims:
 
 
 def _is_nothing(balance: Array) -> Mask:
-    # Amounts that cancel leave rounding dust.
+    # Amounts that cancel leave rounding error.
     return np.abs(balance) < 1e-6
 
 

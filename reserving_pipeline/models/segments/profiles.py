@@ -17,8 +17,9 @@ from reserving_pipeline.models.segments.descriptions import Trait, notable, segm
 from reserving_pipeline.models.segments.rules import RuleTree
 from reserving_pipeline.models.segments.scope import Scope
 from reserving_pipeline.models.segments.stored import ADOPTED, segmentation_json
-from reserving_pipeline.triangles.aggregate import cumulative_triangles
-from reserving_pipeline.triangles.chain_ladder import developed_shares, segment_factors
+from reserving_pipeline.triangles.aggregate import book_triangles
+from reserving_pipeline.triangles.chain_ladder import developed_shares
+from reserving_pipeline.triangles.pattern import select_pattern
 
 _DESCRIBED_CLAIMS = 100_000
 _LEAST_FOR_DURATION = 5
@@ -190,10 +191,9 @@ def _means(codes: Codes, values: Array, count: int) -> Array:
 def _patterns(segments: Segments, training: Training) -> pl.DataFrame:
     """The share of the last age's amount reached at each age, by the segment's own chain ladder."""
     book, names = training.book, segments.names
-    parts = []
+    triangles, parts = book_triangles(book, segments.codes, names, amounts_only=True), []
     for measure in book.measures:
-        triangles = cumulative_triangles(book, measure, segments.codes, len(names))
-        developed = developed_shares(segment_factors(triangles).values)
+        developed = developed_shares(select_pattern(triangles, measure).factors)
         parts.append(
             pl.select(
                 segment=pl.Series(names).gather(np.arange(developed.size) // book.grid.size),

@@ -17,7 +17,11 @@ from reserving_pipeline.triangles.pattern.interpolation import gaps_filled, with
 from reserving_pipeline.triangles.pattern.judgement import QUARTER, UNDEFINED, QuarterlyFactors
 from reserving_pipeline.triangles.pattern.pattern import Pattern
 from reserving_pipeline.triangles.pattern.thin import multiplied_amounts, thin_steps
-from reserving_pipeline.triangles.pattern.unfinished import early_factor, evenly_earned
+from reserving_pipeline.triangles.pattern.unfinished import (
+    early_factor,
+    earned_shares,
+    evenly_earned,
+)
 from reserving_pipeline.triangles.triangles import Triangles
 
 CHOSEN = ("manual", "benchmark", "tail")
@@ -83,7 +87,7 @@ def with_factors(
     if triangles.unfinished:
         whole_year, passed = factors.cumprod(axis=-1), triangles.ages[0] / triangles.months
         to_date = evenly_earned(whole_year, passed) if early is None else early.cumprod(axis=-1)
-        np.divide(to_date, whole_year, out=earned[:, 1:], where=whole_year != 0)
+        earned = earned_shares(to_date, whole_year)
     steps, used = Steps.of(pattern.cumulative, np.zeros_like(pattern.used)), pattern.used
     of_book = np.nan_to_num(steps.pooled().average(used, np.array("volume")), nan=1.0)
     is_thin = (pattern.sources == "own") & thin_steps(steps, used, factors, of_book)
@@ -223,7 +227,7 @@ def _unfinished(
         early = _early_factors(steps, choices, evidence, factors, is_chosen, passed)
         to_date = early.cumprod(axis=-1)
         inside = _within(triangles.early, measure, evidence.own.used, early)
-    np.divide(to_date, whole_year, out=earned[:, 1:], where=whole_year != 0)
+    earned = earned_shares(to_date, whole_year)
     return earned, np.concatenate([inside, within[:, early.shape[1] :]], axis=1)
 
 

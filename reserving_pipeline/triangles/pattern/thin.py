@@ -22,17 +22,28 @@ _ERRATIC = 0.5
 
 
 def thin_steps(steps: Steps, used: Mask, factors: Array, book_factors: Array) -> Mask:
-    """(segment, step): far less is developed than in the book, and that little is erratic.
-
-    Erratic means that the share of the next age's amount which an origin had reached varies by
-    more than half of its mean.
-    """
+    """(segment, step): far less is developed than in the book, and that little is erratic."""
     multiple, of_book = (to_last_age(each)[:, :-1] for each in (factors, book_factors))
+    high = is_high(multiple, of_book)
+    return high & is_erratic(steps, used) if high.any() else high
+
+
+def is_high(multiple: Array, of_book: Array) -> Mask:
+    """Of factors to the last age: high in themselves, and against the whole book's."""
+    return (multiple > HIGH_MULTIPLE) & (multiple > _TIMES_THE_BOOK * of_book)
+
+
+def is_erratic(steps: Steps, used: Mask) -> Mask:
+    """(segment, step): origins' shares of their next amount vary by over half of their mean."""
     before, after = steps.before * used, np.maximum(steps.after * used, 0.0)
     mean = quotient(before.sum(axis=1), after.sum(axis=1))
     squares = (after * (quotient(before, after) - mean[:, None]) ** 2).sum(axis=1)
-    is_erratic = np.sqrt(quotient(squares, after.sum(axis=1))) > _ERRATIC * mean
-    return (multiple > HIGH_MULTIPLE) & (multiple > _TIMES_THE_BOOK * of_book) & is_erratic
+    return np.sqrt(quotient(squares, after.sum(axis=1))) > _ERRATIC * mean
+
+
+def usual_shares(steps: Steps, used: Mask) -> Array:
+    """(segment, step): the segment's part of the whole book's amount at the start of a step."""
+    return quotient((steps.before * used).sum(axis=1), (steps.pooled().before * used).sum(axis=1))
 
 
 def multiplied_amounts(
@@ -40,10 +51,9 @@ def multiplied_amounts(
 ) -> tuple[Array, Mask]:
     """Pattern.base and Pattern.thin, from the thin (segment, step)."""
     age, latest = latest_ages(cumulative), latest_diagonal(cumulative)
-    shares = quotient((steps.before * used).sum(axis=1), (steps.pooled().before * used).sum(axis=1))
     thin, usual_share = (
         np.take_along_axis(np.pad(each, ((0, 0), (0, 1))), age, axis=1)
-        for each in (is_thin, shares)
+        for each in (is_thin, usual_shares(steps, used))
     )
     thin &= latest.sum(axis=0) > 0
     return np.where(thin, usual_share * latest.sum(axis=0), latest), thin

@@ -17,6 +17,12 @@ def evenly_earned(multiples: Array, passed: float) -> Array:
     return np.maximum(multiples * passed, np.minimum(multiples, 1.0))
 
 
+def earned_shares(to_date: Array, whole_year: Array) -> Array:
+    """Pattern.earned, from the (segment, step) multiples of the accidents to date and of all."""
+    shares = np.divide(to_date, whole_year, out=np.ones_like(to_date), where=whole_year != 0)
+    return np.pad(shares, ((0, 0), (1, 0)), constant_values=1.0)
+
+
 def early_factor(
     factor: float, whole: Steps, early: Steps, used: Mask, cell: tuple[int, int]
 ) -> float | None:

@@ -171,9 +171,9 @@ class Grower:
             left,
         )
         # Rows that all have the same ratio still differ by rounding.
-        dust = 1e-9 * abs(ratio[0]) if self.criterion == "difference" else 0.0
-        dust = dust or 1e-20 * float(ratio**2 @ np.abs(below))
-        return Candidate(merit if merit > dust else 0.0, feature, left)
+        rounding = 1e-9 * abs(ratio[0]) if self.criterion == "difference" else 0.0
+        rounding = rounding or 1e-20 * float(ratio**2 @ np.abs(below))
+        return Candidate(merit if merit > rounding else 0.0, feature, left)
 
 
 @dataclass(frozen=True)

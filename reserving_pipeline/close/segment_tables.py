@@ -1,0 +1,28 @@
+"""What the tables of ranges and of pattern breaks share: their triangles and their keys."""
+
+import numpy as np
+import polars as pl
+
+from reserving_pipeline.book.book import Book
+from reserving_pipeline.book.settings.book import Measure
+from reserving_pipeline.models.base import Segments
+from reserving_pipeline.triangles.aggregate import book_triangles
+from reserving_pipeline.triangles.triangles import TOTAL, Triangles
+
+
+def segment_triangles(book: Book, segments: Segments) -> Triangles:
+    """A segment named as the total is, is renamed "total (segment)"."""
+    renamed = TOTAL
+    while renamed in segments.names:
+        renamed += " (segment)"
+    names = [renamed if name == TOTAL else name for name in segments.names]
+    return book_triangles(book, segments.codes, names, amounts_only=True)
+
+
+def segment_keys(
+    triangles: Triangles, measure: Measure, rows_each: int = 1, with_total: bool = False
+) -> pl.DataFrame:
+    """The `segment` and `measure` columns of a table with so many rows per segment."""
+    names = pl.Series([*triangles.segments, *[TOTAL] * with_total], dtype=pl.String)
+    segment = names.gather(np.arange(len(names)).repeat(rows_each))
+    return pl.DataFrame({"segment": segment}).with_columns(measure=pl.lit(measure))
