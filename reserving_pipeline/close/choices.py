@@ -9,7 +9,7 @@ import numpy as np
 from reserving_pipeline.book.arrays import Array, Codes, Mask
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.book.settings.selection import Selection
-from reserving_pipeline.close.scope import Scope
+from reserving_pipeline.close.scope import Scope, is_outranked
 from reserving_pipeline.methods.estimate import Assumptions
 from reserving_pipeline.triangles.pattern import FactorSpan, PatternChoices, Tail
 from reserving_pipeline.triangles.triangles import Triangles
@@ -99,22 +99,24 @@ class Choices:
             values[held] = getattr(scope.selection, key)
 
     def _spans(self, measure: Measure, segment: int, triangles: Triangles) -> list[FactorSpan]:
-        """In the order in which they are laid: a factor for today's ages outranks another's."""
-        latest = {
-            (span.start, span.end): (position, span)
+        """In the order in which they are laid."""
+        given = [
+            (position, span)
             for position, scope in enumerate(self.scopes)
             if scope.measure == measure and scope.segments[segment]
             for span in scope.spans
-        }
-        held = sorted(latest.values(), key=lambda each: each[0])
-        spans = [span for position, span in held if position < self.applied]
-
-        def is_for_today(span: FactorSpan) -> bool:
-            is_todays = (span.start - triangles.ages[0]) % triangles.months == 0
-            return span.source == "manual" and is_todays
-
-        has_other = any(span.source == "manual" and not is_for_today(span) for span in spans)
-        return sorted(spans, key=is_for_today) if has_other else spans
+        ]
+        manual = [span.start for _, span in given if span.source == "manual"]
+        latest = {(span.start, span.end): (position, span) for position, span in given}
+        return [
+            span
+            for position, span in sorted(latest.values(), key=lambda each: each[0])
+            if position < self.applied
+            and not (
+                span.source == "manual"
+                and is_outranked(span.start, manual, triangles.ages[0], triangles.months)
+            )
+        ]
 
     def _cell_owners(self, sets: Callable[[Selection], bool]) -> Codes:
         owners = np.full(self.shape, NOBODY)

@@ -83,9 +83,11 @@ def expected_movement(estimate: Estimate, pattern: Pattern, measure: Measure, mo
     """The chain ladder's movement, and the estimate's gap to it as far as that has emerged."""
     if measure == "paid" and estimate.payments is not None:
         return _paid_within(estimate.payments, pattern, months)
-    moved, ahead = pattern.multiple_after(months) - 1, pattern.to_ultimate - 1
-    emerged = np.divide(moved, ahead, out=np.zeros_like(moved), where=np.abs(ahead) > 1e-9)
-    return pattern.base * moved + (estimate.ultimate - pattern.ultimate) * emerged
+    ahead = 1 - pattern.developed
+    gained = pattern.developed_after(months) - pattern.developed
+    emerged = np.divide(gained, ahead, out=np.zeros_like(ahead), where=np.abs(ahead) > 1e-9)
+    ladder = pattern.base * (pattern.multiple_after(months) - 1)
+    return ladder + (estimate.ultimate - pattern.ultimate) * emerged
 
 
 def _paid_within(payments: Array, pattern: Pattern, months: int) -> Array:

@@ -6,14 +6,17 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
-from reserving_pipeline.book.arrays import Array
+from reserving_pipeline.book.arrays import Array, Mask
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.book.settings.close import ExposureSettings
 from reserving_pipeline.book.settings.selection import Selection
-from reserving_pipeline.close.exposure_findings import repeated_rows, short_periods
+from reserving_pipeline.close.exposure_findings import (
+    months_between_rows,
+    repeated_rows,
+    short_periods,
+)
 from reserving_pipeline.close.input_rows import require_values
-from reserving_pipeline.close.scope import Scope
 from reserving_pipeline.ingest.reader import Column, SourceTable, read_table
 from reserving_pipeline.models.baselines import UNASSIGNED
 from reserving_pipeline.triangles.chain_ladder import latest_diagonal
@@ -78,6 +81,11 @@ def _read(settings: ExposureSettings, wanted: list[str], book: Book) -> Exposure
     older = rows.filter(pl.col("row") < 0)
     rows = rows.filter(pl.col("row").is_between(0, grid.size - 1))
     is_split = _is_split_within_origins(source, rows)
+    if is_split and months_between_rows(rows) > 3 and grid.first_age % 6:
+        raise InputError(
+            f'{file}, column "{settings.origin}": half years cannot be cut at {book.as_of}. Give '
+            "the exposure by quarter, or one row for each year."
+        )
     rows = rows.filter(pl.col("origin") <= book.as_of) if is_split else rows
     require_values(rows, {k: c.header for k, c in columns.items() if c.kind == "money"})
     scale, notes = _latest_origin_scale(book, is_split or settings.to_date)
@@ -86,7 +94,7 @@ def _read(settings: ExposureSettings, wanted: list[str], book: Book) -> Exposure
             f"{older.height:,} rows of {file}, with {older['amount'].sort().sum():,.0f} in all, "
             f"are for origins before {grid.origins[0]} and are not used."
         )
-    alerts = repeated_rows(rows, file) + (short_periods(rows, file, grid) if is_split else [])
+    alerts = repeated_rows(rows, file) + (short_periods(rows, file, book) if is_split else [])
     parts = [
         rows.group_by("row", "segment")
         # Sorted, so that the sum does not depend on the order of the file.
@@ -106,8 +114,9 @@ def _read(settings: ExposureSettings, wanted: list[str], book: Book) -> Exposure
 def _is_split_within_origins(source: SourceTable, rows: pl.DataFrame) -> bool:
     if source.precision["origin"] in ("year", "quarter"):
         return source.precision["origin"] == "quarter"
-    # A single date for each origin, such as 1 January, is only its label.
-    return rows["origin"].n_unique() > rows["row"].n_unique()
+    # One date for most origins, such as 1 January, is only their label.
+    dates = rows.group_by("row").agg(pl.col("origin").n_unique())["origin"].to_numpy()
+    return bool(len(dates)) and (dates > 1).mean() >= 0.5
 
 
 def _latest_origin_scale(book: Book, is_to_date: bool) -> tuple[float, list[str]]:
@@ -126,22 +135,21 @@ def _latest_origin_scale(book: Book, is_to_date: bool) -> tuple[float, list[str]
 
 
 def exposure_of(
-    table: pl.DataFrame, scope: Scope | None, triangles: Triangles, sizes: Array
+    table: pl.DataFrame, column: str | None, triangles: Triangles, sizes: Array, sharing: Mask
 ) -> Array | None:
-    """(segment, origin), as a selection sees it. NaN where a row is missing.
+    """(segment, origin), from a column of the file. NaN where a row is missing.
 
-    Without a segment column, the selection's segments share the exposure by their `sizes`. A cell
+    Without a segment column, the segments in `sharing` divide it by their `sizes`. A cell
     with neither a row nor a claim is one that the segment did not write, unless no segment has a
     row for that origin.
     """
-    rows = table.filter(column=(scope and scope.selection.exposure) or DEFAULT)
+    rows = table.filter(column=column or DEFAULT)
     names, origins = triangles.segments, triangles.origins
     amounts = {(segment, origin): amount for _, segment, origin, amount in rows.iter_rows()}
     if not amounts:
         return None
     if rows["segment"].has_nulls():
-        covered = scope.segments if scope else np.ones(len(names), dtype=bool)
-        weights = np.abs(sizes) * covered if (sizes * covered).any() else covered * 1.0
+        weights = np.abs(sizes) * sharing if (sizes * sharing).any() else sharing * 1.0
         return np.outer(weights / weights.sum(), [amounts.get((None, o), np.nan) for o in origins])
     exposure = np.array([[amounts.get((name, o), np.nan) for o in origins] for name in names])
     seen = [triangles.reported_count, *map(triangles.amounts, triangles.measures)]

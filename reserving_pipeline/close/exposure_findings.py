@@ -6,30 +6,38 @@ import numpy as np
 import polars as pl
 
 from reserving_pipeline.book.arrays import Mask
-from reserving_pipeline.book.periods import Grid, month_end, month_number, month_numbers
+from reserving_pipeline.book.book import Book
+from reserving_pipeline.book.periods import month_end, month_number, month_numbers, months_after
 from reserving_pipeline.close.wording import brief, listed, listed_cells
 
 # A segment with rows for this share of its months or quarters is expected to have them for all.
 _REGULAR = 0.75
+# Amounts this close may be valuations of one premium.
+_ALIKE = 0.05
 
 
 def repeated_rows(rows: pl.DataFrame, file: str) -> list[str]:
     """Premium exported with a triangle stands once for each valuation, and must not be added up.
 
-    It shows as one amount several times, or as fewer rows with each younger origin.
+    It shows as much the same amount several times, or as fewer rows with each younger origin.
     """
     groups = (
         rows.filter(pl.col("amount") != 0)
         .group_by("segment", "origin")
-        .agg(count=pl.len(), distinct=pl.col("amount").n_unique(), total=pl.col("amount").sum())
+        .agg(
+            count=pl.len(),
+            is_copied=pl.col("amount").max() - pl.col("amount").min()
+            <= _ALIKE * pl.col("amount").max(),
+            total=pl.col("amount").sum(),
+        )
         .sort("segment", "origin")
     )
     fall = (-pl.col("count").cast(pl.Int64).diff()).drop_nulls()
     is_staircase = (pl.len() > 2) & (fall.min() > 0) & (fall.max() == fall.min())
-    is_copied = pl.col("distinct") == 1
+    is_copied = pl.col("is_copied")
     repeated = groups.filter((pl.col("count") > 1) & (is_copied | is_staircase.over("segment")))
     # Among the rows of single policies, a few are bound to be alike.
-    by_chance = groups.filter(pl.col("distinct") > 1).height > repeated.height
+    by_chance = groups.filter(~is_copied).height > repeated.height
     if repeated.is_empty() or by_chance:
         return []
     surplus = (repeated["total"] * (1 - 1 / repeated["count"])).sum()
@@ -40,12 +48,20 @@ def repeated_rows(rows: pl.DataFrame, file: str) -> list[str]:
     ]
 
 
-def short_periods(rows: pl.DataFrame, file: str, grid: Grid) -> list[str]:
+def months_between_rows(rows: pl.DataFrame) -> int:
+    """6 for half years, 3 for quarters, or else 1."""
+    months = rows.select(month_numbers(pl.col("origin"))).to_series().unique()
+    if len(months) > 2 and (months % 6).n_unique() == 1:
+        return 6
+    return 3 if (months % 3).n_unique() == 1 else 1
+
+
+def short_periods(rows: pl.DataFrame, file: str, book: Book) -> list[str]:
     """For exposure by month or quarter: the periods up to the valuation date that have no row."""
     held = rows.group_by("segment", month=month_numbers(pl.col("origin"))).agg(pl.sum("amount"))
     if held.is_empty():
         return []
-    step = 3 if (held["month"] % 3).n_unique() == 1 else 1
+    step, grid = months_between_rows(rows), book.grid
     today = month_number(grid.as_of)
     lacking, amount = [], 0.0
     for (segment,), own in held.sort("segment", "month").group_by("segment", maintain_order=True):
@@ -60,14 +76,39 @@ def short_periods(rows: pl.DataFrame, file: str, grid: Grid) -> list[str]:
         name = f"{brief(str(segment))} " if segment else ""
         lacking += [f"{name}{month_end(int(month)):%Y-%m}" for month in missing]
         amount += len(missing) * float(np.median(own["amount"].to_numpy()[-12 // step :]))
+    late = _starts_late(rows, file, book, step)
     if not lacking:
-        return []
-    period = "quarter" if step == 3 else "month"
+        return late
+    period = {1: "month", 3: "quarter", 6: "half year"}[step]
     return [
+        *late,
         f"{file} has no exposure for {len(lacking)} {period}{'s' * (len(lacking) > 1)} up to "
         f"{grid.as_of}: {listed(lacking)}. At the usual level that is {amount:,.0f}, which the "
-        "exposure methods leave out."
+        "exposure methods leave out.",
     ]
+
+
+def _starts_late(rows: pl.DataFrame, file: str, book: Book, step: int) -> list[str]:
+    first = rows.sort("origin").row(0, named=True)
+    losses = book.claims.filter(book.origin_index == first["row"])["origin_date"]
+    earlier = int((losses <= months_after(first["origin"], -step)).sum())
+    if not earlier or not book.origin_is_dated:
+        return []
+    return [
+        f"{file} begins with {first['origin']:%Y-%m}, and {earlier:,} claims of "
+        f"{book.grid.origins[first['row']]} are older. That origin's exposure seems to be short."
+    ]
+
+
+def is_total(name: str, table: pl.DataFrame) -> bool:
+    """Whether a segment's rows are the sums of all the others', in every origin."""
+    amount, is_own = pl.col("amount"), pl.col("segment") == name
+    sums = table.group_by("column", "origin").agg(
+        own=amount.filter(is_own).sum(), others=amount.filter(~is_own).sum()
+    )
+    is_sum = np.allclose(sums["own"], sums["others"], rtol=1e-4)
+    # With one other segment, equal amounts alone do not tell which of the two is the total.
+    return is_sum and (table["segment"].n_unique() > 2 or "total" in name.casefold())
 
 
 def unmatched_segments(table: pl.DataFrame, booked: list[str]) -> dict[str, float]:

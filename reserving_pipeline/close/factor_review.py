@@ -37,6 +37,11 @@ def factor_alerts(projection: Projection, least: float) -> list[str]:
     alerts = []
     for measure, pattern, reliance in _booked_patterns(projection):
         alerts += _fallbacks(projection, measure, pattern, reliance, least)
+        if len(pattern.ages) == 1 and (pattern.to_ultimate == 1).any():
+            alerts.append(
+                f"The book has one origin and shows no {measure} development, so none is "
+                "reserved. Give it factors or a benchmark, or book an expected loss."
+            )
         alerts += _high_multiples(projection, measure, pattern, least)
     return alerts
 
@@ -61,12 +66,11 @@ def _fallbacks(
     reserves = ultimate - pattern.latest * reliance
     multiplies = projection.weight_of(lambda each: each.multiplies) > 0
 
+    # An exposure method takes nothing from a factor at an age when nothing is ever paid.
+    is_used = is_ahead & (multiplies[..., None] | ~pattern.unstarted[:, None, :-1])
+
     def held_by(steps: Mask) -> float:
-        # An exposure method takes nothing from a factor at an age when nothing is ever paid.
-        counts = (
-            steps[:, None] & is_ahead & (multiplies[..., None] | ~pattern.unstarted[:, None, :-1])
-        )
-        joint = np.where(counts, pattern.factors[:, None], 1.0).prod(axis=-1)
+        joint = np.where(steps[:, None] & is_used, pattern.factors[:, None], 1.0).prod(axis=-1)
         of_steps, of_all = (1 - quotient(np.ones(1), f, 1.0) for f in (joint, pattern.to_ultimate))
         share = np.divide(of_steps, of_all, out=np.zeros_like(of_all), where=np.abs(of_all) > 1e-9)
         return float(np.where(np.abs(share) <= 1, reserves * share, ultimate * of_steps).sum())
@@ -82,12 +86,16 @@ def _fallbacks(
         fallback = (
             "1" if is_one.all() else "the other segments'" + ", or else 1" * bool(is_one.any())
         )
+        # Only a chain ladder follows its factors in proportion.
+        is_ladder = multiplies[(reliance > 0) & emptied.any(axis=1, keepdims=True)].all()
+        size = f" Keeping them would move the reserve by about {change:+,.0f}." if is_ladder else ""
         alerts.append(
             f"The selections exclude every {measure} link ratio of {named(emptied)}, so the factor "
-            f"there is {fallback}. Keeping them would move the reserve by about {change:+,.0f}."
+            f"there is {fallback}.{size}"
         )
     for source, meaning in _FALLBACKS.items():
         steps = (pattern.sources == source) & ~pattern.emptied & (passing != 0)
+        steps &= (is_used & (ultimate != 0)[..., None]).any(axis=1)
         if source == "undefined" and steps.any():
             alerts.append(
                 f"The {measure} factors of {named(steps)} {meaning}, so the reserve holds nothing "

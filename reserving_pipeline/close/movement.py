@@ -74,7 +74,7 @@ def analyse_movement(
     closing = booked.table.group_by("segment", maintain_order=True).agg(
         now=(pl.col("ultimate") - latest).sum()
     )
-    segments = _flagged(table, opening, closing, project.close.review_threshold)
+    segments = _flagged(table, opening, closing, project.close.review_threshold, previous)
     alerts = _alerts(table, segments, float(opening["outstanding"].abs().sum()), previous.as_of)
     alerts += _moved_tails(source, booked, previous, float(closing["now"].abs().sum()))
     if previous.segmentation != booked.segmentation:
@@ -103,21 +103,31 @@ def analyse_movement(
 
 
 def _flagged(
-    table: pl.DataFrame, opening: pl.DataFrame, closing: pl.DataFrame, threshold: float
+    table: pl.DataFrame,
+    opening: pl.DataFrame,
+    closing: pl.DataFrame,
+    threshold: float,
+    previous: PreviousClose,
 ) -> pl.DataFrame:
     """New origins are expected to add to a segment, and regrouping only moves money about.
 
     Nor is a change in exchange rates a new view of the claims.
     """
-    sums = table.group_by("segment", maintain_order=True).agg(pl.exclude("origin").sum())
+    # Judgement on an origin that the previous close did not have revises nothing.
+    is_earlier = pl.col("origin") <= max(previous.booked["origin"])
+    revision = pl.sum_horizontal("restated", "experience", "factors", "judgement").filter(
+        is_earlier
+    )
+    sums = table.group_by("segment", maintain_order=True).agg(
+        pl.exclude("origin").sum(), revision=revision.sum()
+    )
     for reserves in (opening, closing):
         sums = sums.join(reserves, on="segment", how="left", maintain_order="left")
-    revised = pl.sum_horizontal("restated", "experience", "factors", "judgement")
+    revised = pl.col("revision")
     base = pl.coalesce("outstanding", "now").abs()
     least = max(MATERIAL * float(opening["outstanding"].abs().sum()), 0.5)
     is_large = (revised.abs() > threshold * base) & (revised.abs() > least)
     return sums.with_columns(
-        revision=revised,
         revision_share=pl.when(base > 0).then(revised / base),
         flagged=is_large & pl.col("now").is_not_null(),
     ).drop("outstanding", "now")

@@ -20,6 +20,7 @@ from reserving_pipeline.methods.estimate import Estimate, Inputs, Unavailable
 from reserving_pipeline.methods.payments import added, tail_movements
 from reserving_pipeline.methods.registry import METHODS
 from reserving_pipeline.models.registry import MODELS
+from reserving_pipeline.triangles.chain_ladder import growth, quotient
 from reserving_pipeline.triangles.pattern import Pattern, select_pattern
 
 
@@ -110,9 +111,24 @@ class Projector:
     def _inputs(self, inputs: Inputs, assumed: Assumed) -> Inputs:
         scope = assumed.exposure
         pattern = inputs.patterns[scope.measure if scope else inputs.triangles.measures[0]]
-        exposure = exposure_of(self.exposure, scope, inputs.triangles, pattern.ultimate.sum(axis=1))
+        column, sizes = scope.selection.exposure if scope else None, pattern.ultimate.sum(axis=1)
+        exposure = exposure_of(self.exposure, column, inputs.triangles, sizes, self._sharing(scope))
         triangles = replace(inputs.triangles, exposure=exposure)
         return Inputs(triangles, inputs.patterns, assumed.assumptions)
+
+    def _sharing(self, scope: Scope | None) -> Mask:
+        """The segments that share an exposure without a segment column. None of it counts twice."""
+        if scope is None:
+            return np.ones(len(self.source.segments.names), dtype=bool)
+        if scope.selection.loss_ratio is None:
+            return scope.segments
+        alike = [
+            each.segments
+            for each in self.scopes
+            if each.selection.loss_ratio is not None
+            and each.selection.exposure == scope.selection.exposure
+        ]
+        return np.any(alike, axis=0)
 
     def _model(self, name: str, inputs: Inputs, apart: SetApart) -> Estimate:
         try:
@@ -148,8 +164,17 @@ def model_estimate(movements: Array, inputs: Inputs) -> Estimate:
     """A model projects to the triangle's last age, and the selected tail takes it from there."""
     measure = inputs.triangles.measures[0]
     pattern: Pattern = inputs.patterns[measure]
-    at_last_age = pattern.latest + movements.sum(axis=-1)
-    movements = added([movements, tail_movements(at_last_age, pattern)])
+    steps = len(pattern.ages) - 1
+    movements = added([movements, np.zeros((*pattern.latest.shape, steps))])
+    # A tail that starts inside the triangle takes the place of the average development there.
+    change = np.where(
+        pattern.sources == "tail", quotient(pattern.factors, pattern.averages, 1.0), 1.0
+    )
+    ahead = (pattern.latest_age[..., None] + np.arange(1, movements.shape[-1] + 1)).clip(max=steps)
+    path = pattern.latest[..., None] + movements.cumsum(axis=-1)
+    path *= np.take_along_axis(growth(change, pattern.latest_age), ahead, axis=-1)
+    movements = np.diff(path, axis=-1, prepend=pattern.latest[..., None])
+    movements = added([movements, tail_movements(path[..., -1], pattern)])
     ultimate = pattern.latest + movements.sum(axis=-1)
     return Estimate(ultimate, movements if measure == "paid" else None, measure, math.inf)
 

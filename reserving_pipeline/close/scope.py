@@ -1,6 +1,6 @@
 """What one selection covers in the triangles of one valuation date."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from itertools import pairwise
@@ -121,13 +121,18 @@ def _origins(selection: Selection, grid: Grid, misses: list[str]) -> Mask:
     return np.isin(rows, list(named.values()))
 
 
-def _of_one_quarter(ages: Sequence[int], grid: Grid) -> list[int]:
-    """Annual origins have other ages at each quarter end, and one selection may list them all.
+def is_outranked(age: int, others: Iterable[int], first_age: int, months: int) -> bool:
+    """Annual origins have other ages at each quarter end, and selections may list them all.
 
-    Those of today's quarter hold or, if it lists none, those of the quarter that passed last.
+    Where the steps from two ages share months, that of today's quarter holds, or else that of the
+    quarter which passed last.
     """
-    lags = [(grid.first_age - age) % grid.calendar.months for age in ages]
-    return [age for age, lag in zip(ages, lags, strict=True) if lag == min(lags)]
+    lag = (first_age - age) % months
+    return any(abs(each - age) < months and (first_age - each) % months < lag for each in others)
+
+
+def _of_nearest_quarter(ages: Sequence[int], grid: Grid) -> list[int]:
+    return [a for a in ages if not is_outranked(a, ages, grid.first_age, grid.calendar.months)]
 
 
 def _steps(selection: Selection, grid: Grid, misses: list[str]) -> Mask:
@@ -136,7 +141,7 @@ def _steps(selection: Selection, grid: Grid, misses: list[str]) -> Mask:
     if not selection.ages:
         return np.ones(len(starts), dtype=bool)
     named = np.zeros(len(starts), dtype=bool)
-    for age in _of_one_quarter(selection.ages, grid):
+    for age in _of_nearest_quarter(selection.ages, grid):
         nearest = (starts - half <= age) & (age < starts + half)
         named |= nearest
         if not nearest.any() and not selection.benchmark:
@@ -152,10 +157,12 @@ def _ratios(selection: Selection, frame: Frame, misses: list[str]) -> Mask:
     """A ratio of another quarter end takes out both of today's that share months with it."""
     grid, paired = frame.grid, _paired(frame)
     starts, excluded = np.array(grid.ages[:-1], dtype=int), np.zeros_like(paired)
-    wanted = _of_one_quarter([ratio.development for ratio in selection.excluded_ratios], grid)
     for ratio in selection.excluded_ratios:
         row, age = _row(ratio.origin, grid), ratio.development
-        if age not in wanted:
+        listed = [
+            each.development for each in selection.excluded_ratios if each.origin == ratio.origin
+        ]
+        if age not in _of_nearest_quarter(listed, grid):
             continue
         overlaps = np.abs(starts - age) < grid.calendar.months
         if 0 <= row < grid.size and (overlaps & paired[row]).any():
@@ -188,7 +195,7 @@ def _require_quarter_end(day: date, grid: Grid) -> None:
 
 
 def _manual_spans(selection: Selection, grid: Grid) -> list[FactorSpan]:
-    ages, months = _of_one_quarter(list(selection.factors), grid), grid.calendar.months
+    ages, months = _of_nearest_quarter(list(selection.factors), grid), grid.calendar.months
     return [FactorSpan(age, age + months, selection.factors[age]) for age in sorted(ages)]
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.close.exposure import read_exposure
-from reserving_pipeline.close.exposure_findings import likely_meant, unmatched_segments
+from reserving_pipeline.close.exposure_findings import is_total, likely_meant, unmatched_segments
 from reserving_pipeline.close.wording import brief, listed
 from reserving_pipeline.models.base import Segments, Training
 from reserving_pipeline.models.baselines import incumbent_segments
@@ -73,7 +73,12 @@ def with_exposure_segments(
         f'not used. Did you mean "{meant}"?'
         for name, meant in misspelt.items()
     ]
-    segments = Segments(
-        found.segments.codes, [*names, *(n for n in unmatched if n not in misspelt)]
-    )
+    totals = [name for name in unmatched if is_total(name, table)]
+    alerts += [
+        f'The exposure of "{name}", {unmatched[name]:,.0f}, is the sum of the other segments\' and '
+        "is not used."
+        for name in totals
+    ]
+    new = [name for name in unmatched if name not in (*misspelt, *totals)]
+    segments = Segments(found.segments.codes, [*names, *new])
     return replace(found, segments=segments, alerts=alerts, misspelt=misspelt)

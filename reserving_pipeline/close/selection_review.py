@@ -5,7 +5,7 @@ import numpy as np
 from reserving_pipeline.close.basis import OVERRIDE
 from reserving_pipeline.close.estimates import Estimates
 from reserving_pipeline.close.projection import Projection
-from reserving_pipeline.close.scope import Scope
+from reserving_pipeline.close.scope import Scope, is_outranked
 from reserving_pipeline.close.wording import brief, listed
 from reserving_pipeline.triangles.chain_ladder import quotient
 
@@ -39,6 +39,7 @@ def selection_alerts(estimates: Estimates) -> list[str]:
     for scope, effect in zip(estimates.scopes, estimates.effects, strict=True):
         findings = [
             *_idle(scope, effect, projection),
+            *_misplaced_factors(scope, estimates),
             *_unlikely_factors(scope, projection),
             *_unlikely_level(scope, projection),
         ]
@@ -56,7 +57,10 @@ def _idle(scope: Scope, effect: float, projection: Projection) -> list[str]:
     if scope.weights and scope.origins.any() and scope.number not in projection.selection:
         findings.append("chooses an estimate, and later selections override it everywhere.")
     # A model has a pattern of its own, and takes only the tail.
-    takes_tail = bool(scope.tail) and scope.measure == projection.triangles.measures[0]
+    reach = max([ages[-1], *(span.end for span in scope.spans)])
+    takes_tail = (
+        bool(scope.tail) or reach > ages[-1]
+    ) and scope.measure == projection.triangles.measures[0]
     reliance = projection.weight_of(
         lambda each: (
             scope.measure in each.patterns or (takes_tail and not each.patterns and each.multiplies)
@@ -75,7 +79,6 @@ def _idle(scope: Scope, effect: float, projection: Projection) -> list[str]:
     assumes = projection.weight_of(lambda each: each.loss_ratio is not None)
     if selection.loss_ratio is not None and not scope.weights and not assumes[scope.cells].any():
         findings.append("gives a loss ratio, and no estimate that uses one is booked in its cells.")
-    reach = max([ages[-1], *(span.end for span in scope.spans)])
     if selection.tail_from and selection.tail_from > reach:
         findings.append(
             f"starts its tail at {selection.tail_from} months, and the triangle ends at "
@@ -87,6 +90,31 @@ def _idle(scope: Scope, effect: float, projection: Projection) -> list[str]:
             f"fixes the ultimate of {projection.triangles.origins[-1]}, which will have more "
             "accidents by the next close. It should cover those to date, and have valid_until."
         )
+    return findings
+
+
+def _misplaced_factors(scope: Scope, estimates: Estimates) -> list[str]:
+    triangles, findings = estimates.projection.triangles, []
+    own = [span.start for span in scope.spans if span.source == "manual"]
+    beside = [
+        span
+        for each in estimates.scopes
+        if each.measure == scope.measure and (each.segments & scope.segments).any()
+        for span in each.spans
+    ]
+    manual = [span.start for span in beside if span.source == "manual"]
+    if yielding := [a for a in own if is_outranked(a, manual, triangles.ages[0], triangles.months)]:
+        findings.append(
+            f"gives a factor from {listed([*map(str, yielding)])} months, which is not applied "
+            "where another selection gives one for this quarter's ages."
+        )
+    for age in own:
+        reached = max([triangles.ages[-1], *(span.end for span in beside if span.start < age)])
+        if age > reached:
+            findings.append(
+                f"gives a factor from {age} months, though the pattern before it ends at "
+                f"{reached}. It is applied to every origin: check the age."
+            )
     return findings
 
 

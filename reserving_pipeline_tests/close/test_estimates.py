@@ -113,3 +113,8 @@ def test_a_new_method_is_a_function_and_a_line(tmp_path, monkeypatch):
 def test_what_cannot_be_booked_is_refused_with_the_cause(tmp_path, keys, message):
     with pytest.raises(InputError, match=message):
         book(tmp_path, selection(**keys), BOTH)
+
+
+def test_a_tail_that_starts_inside_the_triangle_replaces_a_models_development_there(tmp_path):
+    extra = selection(weights={"single": 1}, tail=1.5, tail_from=24, tail_years=1)
+    assert book(tmp_path, extra).table["ultimate"].to_list() == pytest.approx([250, 150, 240])

@@ -252,3 +252,39 @@ def test_a_steady_high_factor_is_kept_and_named(tmp_path):
     )
     assert booked.table["ultimate"][-1] == pytest.approx(1000)
     assert any("slow 2019 has only 20 paid" in each for each in booked.alerts)
+
+
+def test_a_rise_from_zero_is_the_highest_ratio(tmp_path):
+    rows = [[100, 150, 150, 150], [100, 200, 200], [0, 400], [100]]
+    assert factors(book(tmp_path, selection(drop_high=1), {"A": rows}))[0] == 350 / 200
+
+
+def test_an_exclusion_of_another_quarter_holds_beside_one_of_this_quarter(tmp_path):
+    ratios = [{"origin": 2022, "development": 24}, {"origin": 2021, "development": 6}]
+    project = half_yearly(tmp_path, selection(excluded_ratios=ratios), "2022-2")
+    assert booked_at(project, date(2025, 6, 30)).table["reserve"].sum() == pytest.approx(220)
+
+
+def test_a_factor_for_this_quarters_ages_outranks_a_later_one_for_anothers(tmp_path):
+    booked = book(tmp_path, selection(factors={"12": 2.5}) + selection(factors={"21": 1.8}))
+    assert factors(booked) == pytest.approx([2.5, 1.175, 1.2])
+    assert any("from 21 months, which is not applied" in each for each in booked.alerts)
+
+
+def test_a_factor_far_beyond_the_triangle_is_pointed_out(tmp_path):
+    alerts = book(tmp_path, selection(factors={"120": 1.3})).alerts
+    assert any("from 120 months, though the pattern before it ends at 48" in a for a in alerts)
+
+
+def test_a_first_origin_reserves_only_its_accidents_to_date(tmp_path):
+    project = steady_project(tmp_path, selection(factors={"6": 380 / 110, "18": 400 / 380}))
+    assert booked_at(project, date(2015, 6, 30)).table["ultimate"].item() == pytest.approx(200)
+    untouched = booked_at(steady_project(tmp_path), date(2015, 6, 30))
+    assert any("one origin" in alert for alert in untouched.alerts)
+
+
+def test_a_curve_fits_a_young_book_at_an_interim_close(tmp_path):
+    payments = [100 * 0.8**lag for lag in range(40)]
+    project = steady_project(tmp_path, selection(tail="exponential"), payments)
+    table = booked_at(project, date(2017, 9, 30)).table
+    assert table["ultimate"][0] == pytest.approx(4 * sum(payments), rel=0.1)

@@ -5,6 +5,7 @@ from datetime import date
 import pytest
 
 from reserving_pipeline.book.errors import InputError
+from reserving_pipeline.book.project import load_project
 from reserving_pipeline_tests.close.closes import (
     booked_at,
     close,
@@ -105,3 +106,52 @@ def test_an_unreadable_premium_file_stops_only_a_booking_that_needs_it(tmp_path)
     assert "exposure could not be read" in book(tmp_path, file).alerts[0]
     with pytest.raises(InputError, match="lots"):
         book(tmp_path, file + selection(weights={"paid_cape_cod": 1}))
+
+
+def test_a_factor_for_part_of_a_step_leaves_it_undeveloped(tmp_path):
+    extra = premium(tmp_path, *yearly("Slow")) + BF + selection(factors={"21": 2})
+    booked = book(tmp_path, extra, {"Slow": [[0, 120, 240], [0, 120], [0]]})
+    assert booked.table["reserve"][-1] == pytest.approx(240)
+
+
+def test_an_undeveloped_origin_is_expected_to_emerge(tmp_path):
+    rows = {"Slow": [[0, 120, 240, 240], [0, 120, 240], [0, 120], [0]]}
+    extra = premium(tmp_path, *yearly("Slow", range(2016, 2020))) + BF
+    project = triangles_project(tmp_path, rows, extra=extra)
+    project.file.write_text(project.file.read_text().replace('paid = "paid"', 'incurred = "paid"'))
+    close(load_project(tmp_path), END, tmp_path / "out")
+    later = close(load_project(tmp_path), date(2019, 12, 31), tmp_path / "out")
+    assert later.movement.actual_expected["expected"].to_list() == pytest.approx([0, 120, 120])
+    assert not any("holds nothing" in alert for alert in later.booked.alerts)
+
+
+def test_a_total_in_the_premium_file_is_no_segment(tmp_path):
+    booked = book(tmp_path, premium(tmp_path, *yearly("Motor"), *yearly("Total")) + BF)
+    assert booked.segments == ["Motor"]
+
+
+def test_premium_without_segments_is_used_once_however_many_selections_share_it(tmp_path):
+    extra = exposure(tmp_path, {"origin": YEARS, "premium": [800] * 3})
+    for name in "AB":
+        extra += selection(segments=name, method="expected_loss", loss_ratio=0.6)
+    assert book(tmp_path, extra, {"A": ROWS, "B": ROWS}).table["exposure"].to_list() == [400] * 6
+
+
+def test_one_adjustment_does_not_turn_yearly_premium_into_premium_by_day(tmp_path):
+    rows = [(date(year, 1, 1), "Motor", 400) for year in YEARS] + [(date(2016, 7, 1), "Motor", 5)]
+    project = triangles_project(tmp_path, {"Motor": ROWS}, extra=premium(tmp_path, *rows) + BF)
+    assert booked_at(project, date(2018, 6, 30)).table["exposure"][-1] == 200
+
+
+def test_half_years_of_premium_are_not_cut_in_march(tmp_path):
+    rows = [(date(year, month, 1), "Motor", 200) for year in YEARS for month in (1, 7)]
+    project = triangles_project(tmp_path, {"Motor": ROWS}, extra=premium(tmp_path, *rows) + BF)
+    assert booked_at(project, END).alerts == []
+    with pytest.raises(InputError, match="half years cannot be cut"):
+        booked_at(project, date(2018, 3, 31))
+
+
+def test_premium_that_begins_after_the_first_claims_is_pointed_out(tmp_path):
+    months = [f"{year}-{month:02d}" for year in YEARS for month in range(1, 13)][6:]
+    file = premium(tmp_path, *((month, "Motor", 30) for month in months))
+    assert "begins with 2016-07" in book(tmp_path, file + BF).alerts[0]

@@ -79,7 +79,13 @@ def selected_average(steps: Steps, back: Codes, choices: PatternChoices) -> Aver
         widened = is_empty & (nearest.min(axis=1) < back.shape[1])
         used = used & (back < np.where(widened, nearest.min(axis=1) + 1, window)[:, None])
     if choices.drop_high.any() or choices.drop_low.any():
-        used = used & ~_extremes(np.where(used, steps.ratios, np.nan), choices)
+        # In a volume-weighted average, a rise from zero is the highest ratio of all.
+        is_infinite = (
+            (steps.before == 0) & (steps.after > 0) & (choices.average == "volume")[:, None]
+        )
+        ratios = np.where(is_infinite, np.inf, steps.ratios)
+        kept = used & ~_extremes(np.where(used, ratios, np.nan), choices)
+        used = np.where(((steps.before * kept).sum(axis=1) > 0)[:, None], kept, used)
     return Average(steps.average(used, choices.average), used, widened)
 
 

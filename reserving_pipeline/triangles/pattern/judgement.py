@@ -1,5 +1,6 @@
 """Manual factors, benchmarks and tails, laid by age in months over one segment's averages."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -75,14 +76,27 @@ class QuarterlyFactors:
         known = np.where(self.sources == UNDEFINED, np.nan, self.factors)
         return known[skipped : skipped + count * per_step].reshape(count, per_step).prod(axis=1)
 
-    def _set_curve(self, tail: Tail, shape: Curve) -> None:
-        factors, per_step = self.whole_steps(), self.months // QUARTER
-        ages = self.months * np.arange(1, len(factors) + 1)
-        chosen = ages >= tail.fit_from
-        if tail.fit_ages:
-            chosen &= (np.abs(ages[:, None] - np.array(tail.fit_ages)) <= self.months // 2).any(1)
-        curve = fit_curve(shape, factors, chosen, 12 // self.months)
+    def _fitted(self, tail: Tail, shape: Curve) -> Callable[[Array], Array]:
+        def through(ages: Array, factors: Array) -> Callable[[Array], Array]:
+            chosen = ages >= tail.fit_from
+            if tail.fit_ages:
+                gaps = np.abs(ages[:, None] - np.array(tail.fit_ages))
+                chosen &= (gaps <= self.months // 2).any(axis=1)
+            return fit_curve(shape, ages / self.months, factors, chosen, 12 // self.months)
 
+        factors = self.whole_steps()
+        ages = self.months * np.arange(1.0, len(factors) + 1)
+        try:
+            return through(ages, factors)
+        except NoTail:
+            if not self.last_age % self.months or not len(factors):
+                raise
+        # A young book also needs the twelve months up to its last age, to have two points.
+        latest = self.factors[-self.months // QUARTER :].prod()
+        return through(np.append(ages, self.last_age - self.months), np.append(factors, latest))
+
+    def _set_curve(self, tail: Tail, shape: Curve) -> None:
+        curve, per_step = self._fitted(tail, shape), self.months // QUARTER
         start = tail.start or self.last_age // self.months * self.months
         quarters = np.arange(start, start + 12 * tail.years, QUARTER)
         step = np.maximum(quarters // self.months, 1)[:, None] * 1.0

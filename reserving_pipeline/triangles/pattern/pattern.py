@@ -67,7 +67,9 @@ class Pattern:
         """
         multiples = self._whole_year_multiples.copy()
         ahead = self.latest_age[:, -1:] + np.arange(multiples.shape[-1])
-        multiples[:, -1] *= np.take_along_axis(self.earned, ahead.clip(max=len(self.ages) - 1), 1)
+        multiples[:, -1] *= np.take_along_axis(
+            self.earned, ahead.clip(max=self.earned.shape[1] - 1), 1
+        )
         return multiples
 
     @cached_property
@@ -133,6 +135,13 @@ class Pattern:
         if not whole_year:
             inside[:, -1] = early[rows, step[:, -1]]
         return reached * inside
+
+    def developed_after(self, months: int) -> Array:
+        """(segment, origin): the share of the ultimate developed after any number of quarters."""
+        periods, last = months // self.months, self.emergence.shape[-1] - 1
+        start, end = (self.emergence[..., min(each, last)] for each in (periods, periods + 1))
+        reached = self.multiple_after(months) / np.where(np.isnan(start), np.nan, self.to_ultimate)
+        return np.where(start == 0, self.share_of_period(months) * end, reached)
 
     def share_of_period(self, months: int) -> Array:
         """(segment, origin): how much of the period that is under way by then has developed."""

@@ -46,11 +46,15 @@ def select_pattern(
     cumulative, count = triangles.amounts(measure), len(triangles.ages) - 1
     evidence = _evidence(triangles, measure, choices)
     steps, used = evidence.steps, evidence.own.used
-    all_factors, within, sources = _with_judgement(triangles, measure, choices, evidence)
+    all_factors, within, sources, starts_chosen = _with_judgement(
+        triangles, measure, choices, evidence
+    )
     factors, is_chosen = all_factors[:, :count], np.isin(sources, CHOSEN)
     earned, early_within = _unfinished(
         triangles, measure, choices, evidence, factors, is_chosen, within
     )
+    if triangles.unfinished and not count:
+        earned = _earned_of_only_origin(triangles, choices, all_factors)
 
     has_ratios = (Steps.of(cumulative, np.zeros_like(used)).before > 0).any(axis=1)
     is_thin = np.isin(sources, ("own", "widened")) & triangles.one_book
@@ -66,7 +70,7 @@ def select_pattern(
         averages=evidence.factors,
         sources=sources,
         emptied=has_ratios & ~(steps.before > 0).any(axis=1) & ~is_chosen,
-        unstarted=np.pad(_unstarted(steps) & ~is_chosen, ((0, 0), (0, 1))),
+        unstarted=np.pad(_unstarted(steps) & ~starts_chosen, ((0, 0), (0, 1))),
         within=within,
         earned=earned,
         early_within=early_within,
@@ -145,8 +149,11 @@ def _within(triangles: Triangles, measure: Measure, used: Mask, factors: Array) 
 
 def _with_judgement(
     triangles: Triangles, measure: Measure, choices: PatternChoices, evidence: _Evidence
-) -> tuple[Array, Array, np.ndarray]:
-    """The factors, tail included; the multiples within their steps; and the factors' sources."""
+) -> tuple[Array, Array, np.ndarray, Mask]:
+    """The factors, tail included, and the multiples within their steps.
+
+    Then the factors' sources, and the steps that a choice covers from their very start.
+    """
     within = _within(triangles, measure, evidence.own.used, evidence.factors)
     multiples = np.concatenate([within, evidence.factors[..., None]], axis=-1)
     count, per_step = multiples.shape[1:]
@@ -169,7 +176,7 @@ def _with_judgement(
 
     length = max([count, *(-(-len(each.factors) // per_step) for each in judged.values())])
     multiples = np.pad(multiples, ((0, 0), (0, length - count), (0, 0)), constant_values=1.0)
-    sources = evidence.sources.copy()
+    sources, starts_chosen = evidence.sources.copy(), np.zeros(evidence.sources.shape, dtype=bool)
     for segment, quarters in judged.items():
         spare = (0, length * per_step - len(quarters.factors))
         factors = np.pad(quarters.factors, spare, constant_values=1.0).reshape(length, per_step)
@@ -180,7 +187,8 @@ def _with_judgement(
         multiples[segment, touched] = factors.cumprod(axis=1).round(13)[touched]
         first = origin[np.arange(length), is_chosen.argmax(axis=1)]
         sources[segment] = np.where(touched[:count], first[:count], sources[segment])
-    return multiples[..., -1], multiples[..., :-1], sources
+        starts_chosen[segment] = is_chosen[:count, 0]
+    return multiples[..., -1], multiples[..., :-1], sources, starts_chosen
 
 
 def _kept_balances(
@@ -229,6 +237,15 @@ def _unfinished(
         inside = _within(triangles.early, measure, evidence.own.used, early)
     earned = earned_shares(to_date, whole_year)
     return earned, np.concatenate([inside, within[:, early.shape[1] :]], axis=1)
+
+
+def _earned_of_only_origin(triangles: Triangles, choices: PatternChoices, factors: Array) -> Array:
+    """With no earlier origin, only a factor chosen for the first year brings later accidents."""
+    whole_year = np.pad(factors, ((0, 0), (1, 0)), constant_values=1.0).cumprod(axis=-1)
+    earned = evenly_earned(whole_year, triangles.ages[0] / triangles.months) / whole_year
+    spans = (choices.spans.get(segment, ()) for segment in range(len(factors)))
+    brings_accidents = [any(span.start < triangles.months for span in own) for own in spans]
+    return np.where(np.array(brings_accidents)[:, None], earned, 1.0)
 
 
 def _early_factors(

@@ -53,12 +53,13 @@ def rising_points(factors: Array) -> Mask:
 
 
 def fit_curve(
-    curve: Curve, factors: Array, chosen: Mask, per_year: int
+    curve: Curve, ages: Array, factors: Array, chosen: Mask, per_year: int
 ) -> Callable[[Array], Array]:
     """The factor from any age, by least squares on the `chosen` factors (Sherman, 1984).
 
-    Ages count in development steps: `factors[0]` starts at 1. NaN marks a factor without evidence.
-    The curve of a triangle whose last two years did not rise is 1: it has finished.
+    Ages count in development steps, so 24 months is 2 for annual origins. NaN marks a factor
+    without evidence. The curve of a triangle whose last two years did not rise is 1: it has
+    finished.
     """
     rising, known = rising_points(factors), ~np.isnan(factors)
     last_years = rising[known][-_FINISHED_YEARS * per_year :]
@@ -67,12 +68,12 @@ def fit_curve(
     points, line = np.flatnonzero(rising & chosen), _LINES[curve]
     if len(points) < 2:
         raise NoTail("fewer than two of its factors are above 1")
-    slope, level = np.polyfit(line.x(points + 1.0), line.y(factors[points]), 1)
+    slope, level = np.polyfit(line.x(ages[points]), line.y(factors[points]), 1)
 
     def factor_from(age: Array) -> Array:
         return line.factor(level + slope * line.x(age))
 
-    first, last = factor_from(points[[0, -1]] + 1.0)
+    first, last = factor_from(ages[points[[0, -1]]])
     if last >= first - 1e-12:
         raise NoTail("its factors do not fall with age")
     return factor_from
