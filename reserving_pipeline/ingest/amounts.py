@@ -91,6 +91,10 @@ def with_meanings(rows: pl.DataFrame, settings: MovementsSettings) -> pl.DataFra
     if not settings.types:
         return rows
     listed = pl.Series(list(settings.types), dtype=pl.String)
+    if len(twice := listed.filter(label_key(listed).is_duplicated())):
+        raise InputError(
+            f"movements.types: {quoted(twice[0])} and {quoted(twice[1])} are one type. Keep one."
+        )
     text = rows["type"].fill_null("")
     distinct = text.unique()
     spelt = label_key(distinct).replace_strict(label_key(listed), listed, default=distinct)
@@ -119,10 +123,13 @@ def require_listed_types(rows: pl.DataFrame, settings: MovementsSettings, as_of:
         )
 
 
-def sources(rows: pl.DataFrame, settings: MovementsSettings, as_of: date) -> pl.DataFrame:
+def sources(
+    rows: pl.DataFrame, settings: MovementsSettings, as_of: date, converted: set[str]
+) -> pl.DataFrame:
     """Per type or column: `source`, `meaning`, and its `rows` and `total` up to the valuation date.
 
-    For snapshots these are the rows of the last one. The wide layout has none.
+    For snapshots these are the rows of the last one. The wide layout has none. Only amounts in
+    the currencies that were `converted` count.
     """
     schema = {
         "source": pl.String(),
@@ -136,6 +143,8 @@ def sources(rows: pl.DataFrame, settings: MovementsSettings, as_of: date) -> pl.
     ):
         return pl.DataFrame(schema=schema)
     rows = rows.filter(pl.col("date") <= as_of)
+    if "currency" in rows.columns:
+        rows = rows.filter(pl.col("currency").is_in(list(converted)))
     if settings.layout == "snapshots":
         rows = rows.filter(pl.col("date") == pl.col("date").max())
     if settings.types:

@@ -21,6 +21,7 @@ from reserving_pipeline.ingest.reader import FILE, ROW, SHOWN_IN, Column, parse_
 # The currency of a row that states none.
 UNSTATED = ""
 _RATES = pl.Schema({"currency": pl.String, "rate": pl.Float64, "date": pl.Date})
+_DATE_HEADER = r"\b(date|datum|as of|as at)\b"
 _ADD_RATES = (
     "Add an [exchange_rates] table, whose path names a file with the columns currency and rate"
 )
@@ -84,8 +85,14 @@ def _rate_rows(settings: ExchangeRateSettings, year_end_month: int) -> pl.DataFr
         "currency": Column(settings.currency, "text"),
         "rate": Column(settings.rate, "number"),
     }
-    if settings.date or "date" in map(header.key, raw.headers):
-        columns["date"] = Column(settings.date or "date", "period")
+    dated = [title for title in raw.headers if re.search(_DATE_HEADER, header.key(title))]
+    if len(dated) > 1 and not settings.date:
+        raise InputError(
+            f"{settings.path.name}: {quoted(dated[0])} and {quoted(dated[1])} both look like the "
+            "rate's date. Name one as exchange_rates.date."
+        )
+    if title := settings.date or next(iter(dated), None):
+        columns["date"] = Column(title, "period")
     rows = parse_columns(raw, columns, year_end_month).frame
     dates = pl.col("date") if "date" in columns else pl.lit(None, pl.Date)
     return rows.with_columns(currency=currency_codes(rows["currency"]), date=dates)
@@ -189,15 +196,19 @@ def _require_agreement(rows: pl.DataFrame, shown: list[str], project: Project) -
             )
 
 
-def converted(
-    rows: pl.DataFrame, rates: dict[str, float], project: Project, unknown: float | None
-) -> pl.DataFrame:
-    """`unknown` stands for the rate of a currency that has none."""
-    if "currency" not in rows.columns:
+def converted(rows: pl.DataFrame, rates: Rates, project: Project) -> pl.DataFrame:
+    """A currency without a rate stays as it is, for `rates_used` to stop at if it matters."""
+    if "currency" not in rows.columns or rates.table.is_empty():
         return rows
-    known = {own: 1.0 for own in [book_currency(project)] if own} | rates
-    rate = pl.col("currency").replace_strict(known, default=unknown, return_dtype=pl.Float64)
+    rate = pl.col("currency").replace_strict(rates.by_currency, default=1.0)
     return rows.with_columns(pl.col(list(term_columns(project.extract()[1]))) * rate)
+
+
+def valued_currencies(moved: pl.DataFrame, rates: Rates, project: Project) -> set[str]:
+    """Those whose amounts are in the book's currency once `converted`."""
+    if "currency" in moved.columns and not project.exchange_rates:
+        return set(moved["currency"].unique())
+    return {*rates.by_currency, book_currency(project)} - {UNSTATED}
 
 
 def rates_used(moved: pl.DataFrame, rows: pl.DataFrame, rates: Rates, project: Project) -> Rates:

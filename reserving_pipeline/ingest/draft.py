@@ -5,6 +5,7 @@ from pathlib import Path
 
 from reserving_pipeline.book.settings.files import ReadOptions
 from reserving_pipeline.ingest.drafting.amount_keys import (
+    converted_into,
     currencies,
     draft_amounts,
     draft_exchange_rates,
@@ -107,7 +108,7 @@ def _claims(draft: Draft, roles: Roles, features: Features, folder: Path) -> Non
     draft.set("categorical", features.categorical, "guess")
     draft.set("numeric", features.numeric, "guess")
     draft.guess("incumbent", features.incumbent, "today's segmentation")
-    if roles.claim_currency and not roles.currency:
+    if roles.claim_currency and not (roles.currency or converted_into(roles)):
         draft.guess("currency", roles.claim_currency, "the currency of the claim's amounts")
     if features.left_out:
         draft.comment("Left out of the features:")

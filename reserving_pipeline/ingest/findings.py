@@ -1,5 +1,6 @@
 """What ingest set aside, changed or doubted. The quality suites judge it."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from enum import StrEnum
 
@@ -14,6 +15,7 @@ class Finding(StrEnum):
     CARRIED_RESERVE = "carried_reserve"
     TWO_SEGMENTS = "two_segments"
     CHANGED_SEGMENT = "changed_segment"
+    PARTLY_EXCLUDED = "partly_excluded"
     # The rest are left out of the book, with their amounts.
     MISSING_ID = "missing_id"
     NO_CLAIM = "no_claim"
@@ -41,7 +43,8 @@ class Findings:
 
     def note(self, finding: Finding, rows: pl.DataFrame) -> None:
         labelled = rows.with_columns(finding=pl.lit(finding.value))
-        self._parts.append(labelled.select(pl.selectors.by_name(SCHEMA.names(), require_all=False)))
+        kept = pl.selectors.by_name(*SCHEMA.names(), "currency", require_all=False)
+        self._parts.append(labelled.select(kept))
 
     def set_aside(self, finding: Finding, rows: pl.DataFrame, when: pl.Expr) -> pl.DataFrame:
         """Notes the rows that meet a condition, and returns the others."""
@@ -56,5 +59,10 @@ class Findings:
         )
         self._parts = [part.with_columns(ids) for part in self._parts]
 
-    def table(self) -> pl.DataFrame:
-        return pl.concat(self._parts, how="diagonal").sort(SCHEMA.names())
+    def table(self, converted: Collection[str]) -> pl.DataFrame:
+        """An amount is blank if it has a currency that is not among those `converted`."""
+        rows = pl.concat(self._parts, how="diagonal")
+        if "currency" in rows.columns:
+            is_known = pl.col("currency").is_in(list(converted)).fill_null(True)
+            rows = rows.with_columns(pl.when(is_known).then(pl.col("paid", "incurred")))
+        return rows.select(SCHEMA.names()).sort(SCHEMA.names())

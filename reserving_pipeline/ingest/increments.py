@@ -22,6 +22,7 @@ class Movements:
     increments: layouts.Increments
     rows: pl.DataFrame
     rates: currencies.Rates
+    valued_currencies: set[str]
     sources: pl.DataFrame
 
 
@@ -38,25 +39,29 @@ def take_movements(
         is_theirs = pl.col("claim_id").is_in(ids.implode()).fill_null(False)
         excluded = pl.concat([excluded, rows.filter(is_theirs)], how="diagonal_relaxed")
         rows = rows.filter(~is_theirs)
+        split = other_claims.join(claim_rows, on="claim_id", how="semi")
+        split = split.select("claim_id", date="origin_date").filter(pl.col("date") <= as_of)
+        findings.note(Finding.PARTLY_EXCLUDED, split.unique())
         other_claims = pl.concat([claim_rows, other_claims], how="diagonal_relaxed")
 
     rows = amounts.with_meanings(currencies.labelled(rows, claim_rows, project), settings)
     currencies.require_clear_currencies(rows, claim_rows, project, as_of)
-    # A currency without a rate stops the close later on, if any of its amounts belong in it.
-    rows = currencies.converted(rows, rates.by_currency, project, unknown=1.0)
-    sources = amounts.sources(rows, settings, as_of)
+    rows = counted = currencies.converted(rows, rates, project)
     if settings.types:
         amounts.require_listed_types(rows, settings, as_of)
         _note_ignored(rows.filter(meaning="ignore"), settings, as_of, findings)
-        rows = rows.filter(pl.col("meaning") != "ignore")
-    increments = _increments(project, claim_rows, rows, as_of, findings)
+        counted = rows.filter(pl.col("meaning") != "ignore")
+    increments = _increments(project, claim_rows, counted, as_of, findings)
     if excluded.height:
         owners = other_claims if other_claims.height else claim_rows
-        worth = rates.by_currency
-        if not project.exchange_rates and "currency" in rows.columns:
-            worth = dict.fromkeys(increments.rows["currency"].unique(), 1.0)
-        _note_excluded(project, owners, excluded, worth, as_of, findings)
-    return Movements(increments, rows, rates, sources)
+        excluded = amounts.with_meanings(currencies.labelled(excluded, owners, project), settings)
+        _note_excluded(
+            project, owners, currencies.converted(excluded, rates, project), as_of, findings
+        )
+    valued = currencies.valued_currencies(increments.rows, rates, project)
+    return Movements(
+        increments, counted, rates, valued, amounts.sources(rows, settings, as_of, valued)
+    )
 
 
 def _identified(rows: pl.DataFrame) -> pl.DataFrame:
@@ -71,36 +76,32 @@ def _note_ignored(
     if settings.layout == "snapshots":
         rows = rows.filter(pl.col("date") == pl.col("date").max().over("claim_id", "type"))
     amount = amounts.total(amounts.terms_of(settings)).alias(settings.measures[0])
-    findings.note(Finding.IGNORED_TYPE, rows.select("claim_id", "date", amount))
+    findings.note(Finding.IGNORED_TYPE, rows.select(*_by_currency(rows), "date", amount))
 
 
 def _note_excluded(
-    project: Project,
-    claims: pl.DataFrame,
-    rows: pl.DataFrame,
-    rates: dict[str, float],
-    as_of: date,
-    findings: Findings,
+    project: Project, claims: pl.DataFrame, rows: pl.DataFrame, as_of: date, findings: Findings
 ) -> None:
-    """What the rows left out by `where` would have added. It is blank where there is no rate."""
+    """What the rows left out by `where` would have added."""
     settings = project.extract()[1]
-    rows = amounts.with_meanings(currencies.labelled(rows, claims, project), settings)
-    rows = currencies.converted(rows, rates, project, unknown=None)
     if settings.layout == "transactions":
         rows = rows.filter(~amounts.is_later(as_of)).with_columns(amounts.measure_amounts(settings))
         findings.note(Finding.EXCLUDED, rows)
         return
-    begun = pl.col("date") if settings.layout == "snapshots" else pl.col("origin_date")
+    line = _by_currency(rows)
     moved = _increments(project, claims, rows, as_of, Findings()).rows
-    totals = moved.group_by("claim_id").agg(pl.col(settings.measures).sum())
-    rows = rows if settings.layout == "snapshots" else _with_origins(project, claims, rows)
-    due = rows.select("claim_id", date=begun).filter(~amounts.is_later(as_of))
+    totals = moved.group_by(line).agg(pl.col(settings.measures).sum())
+    if settings.layout == "wide":
+        rows = _with_origins(project, claims, rows).with_columns(date="origin_date")
+    due = rows.select(*line, "date").filter(~amounts.is_later(as_of)).sort(*line, "date")
+    due = due.join(totals, on=line, how="left", maintain_order="left")
     # Every row is counted, and a claim's total stands on its last.
-    due = due.sort("claim_id", "date").join(
-        totals, on="claim_id", how="left", maintain_order="left"
-    )
-    last = pl.when(pl.col("claim_id").is_last_distinct()).then(pl.col(settings.measures))
+    last = pl.when(pl.struct(line).is_last_distinct()).then(pl.col(settings.measures))
     findings.note(Finding.EXCLUDED, due.with_columns(last))
+
+
+def _by_currency(rows: pl.DataFrame) -> list[str]:
+    return ["claim_id", "currency"] if "currency" in rows.columns else ["claim_id"]
 
 
 def _with_origins(project: Project, claims: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
@@ -121,7 +122,7 @@ def _increments(
     rows = _with_origins(project, claims, rows)
     wide = layouts.from_wide(rows, settings, project.book.calendar, as_of, findings)
     if not is_one_file(claims_settings, settings):
-        line = ["claim_id", *({"currency"} & set(rows.columns))]
+        line = _by_currency(rows)
         findings.note(
             Finding.DUPLICATE_ID, wide.rows.filter(pl.col("row").n_unique().over(line) > 1)
         )

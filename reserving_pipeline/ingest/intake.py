@@ -92,7 +92,7 @@ def take_in(project: Project, claims: SourceTable, movements: SourceTable, as_of
         findings.rename(renaming)
     versions, moved = _placed(project, versions, moved, as_of, findings)
     if versions.is_empty():
-        raise InputError(_no_claims(project, as_of, findings.table()))
+        raise InputError(_no_claims(project, as_of, findings.table(())))
     _require_few_labels(project, versions)
 
     if calendar.grain == "year" and _are_year_ends(versions["origin_date"], calendar):
@@ -127,7 +127,7 @@ def take_in(project: Project, claims: SourceTable, movements: SourceTable, as_of
             f"{project.file.name}, book.first_origin: {first} is more than {MOST_YEARS} years "
             f"before {as_of}. Give the first origin that has claims."
         )
-    found = findings.table()
+    found = findings.table(taken.valued_currencies)
     twice = found.filter(finding=Finding.DUPLICATE_ID.value)["claim_id"]
     return Intake(
         book,

@@ -51,23 +51,19 @@ def from_snapshots(
     rows = _balances(_dated(rows, settings, as_of, findings), settings, findings)
     dates = rows["date"].unique().sort()
     missing = _missing(rows, line, dates)
-    absent_claims = missing
+    absent_claims, ended = missing, missing.clear()
     if len(line) > 1:
         present = rows.select("claim_id", "date").unique().sort("claim_id", "date")
         absent_claims = _missing(present, ["claim_id"], dates)
-        missing = missing.with_columns(is_over=_is_over(missing, rows, settings))
-    else:
-        missing = missing.with_columns(is_over=False)
-    findings.note(Finding.VANISHED, missing.filter(~pl.col("is_over")))
+        ended = _ended(missing, rows, settings)
+    findings.note(Finding.VANISHED, missing.join(ended, on=[*line, "date"], how="anti"))
 
     deleted = None
     if settings.absent == "zero":
-        deleted = absent_claims.select("claim_id", "date", "back")
-    else:
-        missing = missing.filter("is_over")
+        deleted, ended = absent_claims.select("claim_id", "date", "back"), missing
     rows = rows.select(*line, "date", *measures)
-    if missing.height:
-        zeros = missing.select(*line, "date", *(pl.lit(0.0).alias(m) for m in measures))
+    if ended.height:
+        zeros = ended.select(*line, "date", *(pl.lit(0.0).alias(m) for m in measures))
         rows = pl.concat([rows, zeros]).sort(*line, "date")
 
     continues = _repeats(*line)
@@ -141,30 +137,30 @@ def _missing(rows: pl.DataFrame, line: list[str], dates: pl.Series) -> pl.DataFr
     )
 
 
-def _is_over(missing: pl.DataFrame, rows: pl.DataFrame, settings: MovementsSettings) -> pl.Series:
-    """Whether a missing line has ended, to judge by what the snapshot does hold of its claim.
+def _ended(missing: pl.DataFrame, rows: pl.DataFrame, settings: MovementsSettings) -> pl.DataFrame:
+    """The missing lines that their claim's next snapshot shows to be over, with its `date`.
 
     Systems list no case reserve of nil, and a new currency that takes an old one's place is the
     same money again.
     """
-
-    def is_among(others: pl.DataFrame) -> pl.Series:
-        day = pl.struct("claim_id", "date")
-        return missing.select(day.is_in(others.select(day).to_series().implode())).to_series()
-
-    is_over = pl.repeat(False, missing.height, eager=True)
+    currency = pl.col("currency") if "currency" in rows.columns else pl.lit("")
+    days = rows.select("claim_id", "date", held=currency).unique().group_by("claim_id", "date")
+    steps = days.agg("held").sort("claim_id", "date")
+    steps = steps.select(
+        "claim_id",
+        last_seen="date",
+        next_date=pl.when(_repeats("claim_id").shift(-1)).then(pl.col("date").shift(-1)),
+        given_up=pl.col("held").list.set_difference(pl.col("held").shift(-1)),
+        taken_up=pl.col("held").shift(-1).list.set_difference("held"),
+    ).drop_nulls("next_date")
+    is_over = pl.col("given_up").list.contains(currency) & (pl.col("taken_up").list.len() > 0)
     if settings.types:
-        is_over |= (missing["meaning"] == "case_reserve") & is_among(rows)
-    if "currency" in rows.columns:
-        held = rows.select("claim_id", "currency", "date").unique()
-        step = held.with_columns(step=pl.col("date").rank("dense").cast(pl.Int64))
-        continues = pl.col("step").diff().over("claim_id", "currency", order_by="step") == 1
-        arrivals = step.filter(~continues.fill_null(False))
-        still_held = (
-            missing.select(pl.struct(held.columns)).to_series().is_in(held.to_struct().implode())
-        )
-        is_over |= is_among(arrivals) & ~still_held
-    return is_over
+        is_over |= pl.col("meaning") == "case_reserve"
+    return (
+        missing.join(steps, on=["claim_id", "last_seen"])
+        .filter(is_over, pl.col("next_date").ne_missing(pl.col("back")))
+        .with_columns(date="next_date")
+    )
 
 
 def from_wide(

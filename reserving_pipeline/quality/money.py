@@ -5,7 +5,7 @@ import polars as pl
 from reserving_pipeline.ingest.currencies import book_currency
 from reserving_pipeline.ingest.extract import reading_options
 from reserving_pipeline.ingest.findings import Finding
-from reserving_pipeline.ingest.forms.units import stated_multiples
+from reserving_pipeline.ingest.forms.units import currencies_named, stated_multiples
 from reserving_pipeline.quality.checks import Check, Expected, at_least, at_most, no_rows
 from reserving_pipeline.quality.claims_data import ClaimsData
 
@@ -50,6 +50,15 @@ def _unused_currencies(data: ClaimsData, tolerance: float) -> Expected | None:
     return no_rows(rows, tolerance)
 
 
+def _converted_twice(data: ClaimsData, tolerance: float) -> Expected | None:
+    own = book_currency(data.project)
+    if not (own and data.book.exchange_rates):
+        return None
+    headers = pl.DataFrame({"column": data.project.extract()[1].amount_headers})
+    names_it = pl.Series([own in currencies_named(title) for title in headers["column"]])
+    return no_rows(headers.filter(names_it), tolerance)
+
+
 def _rate_direction(data: ClaimsData, tolerance: float) -> Expected | None:
     rates, own = data.intake.rates.table, book_currency(data.project)
     if rates.is_empty():
@@ -79,6 +88,16 @@ def _excluded_rows(data: ClaimsData, tolerance: float) -> Expected | None:
     if not any(table.where for table in data.project.extract()):
         return None
     return no_rows(data.found(Finding.EXCLUDED), tolerance)
+
+
+def _partly_excluded(data: ClaimsData, tolerance: float) -> Expected | None:
+    claims, movements = data.project.extract()
+    if not claims.where or claims.shares_rows_with(movements):
+        return None
+    ids = data.found(Finding.PARTLY_EXCLUDED)
+    return no_rows(
+        data.balances.join(ids, on="claim_id", how="semi", maintain_order="left"), tolerance
+    )
 
 
 def _ignored_types(data: ClaimsData, tolerance: float) -> Expected | None:
@@ -128,6 +147,15 @@ CHECKS: list[Check[ClaimsData]] = [
         prominent=True,
     ),
     Check(
+        "converted_twice",
+        "accuracy",
+        "error",
+        "Amounts that are headed with the book's currency, and are converted into it",
+        "Name the column of original amounts, or remove currency and [exchange_rates].",
+        _converted_twice,
+        prominent=True,
+    ),
+    Check(
         "rate_direction",
         "accuracy",
         "warning",
@@ -162,6 +190,15 @@ CHECKS: list[Check[ClaimsData]] = [
         "Movements left out by where",
         "No reserve is held for them here.",
         _excluded_rows,
+    ),
+    Check(
+        "partly_excluded_claims",
+        "completeness",
+        "warning",
+        "Claims of which where leaves out some rows, and which keep all their movements",
+        "If those rows are other coverages, add the coverage to the id in both files.",
+        _partly_excluded,
+        prominent=True,
     ),
     Check(
         "ignored_types",

@@ -81,6 +81,22 @@ def test_an_amount_without_a_type_stops_the_run_and_an_empty_row_does_not(tmp_pa
         intake_of(tmp_path, rows + "3", TRANSACTIONS + TYPES)
 
 
+def test_two_spellings_of_a_type_cannot_have_two_meanings(tmp_path):
+    keys = TRANSACTIONS + TYPED + 'types = { 1 = "paid", "1.0" = "ignore" }'
+    with pytest.raises(InputError, match="are one type"):
+        intake_of(tmp_path, TYPED_ROWS, keys)
+
+
+def test_a_claim_that_returns_without_its_reserve_releases_it_then(tmp_path):
+    rows = """id,loss,day,type,amount
+        a,2019,2019-12-31,Res,10
+        a,2019,2019-12-31,Pay,1
+        b,2019,2020-12-31,Pay,2
+        a,2019,2021-12-31,Pay,3"""
+    book = intake_of(tmp_path, rows, SNAPSHOTS + TYPES).book
+    assert book.increments("incurred").toarray()[0].tolist() == [11, 0, -8]
+
+
 def test_payments_add_nothing_to_a_type_that_is_the_whole_estimate(tmp_path):
     rows = "id,loss,day,type,amount\na,2020,2020-03-01,1,100\na,2020,2020-04-01,2,30"
     keys = TRANSACTIONS + TYPED + 'types = { 1 = "incurred", 2 = "paid" }'
@@ -123,7 +139,6 @@ def test_a_blank_balance_is_carried_whether_or_not_claims_have_two_rows(tmp_path
         ('paid = "x"\nincurred = "y"\ncase_reserve = "z"', "not both"),
         ('amount = "x"\ntype = "t"', "give types"),
         (TYPES + 'paid = "x"', "remove paid"),
-        (TYPED + 'types = { a = "paid", A = "ignore" }', "one type twice"),
         ('incurred = "x"\nto_do = ["paid"]', "paid is still to be set"),
     ],
 )
@@ -165,6 +180,12 @@ def test_the_movements_of_a_claim_that_where_leaves_out_go_with_it(tmp_path):
     )
     assert found(intake, "excluded") == [("b", 2), ("b", 7)]
     assert found(intake, "no_claim") == [("c", 11)]
+
+
+def test_where_cannot_split_a_claim_whose_movements_do_not_tell_unnoticed(tmp_path):
+    keys, register = TRANSACTIONS + 'paid = "paid"', "id,loss,line\na,2020,M\na,2020,H\nb,2020,M"
+    failed = failed_checks(tmp_path, LINES, keys, 'where = { line = "M" }', register=register)
+    assert failed["partly_excluded_claims"]["paid"] == 4
 
 
 def test_where_counts_the_rows_of_a_wide_file_up_to_the_valuation_date(tmp_path):

@@ -77,6 +77,30 @@ def test_a_balance_may_be_in_two_currencies_or_change_its_currency(tmp_path):
     assert not found(intake, "duplicate_id")
 
 
+def test_a_claim_may_return_in_a_new_currency(tmp_path):
+    rows = """id,loss,day,ccy,paid
+        a,2019,2019-12-31,USD,10
+        b,2019,2020-12-31,EUR,2
+        a,2019,2021-12-31,EUR,6"""
+    assert balances(converted(tmp_path, rows, SNAPSHOTS + KEYS).book)["a"] == (6,)
+
+
+def test_no_finding_totals_an_amount_that_has_no_rate(tmp_path):
+    intake = converted(tmp_path, ROWS + "\na,2020,,JPY,1000\nb,2020,,USD,10")
+    assert found(intake, "undated") == [("a", None), ("b", 5)]
+
+
+def test_a_later_rate_is_not_used_whatever_its_date_column_is_called(tmp_path):
+    book = converted(tmp_path, rates=RATES.replace("date", "As_Of")).book
+    assert book.exchange_rates == {"USD": 0.5}
+
+
+def test_amounts_headed_with_the_books_currency_are_not_converted_again_unnoticed(tmp_path):
+    rows, keys = ROWS.replace("paid", "paid_eur"), KEYS.replace('"paid"', '"paid_eur"')
+    failed = failed_checks(tmp_path, rows, TRANSACTIONS + keys, rest=CONVERTED, rates=RATES)
+    assert failed["converted_twice"]["severity"] == "error"
+
+
 def test_the_currency_may_be_the_claims(tmp_path):
     register = "id,loss,money\na,2020,EUR\nb,2020,USD"
     keys = TRANSACTIONS + 'paid = "paid"'

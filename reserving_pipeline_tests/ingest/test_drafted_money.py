@@ -35,6 +35,8 @@ def draft_of(folder, columns, base=BASE, **others):
         ({"Indemnity": A, "Fees": B, "Paid": A + B}, {"paid": "Paid"}),
         ({"Paid": A, "Reserve": B}, {"paid": "Paid", "case_reserve": "Reserve"}),
         ({"Paid": A, "Reserve": B, "Incurred": A + B}, {"paid": "Paid", "incurred": "Incurred"}),
+        ({"Paid": A, "Method": ["Cheque", "Wire"] * 30}, {"paid": "Paid"}),
+        ({"Paid EUR": A, "Currency": ["USD", "GBP"] * 30}, {"paid": "Paid EUR"}),
         ({"Paid": A, "Payment No": range(60), "Exchange rate": B}, {"paid": "Paid"}),
     ],
 )
@@ -55,6 +57,11 @@ def test_money_that_names_and_values_explain_needs_no_question(tmp_path, columns
         ({"Paid": A, "Incurred": C, "XQ": B}, "XQ"),
         ({"Amount": A, "Fees": B}, "Fees"),
         ({"XQ": A}, "XQ"),
+        ({"Paid": A, "Costs": B.round()}, "Costs"),
+        ({"Incurred": A, "Expense": B}, "Expense"),
+        ({"Paid": A, "Fees Paid": ["tbc", "1.50", "2.50"] * 20}, "Fees Paid"),
+        ({"Amount": A, "Code": [10, 20, 30] * 20}, "Code"),
+        ({"Amount": A, "Type": ["Reserve"] * 60}, "Type"),
         ({"Paid (k€)": A}, "k€"),
         ({"Amount": A, "TT": list("PRS") * 20}, "TT"),
         ({"Amount": A, "DR/CR": list("DDC") * 20}, "DR/CR"),
@@ -83,9 +90,29 @@ def test_a_currency_column_is_known_by_its_values(tmp_path):
     assert [item.partition(":")[0] for item in draft.to_do] == ["exchange_rates"]
 
 
-def test_a_coverage_joins_the_id_and_stays_the_segment(tmp_path):
-    claims = draft_of(tmp_path, {"Paid": A, "Coverage": ["BI", "PD", "BI"] * 20})[1]["claims"]
-    assert (claims["id"], claims["incumbent"]) == (["Claim No", "Coverage"], "Coverage")
+PAYMENT_DAYS = [f"2021-{1 + k // 12:02}-{13 + k % 12}" for k in range(60)]
+
+
+@pytest.mark.parametrize(
+    ("days", "coverages", "is_part"),
+    [
+        ([PAYMENT_DAYS[k - k % 3] for k in range(60)], ["BI", "PD", "PD"], True),
+        (PAYMENT_DAYS, ["BI", "PD", "BI"], True),
+        (PAYMENT_DAYS, ["BI", "PD", "PD"], False),
+        (["2021-12-31"] * 60, ["BI", "PD", "UM"], True),
+        (BASE["Booked"], ["BI", "PD", "BI"], False),
+    ],
+    ids=["same day", "in turn", "reclassified", "one snapshot", "a recoded snapshot"],
+)
+def test_a_coverage_joins_the_id_unless_claims_were_only_recoded(
+    tmp_path, days, coverages, is_part
+):
+    columns = {"Booked": days, "Paid": A, "Coverage": coverages * 20}
+    claims = draft_of(tmp_path, columns)[1]["claims"]
+    assert (claims["id"], claims["incumbent"]) == (
+        ["Claim No"] + ["Coverage"] * is_part,
+        "Coverage",
+    )
 
 
 def test_claimants_that_the_movements_lack_are_merged_on_request(tmp_path):

@@ -147,8 +147,6 @@ class MovementsSettings(FileSection):
                 raise ValueError(f"amount, type and types go together; give {lacking[0]}")
             if len(self.amount_columns) > 1:
                 raise ValueError("with amount and types, remove paid, incurred and case_reserve")
-            if len({" ".join(name.lower().split()) for name in self.types}) < len(self.types):
-                raise ValueError("types lists one type twice, in other capitals; keep one")
         if not self.measures:
             raise ValueError(
                 'no type is "paid" or "incurred"; mark at least one'
@@ -183,7 +181,7 @@ class MovementsSettings(FileSection):
 
 
 class ExchangeRateSettings(FileSection):
-    """Units of the book's currency for one of each other. A column "date" is used unasked."""
+    """Units of the book's currency for one of each other. A column of dates is used unasked."""
 
     currency: str = "currency"
     rate: str = "rate"

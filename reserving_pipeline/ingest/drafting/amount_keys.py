@@ -7,7 +7,7 @@ from reserving_pipeline.ingest.drafting.money import KEYS
 from reserving_pipeline.ingest.drafting.roles import Roles
 from reserving_pipeline.ingest.drafting.text import Draft
 from reserving_pipeline.ingest.forms.numbers import distinct_currencies
-from reserving_pipeline.ingest.forms.units import stated_multiples
+from reserving_pipeline.ingest.forms.units import currencies_named, stated_multiples
 
 _CHOOSE = "Remove the # from the right line, or write your own."
 
@@ -38,7 +38,10 @@ def draft_amounts(draft: Draft, roles: Roles) -> None:
         request = f'"{next(iter(scales))}" says that amounts are not in units. {_CHOOSE}'
         draft.ask("scale", request, [*dict.fromkeys(scales.values()), 1])
         unsettled.append("scale")
-    if roles.currency:
+    own, labels = converted_into(roles), roles.currency + roles.claim_currency
+    if own and labels:
+        draft.comment(f'Not needed: "{labels[0]}", as the amounts are headed {own}.')
+    elif roles.currency:
         draft.guess("currency", roles.currency, "each amount's currency")
     if unsettled:
         draft.set("to_do", unsettled, "nothing runs until these keys are set")
@@ -55,8 +58,16 @@ def _types(draft: Draft, roles: Roles, name: str) -> None:
     draft.ask("types", request, [guess_types(columns[name], columns[roles.amounts[0]].values)])
 
 
+def converted_into(roles: Roles) -> str | None:
+    """The currency that the header of every amount names."""
+    named = {tuple(currencies_named(name)) for name in used_columns(roles)}
+    return codes[0] if len(named) == 1 and len(codes := named.pop()) == 1 else None
+
+
 def currencies(roles: Roles) -> list[str]:
-    """Those of the amounts, the commonest first: by their column, or else as their cells show."""
+    """Those of the amounts, the commonest first: by their header, column or cells."""
+    if own := converted_into(roles):
+        return [own]
     if roles.currency:
         return currencies_in(roles.movements.columns[roles.currency[0]])
     if roles.claim_currency:

@@ -60,23 +60,37 @@ def _with_company(ids: list[str], table: Table, origin: list[str]) -> list[str]:
     return ids
 
 
-def with_parts(table: Table, ids: list[str], row_key: list[str]) -> list[str]:
+def with_parts(table: Table, ids: list[str], date: str | None, labels: list[str]) -> list[str]:
     """Adds the coverage or the claimant, where a claim has rows for several on one date.
 
-    `row_key` is the date, and any type or currency. A coverage also counts if a claim's rows go
-    back and forth between its values, as they do not when a claim is reclassified.
+    `labels` are the columns of type and currency, which give a claim several rows too.
     """
-    for column in _labels(table, [*ids, *row_key]) if ids and row_key else ():
+    row_key = [*filter(None, [date]), *labels]
+    for column in _labels(table, [*ids, *row_key]) if ids else ():
         name = column.header
-        if not (hint(name, "part") or hint(name, "incumbent") or hint(name, "company")):
+        is_segment = hint(name, "incumbent") and not hint(name, "reference")
+        if not (is_segment or hint(name, "part") or hint(name, "company")):
             continue
         at_once = table.distinct([*ids, *row_key, name]) > table.distinct([*ids, *row_key])
-        if at_once or (hint(name, "part") and _alternates(table, ids, row_key[0], name)):
-            ids = [*ids, name]
+        if date and (present := _share_at_last_date(table, ids, date)) > 0.5:
+            # In snapshots a recoded claim would become two, each with the whole balance.
+            is_part = at_once and _share_at_last_date(table, [*ids, name], date) >= present - 0.001
+        else:
+            is_part = at_once or bool(
+                date and hint(name, "part") and _alternates(table, ids, date, name)
+            )
+        ids = [*ids, name] if is_part else ids
     return ids
 
 
+def _share_at_last_date(table: Table, ids: list[str], date: str) -> float:
+    """Of all claims. It is high in snapshots, and low in transactions with many dates."""
+    days, claims = table.columns[date].values, table.key(ids)
+    return claims.filter(days == days.max()).n_unique() / claims.n_unique()
+
+
 def _alternates(table: Table, ids: list[str], date: str, name: str) -> bool:
+    """Whether claims go back and forth between its values, as a reclassified one does not."""
     rows = pl.DataFrame(
         {
             "claim": table.key(ids),

@@ -34,23 +34,26 @@ def currencies_in(column: Profile) -> list[str]:
     return [code for code in codes if code != UNSTATED]
 
 
-def type_columns(table: Table, ids: list[str], taken: list[str], is_bare: bool) -> list[str]:
-    """The likeliest first. `is_bare` says that the amounts' headers do not tell what they are."""
+def type_columns(table: Table, ids: list[str], taken: list[str], is_unnamed: bool) -> list[str]:
+    """The likeliest first. `is_unnamed` says that the amount's header does not tell what it is."""
 
     def likeness(column: Profile) -> int:
         name, values = column.header, column.text.drop_nulls().unique()
-        if column.kind == "period" or column.has_decimals or not 1 < len(values) <= _MOST_TYPES:
+        if column.kind == "period" or column.has_decimals or not 0 < len(values) <= _MOST_TYPES:
             return 0
         meanings = [meaning for meaning in map(type_meaning, values) if meaning]
-        if len(set(meanings)) > 1 and 2 * len(meanings) > len(values):
+        if len(values) == 1:
+            return 3 * (hint(name, "type") > 0 and meanings not in ([], ["paid"]))
+        varies = _varies_within_claims(table, ids, name)
+        is_telling = len(set(meanings)) > 1 and 2 * len(meanings) > len(values)
+        if is_telling and (varies or hint(name, "type") or "case_reserve" in meanings):
             return 4 + ("case_reserve" in meanings)
         if hint(name, "type") > 1:
             return 3
-        if not _varies_within_claims(table, ids, name) or hint(name, "status"):
+        others = ("status", "part", "incumbent", "personal", "reference", "measurement")
+        if not varies or any(hint(name, role) for role in others):
             return 0
-        if hint(name, "part") or hint(name, "incumbent") or hint(name, "personal"):
-            return 0
-        return 2 if hint(name, "type") else int(is_bare and column.kind == "text")
+        return 2 if hint(name, "type") else int(is_unnamed)
 
     scores = {name: likeness(c) for name, c in table.columns.items() if name not in ids + taken}
     return sorted((name for name in scores if scores[name]), key=lambda name: -scores[name])

@@ -43,6 +43,11 @@ class Money:
         """Whether there is a single amount, which may be of several kinds."""
         return list(self.amounts) == ["paid"] and not self.main.is_wide
 
+    @property
+    def is_unnamed(self) -> bool:
+        """Whether that amount's header does not even say that it was paid."""
+        return self.is_bare and not any(hint(name, "paid") > 1 for name in self.main.columns)
+
     def doubt(self, reason: str) -> None:
         if not self.amounts:
             self.amounts["paid"] = Amount([""], [])
@@ -73,22 +78,30 @@ def money_columns(table: Table, ids: list[str]) -> dict[str, str]:
 def _looks_like_money(column: Profile, table: Table, ids: list[str]) -> bool:
     """It has cents, or changes between a claim's rows, and is not named as a feature is."""
     name, values = column.header, column.values.drop_nulls()
-    if hint(name, "quantity") or hint(name, "code") or (values.abs().max() or 0) < 100:  # type: ignore[operator]
-        return False
     changes = bool(ids) and table.distinct([*ids, name]) > 1.3 * table.distinct(ids)
+    is_large = (values.abs() >= 100).any()
+    if (
+        hint(name, "quantity")
+        or hint(name, "code")
+        or not (is_large or (changes and column.has_decimals))
+    ):
+        return False
     if hint(name, "exposure"):
         return changes and column.has_decimals and not hint(name, "sum insured")
     is_per_claim = bool(ids) and not changes and table.height > 1.3 * table.distinct(ids)
     if hint(name, "claim") or column.currencies:
         return True
-    return not is_per_claim and (column.has_decimals or (changes and values.n_unique() > 60))
+    return not is_per_claim and (
+        column.has_decimals or (changes and values.n_unique() > ENOUGH_ROWS)
+    )
 
 
 def guess_money(table: Table, ids: list[str], is_dated: bool) -> Money:
     """`is_dated` says that the table has a column named like a movement's date."""
     natures = money_columns(table, ids)
     money = Money(columns=list(natures))
-    if not _by_period(money, table, ids, natures, is_dated):
+    has_row_per_date = is_dated and bool(ids) and table.height > 1.3 * table.distinct(ids)
+    if has_row_per_date or not _by_period(money, table, ids, natures, is_dated):
         _by_row(money, table, natures)
     used = {name for amount in money.amounts.values() for name in amount.columns}
     if rest := [name for name in natures if name not in used and name not in money.explained]:
@@ -96,12 +109,24 @@ def guess_money(table: Table, ids: list[str], is_dated: bool) -> Money:
         main = money.main
         payments = [name for name in rest if natures[name] in ("paid", "amount", "unclear")]
         if payments and not main.columns:
-            main.choices = list(payments)
+            credits = [name for name in payments if re.search("(?i)credit", name)]
+            debits = [name for name in payments if name not in credits]
+            main.choices = [{"add": debits, "subtract": credits}] if credits else list(payments)
         elif payments and not main.is_wide:
             main.choices.append(_summed(main.choices[0], add=payments))
     elif not money.amounts:
         money.doubt("no column looks like an amount")
+    if unreadable := [c.header for c in table.of_kind("text") if _is_unreadable_money(c)]:
+        money.columns += unreadable
+        money.doubt(f"{listed(unreadable)} has too many values that are no numbers to be used")
     return money
+
+
+def _is_unreadable_money(column: Profile) -> bool:
+    figures = column.text.drop_nulls().head(1000).str.contains(r"^\W*\d[\d\W]*$")
+    is_named = nature(column.header) and not hint(column.header, "dated")
+    is_label = any(hint(column.header, role) for role in ("reference", "type", "code"))
+    return bool(is_named) and not is_label and figures.sum() > len(figures) / 2
 
 
 def _summed(base: Any, add: list[str], subtract: list[str] | None = None) -> dict[str, list[str]]:
@@ -136,6 +161,8 @@ def _by_row(money: Money, table: Table, natures: dict[str, str]) -> None:
             money.amounts[key] = _whole(groups[key], recoveries, table, money.explained)
     recoveries = [name for name in recoveries if name not in money.explained]
     paid, incurred, case = (money.amounts.get(key) for key in KEYS)
+    if paid and len(paid.columns) == 1 and _is_only_component(paid.columns[0]):
+        paid.doubts.append(f"{listed(paid.columns)} may be only a part of what was paid")
     if case and not paid:
         del money.amounts["case_reserve"]
     elif paid and incurred and case:
@@ -144,11 +171,9 @@ def _by_row(money: Money, table: Table, natures: dict[str, str]) -> None:
         if amount := money.amounts.get(key):
             signed = [name for name in recoveries if _sum(table, [name]).sum() < 0]
             unsigned = [name for name in recoveries if name not in signed]
-            amount.choices.insert(0, _summed(amount.choices[0], signed, unsigned))
+            amount.choices[:0] = [_summed(each, signed, unsigned) for each in amount.choices]
             amount.columns = [*amount.columns, *recoveries]
-            amount.doubts.append(
-                f"the first line takes {listed(recoveries)} off {key}, and the second does not"
-            )
+            amount.doubts.append(f"{key} may be net of {listed(recoveries)}, or gross")
 
 
 def _whole(
@@ -171,7 +196,14 @@ def _whole(
     if all(is_part) and not any(hint(name, "restated") for name in names):
         return Amount([{"add": names}], names)
     doubt = f"{listed(names)} may be parts to add up, or the same money in different ways"
-    return Amount([*names, {"add": names}], names, [doubt])
+    wholes: list[Any] = [name for name in names if not hint(name, "component")] or list(names)
+    if any(hint(name, "restated") for name in names):
+        return Amount(wholes, names, [doubt])
+    return Amount([{"add": names}, *wholes], names, [doubt])
+
+
+def _is_only_component(name: str) -> bool:
+    return hint(name, "component") > 1 and not hint(name, "paid")
 
 
 def _choose_incurred(money: Money, table: Table, recoveries: list[str]) -> None:

@@ -83,15 +83,16 @@ def guess_roles(tables: list[Table]) -> Roles:
     date = _dates(movements, movement_id, origin[:1] + reported[:1] if is_one_table else [])
     money = guess_money(movements, movement_id, _is_dated(movements))
     currency = currency_columns(movements)
-    types = type_columns(movements, movement_id, currency + money.columns, money.is_bare)
+    types = type_columns(movements, movement_id, currency + money.columns, money.is_unnamed)
     type_column = types.pop(0) if types and money.is_bare and money.main.columns else None
     if types:
         money.doubt(
             f"all rows would count alike, whatever their {listed(types)}; where chooses among them"
         )
-    if is_one_table and not money.main.is_wide:
+    if is_one_table:
+        day = date[0] if date and not money.main.is_wide else None
         labels = [name for name in (type_column, *currency[:1]) if name]
-        claim_id = movement_id = with_parts(claims, claim_id, date[:1] and date[:1] + labels)
+        claim_id = movement_id = with_parts(claims, claim_id, day, labels)
     if not is_one_table:
         _explain_claim_amounts(money, claims, claim_id, movements, movement_id)
     for table in tables:

@@ -133,12 +133,12 @@ def nature(header: str) -> str | None:
         "case_reserve": hint(header, "case"),
         "paid": hint(header, "paid") > 1,
     }
+    if re.fullmatch(r"total|sum|estimate|costs|((trans\w*|movement) )?value", plain(header)):
+        return "amount"
     if not any(kinds.values()) and hint(header, "exposure"):
         return None
     kinds["paid"] |= hint(header, "component") > 1
-    kinds["amount"] = (
-        hint(header, "paid") or re.fullmatch("total|sum|estimate", plain(header)) is not None
-    )
+    kinds["amount"] = hint(header, "paid")
     # A recovery that is only expected is neither received nor a case reserve.
     if hint(header, "not booked") or (kinds["recovery"] and kinds["case_reserve"]):
         return "unclear"

@@ -58,6 +58,12 @@ def stated_multiples(headers: Sequence[str], detected: Mapping[str, str]) -> dic
     return {text: size for text in (*headers, *titles) if (size := mentioned_multiple(text))}
 
 
+def currencies_named(header: str) -> list[str]:
+    """The codes in a header such as "Paid (EUR)" or "amount_usd"."""
+    words = re.findall("[A-Z]+", header.upper().replace("€", " EUR ").replace("£", " GBP "))
+    return [word for word in words if re.fullmatch(CURRENCY_CODES, word)]
+
+
 def require_one_unit(tables: Sequence[RawTable], amounts: Collection[str]) -> None:
     """Stops where a row of units says that amounts are not what they would be taken for."""
     stated = [
