@@ -80,7 +80,10 @@ def _with_periods(table: EventTable, rows: pl.DataFrame, settings: EventsSetting
 def _years(rows: pl.DataFrame, headers: list[str], count: int) -> pl.Series:
     """Each row's period, from 0. Numbers from 1 to `count` keep their places."""
     parts = [rows[name] for name in key_columns("period", headers)]
-    numbers = [part.cast(pl.Int64, strict=False) for part in parts]
+    # A spreadsheet may have saved period 1000 as 1,000.
+    numbers = [
+        part.str.replace_all(r"[,.' ](\d{3})", "$1").cast(pl.Int64, strict=False) for part in parts
+    ]
     years, needed = pl.zeros(rows.height, pl.Int64, eager=True), 1
     for part, number in zip(parts, numbers, strict=True):
         codes = (part.rank("dense") if number.has_nulls() else number).cast(pl.Int64).to_numpy()

@@ -85,6 +85,11 @@ def test_the_fifth_worst_of_a_thousand_periods_is_one_in_200(priced, tmp_path):
     assert price.figure("net", "one_in_200") == 2000
 
 
+def test_a_period_number_may_have_a_thousands_separator(priced):
+    price = priced(PERIODS, 'Period,EventId,MeanLoss\n2,a,5\n"1,000",a,7\n')
+    assert price.years["gross"].gather([1, 999]).to_list() == [5, 7]
+
+
 def test_summaries_add_up_to_one_event(priced):
     events = "Period,EventId,SummaryId,MeanLoss\n7,a,1,900\n7,a,2,800\n900,a,2,1100\n"
     price = priced(PERIODS + 'site = "SummaryId"\n', events)

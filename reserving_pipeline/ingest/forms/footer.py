@@ -89,8 +89,9 @@ def data_rows(
 
 def _is_inside(cells: pl.DataFrame, index: int) -> bool:
     """Whether data lies on both sides of a row. A lone total at either end is the table's."""
-    later = range(index + 1, min(index + 1 + _MOST_FOOTER_ROWS, cells.height))
-    return index > 0 and not all(may_be_footer(_row(cells, k)) for k in later)
+    later = (_row(cells, k) for k in range(index + 1, min(index + _MOST_FOOTER_ROWS, cells.height)))
+    own = sum(map(bool, _row(cells, index)))
+    return index > 0 and any(not may_be_footer(row) or sum(map(bool, row)) > own for row in later)
 
 
 def _account(found: Subtotals, numbers: pl.Series) -> str:

@@ -9,9 +9,11 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import polars as pl
 
+from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.book.settings.files import ReadOptions
 from reserving_pipeline.ingest.forms import header, units
 from reserving_pipeline.ingest.forms.cells import means_blank, quoted
@@ -52,6 +54,11 @@ class Heading:
             # A short name that several columns share is answered with the nearest full name.
             is_shared = known is not self.names and sum(key(n) == key(name) for n in known) > 1
             is_shared = is_shared and known.count(tidy(name)) != 1
+            parts = [quoted(full) for full in self.names if key(full).startswith(f"{key(name)} ")]
+            if self.last > self.first and parts and not header.matches(known, [name]):
+                raise InputError(
+                    f'{place}: no column is named just "{name}". Choose from {", ".join(parts)}.'
+                )
             positions |= header.locate(self.names if is_shared else known, [name], place)
         return positions
 
@@ -86,7 +93,11 @@ def read_heading(rows: Rows, name: str, options: ReadOptions, wanted: Collection
     if is_unnamed and sum(map(bool, grid[at - 1])) > 1 and _Row.of(grid, at).holds_units():
         at -= 1
     last, unit_row = _extent_below(grid, at, options, wanted)
-    levels = [grid[k] for k in range(at, last + 1) if k != unit_row]
+    levels = [
+        grid[k]
+        for k in range(at, last + 1)
+        if k == at or (k != unit_row and any(_without_dashes(grid[k])))
+    ]
     stated = [""] * width if unit_row is None else _without_dashes(grid[unit_row])
 
     top = at
@@ -101,6 +112,10 @@ def read_heading(rows: Rows, name: str, options: ReadOptions, wanted: Collection
     joined = _joined([*grid[first:at], *levels])
     others = [joined, levels[-1]]
     others += [_joined([*grid[k:at], *levels], carry_all=True) for k in range(at, top - 1, -1)]
+    for k in range(1, width if len(levels) + at - first > 1 else 0):
+        # A unit under a merged name is merged with it.
+        if not stated[k] and not grid[first][k] and levels[-1][k] and units.multiple(stated[k - 1]):
+            stated[k] = stated[k - 1]
     if not _are_ages(joined):
         joined = [_with_unit(*pair) for pair in zip(joined, stated, strict=True)]
     remarks = [
@@ -155,11 +170,13 @@ def _extent_below(
     last = at
     for k in range(at + 1, min(at + _MOST_ROWS + 1, len(grid) - 1)):
         row = _Row.of(grid, k)
-        if not row.cells or placeholders & {*row.cells.values()}:
+        if not row.cells:
+            continue
+        if placeholders & {*row.cells.values()}:
             break
         if row.holds_units():
             return k, k
-        if k == at + _MOST_ROWS or any(map(_is_figure, grid[last])):
+        if k > last + 1 or k == at + _MOST_ROWS or any(map(_is_figure, grid[last])):
             break
         # Words alone may be a first row of bad values, so they count only where names need them.
         if not (row.fills_merged_cells(grid[last]) or (row.holds_words() and not is_enough)):
@@ -236,10 +253,12 @@ def _joined(levels: Rows, carry_all: bool = False) -> list[str]:
     """One name per column, from the top down.
 
     A blank in an upper row is either part of a merged cell or just above a one-word name. It is
-    taken as merged where the name below needs it, or where one-word names stand in the top row.
+    taken as merged where the name below needs it, where one-word names stand in the top row, or
+    where a blank follows every name of that row.
     """
     names = list(levels[-1])
     carry_all |= any(top and not name for top, name in zip(levels[0], names, strict=True))
+    carry_all |= not any(map(all, pairwise(levels[0])))
     for depth in range(len(levels) - 2, -1, -1):
         repeats, carried = Counter(map(key, names)), ""
         for k, name in enumerate(names):

@@ -9,7 +9,7 @@ import polars as pl
 import pyarrow as pa
 
 from reserving_pipeline.ingest.forms.header import Rows
-from reserving_pipeline.ingest.forms.subtotals import STEMS
+from reserving_pipeline.ingest.forms.subtotals import AROUND_GROUP, EXPLICIT, STEMS
 
 _BLOCK = 1 << 22
 
@@ -29,10 +29,24 @@ def may_hold_subtotals(data: bytes, start: int, end: int, delimiter: str, sample
         if not (block.str.contains(STEMS).item() or block.str.contains_any(starts).item()):
             continue
         lines = block.str.split(ending.decode()).explode()
-        suspects = lines.filter(lines.str.contains(STEMS) | lines.str.contains(f"^{blank}"))
+        is_suspect = lines.str.contains(STEMS) | lines.str.contains(f"^{blank}")
+        suspects, above = lines.filter(is_suspect), lines.shift().filter(is_suspect)
         if len(suspects) and not (complete and suspects.str.contains(complete).all()):
             return True
+        if _is_explicit(suspects, above, delimiter):
+            return True
     return False
+
+
+def _is_explicit(lines: pl.Series, above: pl.Series, delimiter: str) -> bool:
+    """Whether a full line says "Subtotal", or "Motor Total" under a line with "Motor"."""
+    cells = pl.DataFrame({"cell": lines, "above": above}).select(
+        pl.all().str.replace_all('"', "", literal=True).str.split(delimiter)
+    )
+    labels = cells.explode("cell").filter(pl.col("cell").str.contains(STEMS))
+    group = pl.col("cell").str.replace_all(AROUND_GROUP, "")
+    names_group = (group != pl.col("cell")) & (group != "") & pl.col("above").list.contains(group)
+    return bool(labels.select((pl.col("cell").str.contains(EXPLICIT) | names_group).any()).item())
 
 
 def _blocks(data: bytes, start: int, end: int, ending: bytes) -> Iterator[pl.Series]:
@@ -59,7 +73,7 @@ def _complete_row(sample: Rows, mark: str) -> str | None:
     if sum(is_text) < 2 or len(columns) > 200:
         return None
     filled, anything = (
-        rf'(?:"(?:[^"]|"")+"| *[^{mark}"\s][^{mark}]*)',
+        rf'(?:"-*(?:[^"-]|"")(?:[^"]|"")*"|[ -]*[^{mark}"\s-][^{mark}]*)',
         rf'(?:"(?:[^"]|"")*"|[^{mark}"]*)',
     )
     return "^" + mark.join(filled if usual else anything for usual in is_usual)

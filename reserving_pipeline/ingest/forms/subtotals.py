@@ -24,10 +24,11 @@ TOTAL_WORD = (
 # Every label holds one of these, and they are quick to search for.
 STEMS = r"(?i-u:tota|sum|somme|gesamt|ergebnis)"
 _LABEL = rf"(?i)^\W*{TOTAL_WORD}\b|\b{TOTAL_WORD}\W*$"
-_AROUND_GROUP = (
+EXPLICIT = rf"(?i)\b(?:{_SUBTOTAL}|grand total)\b"
+AROUND_GROUP = (
     rf"(?i)^\W*{TOTAL_WORD}\b(?: (?:for|of|g[eé]n[eé]rale?)\b)?[\s:*-]*|[\s:*-]*\b{TOTAL_WORD}\W*$"
 )
-_MOST_COMPARISONS = 5_000_000
+_MOST_COMPARISONS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,8 @@ class _Table:
         filled = np.column_stack([column.is_not_null().to_numpy() for column in text])
         # The fuller rows show what data looks like, however many subtotals there are.
         counts = filled.sum(axis=1)
-        ordinary = ~is_labelled & (2 * counts > counts[~is_labelled].max())
+        ordinary = counts == counts.max() if is_labelled.all() else ~is_labelled
+        ordinary &= 2 * counts >= counts[ordinary].max() + (counts[ordinary].max() > 0)
         first = filled[ordinary].argmax(axis=1).min()
         ordinary = ordinary & filled[:, first] if filled[ordinary, first].mean() > 0.4 else ordinary
         samples = [column.filter(ordinary).drop_nulls().head(200) for column in text]
@@ -66,15 +68,13 @@ class _Table:
 
 def find_subtotals(cells: pl.DataFrame) -> Subtotals:
     """`cells` has every column of the table, as text, and no empty row."""
-    text = [as_text(column.alias("cells")) for column in cells]
+    text = [as_text(column.alias("cells"), ["-", "--"]) for column in cells]
     labels = np.column_stack([_is_label(column) for column in text])
-    if labels.any(axis=1).all():
-        return Subtotals(np.zeros(0, np.int64), np.zeros(0, bool))
     table = _Table.of(text, np.asarray(labels.any(axis=1)))
     rows = _suspects(table, labels)
     values = _Values(table, rows["at"].to_numpy())
     # A suspect that turns out to be data belongs in the sums, so the others are judged again.
-    while rows.height:
+    while 0 < rows.height < cells.height:
         rows = _judged(rows, values)
         if rows["is_subtotal"].all():
             return Subtotals(rows["at"].to_numpy(), rows["adds_up"].to_numpy())
@@ -93,6 +93,19 @@ def _is_figure(text: pl.Series) -> Flags:
     return values.to_series().fill_null(False).to_numpy()
 
 
+def _is_category(column: pl.Series, is_label: Flags, is_complete: Flags) -> Flags:
+    """Labels that stand on a full row, unless they say "Subtotal" or total the value above them."""
+    at = np.flatnonzero(is_label & is_complete)
+    labels, above = (
+        column.gather(at),
+        column.set(pl.Series(is_label), None).forward_fill().gather(at),
+    )
+    is_explicit = labels.str.contains(EXPLICIT) | labels.str.replace_all(
+        AROUND_GROUP, ""
+    ).eq_missing(above)
+    return column.is_in(labels.filter(~is_explicit).unique().implode()).fill_null(False).to_numpy()
+
+
 def _suspects(table: _Table, labels: Flags) -> pl.DataFrame:
     """One row for each that is shaped like a subtotal, with what speaks for it."""
     filled, is_text = table.filled, ~table.has_figures
@@ -100,8 +113,7 @@ def _suspects(table: _Table, labels: Flags) -> pl.DataFrame:
     is_complete = ~has_gap & (filled[:, is_text].sum(axis=1) > 1)
     labels = labels.copy()
     for k in np.flatnonzero(labels[is_complete].any(axis=0)).tolist():
-        categories = table.text[k].filter(is_complete & labels[:, k]).unique()
-        labels[:, k] &= ~table.text[k].is_in(categories.implode()).fill_null(False).to_numpy()
+        labels[:, k] &= ~_is_category(table.text[k], labels[:, k], is_complete)
     is_bare = ~filled[:, : table.is_required.argmax() + 1].any(axis=1)
     is_bare &= ~filled[:, is_text].any(axis=1) & has_gap
     is_suspect = labels.any(axis=1) | is_bare
@@ -111,7 +123,7 @@ def _suspects(table: _Table, labels: Flags) -> pl.DataFrame:
     label = pl.repeat("", len(at), eager=True)
     for k in np.unique(label_column[label_column >= 0]).tolist():
         label = table.text[k].gather(at).zip_with(pl.Series(label_column == k), label)
-    group = label.str.replace_all(_AROUND_GROUP, "").str.to_lowercase()
+    group = label.str.replace_all(AROUND_GROUP, "").str.to_lowercase()
     names_group, is_own, repeats = (np.zeros(len(at), bool) for _ in range(3))
     for k, column in enumerate(table.text if len(at) else []):
         data, own = column.set(pl.Series(is_suspect), None), column.gather(at)
@@ -120,12 +132,17 @@ def _suspects(table: _Table, labels: Flags) -> pl.DataFrame:
         names_group |= np.any(
             [group.eq_missing(cells.str.to_lowercase()).to_numpy() for cells in beside], axis=0
         )
-        is_word = filled[at, k] & (label_column != k) & ~_is_figure(own)
+        is_count = own.str.contains(r"^\d+ \p{Ll}+$").fill_null(False).to_numpy()  # "12 claims"
+        is_word = filled[at, k] & ~labels[at, k] & ~_is_figure(own) & ~is_count
         is_own |= is_word & ~is_repeat
-        repeats |= is_word | (filled[at, k] & (k < label_column))
+        repeats |= is_word
     shape = np.column_stack([filled[at], label_column])
     is_plain = (label_column >= 0) & (names_group | (group == "").to_numpy())
-    says_so = names_group | label.str.contains(f"(?i){_SUBTOTAL}").to_numpy()
+    says_so = names_group | label.str.contains(EXPLICIT).to_numpy()
+    repeats |= (filled[at].argmax(axis=1) < label_column) & ~says_so
+    is_marked = says_so | table.lacks(is_text)[at]
+    # "Lump sum" or "Total loss" beside a claim's own number is a kind of payment.
+    is_own |= repeats & ~is_plain & ~says_so
     return pl.DataFrame(
         {
             "at": at,
@@ -133,8 +150,11 @@ def _suspects(table: _Table, labels: Flags) -> pl.DataFrame:
             "label_column": label_column,
             "shape": np.unique(shape, axis=0, return_inverse=True)[1].ravel(),
             "has_gap": has_gap[at],
+            "is_marked": is_marked,
+            "has_keys": has_gap[at] | says_so,
+            "may_be_name": ~has_gap[at] & ~is_plain & ~says_so,
             "is_plain": is_plain & has_gap[at],
-            "is_evident": is_plain & has_gap[at] & ~repeats & (says_so | table.lacks(is_text)[at]),
+            "is_evident": is_plain & has_gap[at] & ~repeats & is_marked,
         }
     ).filter(~is_own)
 
@@ -153,13 +173,27 @@ class _Values:
                 values[:, position] = read.to_numpy()
 
 
+@dataclass(frozen=True)
+class _Roles:
+    """What a suspect's figures may be, each as (suspect, column) or (suspect, 1)."""
+
+    may_add: Flags
+    is_before_label: Flags
+    may_be_key: Flags
+    may_be_rounded: Flags
+
+
 def _judged(rows: pl.DataFrame, values: _Values) -> pl.DataFrame:
-    at, has_gap = rows["at"].to_numpy(), rows["has_gap"].to_numpy()
+    at, has_keys = rows["at"].to_numpy(), rows["has_keys"].to_numpy()
     is_left = values.columns < rows["label_column"].to_numpy()[:, None]
-    is_rounded = rows["is_plain"].to_numpy()
-    sizes = [_group_sizes(each, at, is_left, has_gap, is_rounded) for each in values.by_mark]
+    # With little else to go by, a figure before the label is a claim's number and not a sum.
+    may_add = ~is_left | rows["is_marked"].to_numpy()[:, None]
+    roles = _Roles(may_add, is_left, has_keys[:, None], rows["is_plain"].to_numpy()[:, None])
+    sizes = [_group_sizes(each, at, roles) for each in values.by_mark]
     size, adds_up = pl.lit(np.max(sizes, axis=0)), pl.col("adds_up")
-    is_proven_shape = pl.col("is_proven").any().over("shape")
+    # One site named "Total Refinery" may equal those above it by chance, but not two.
+    is_repeated = ~pl.col("may_be_name") | (pl.col("is_sum").sum().over("shape") > 1)
+    is_proven_shape = pl.col("is_proven").any().over("shape") & is_repeated
     # With no gap to show, a label that also stands on a row of data is a category.
     is_consistent = pl.col("has_gap") | adds_up.all().over("label")
     return (
@@ -172,9 +206,7 @@ def _judged(rows: pl.DataFrame, values: _Values) -> pl.DataFrame:
     )
 
 
-def _group_sizes(
-    values: Array, at: Codes, is_left: Flags, has_gap: Flags, is_rounded: Flags
-) -> Codes:
+def _group_sizes(values: Array, at: Codes, roles: _Roles) -> Codes:
     """How many rows each suspect is the sum of: 0 if it is no sum, and 1 if that proves nothing.
 
     A group runs from the suspect to another, or to an end of the table.
@@ -187,17 +219,17 @@ def _group_sizes(
     repeats = (stated == data[np.maximum(place - 1, 0)]) | (
         stated == data[np.minimum(place, len(data) - 1)]
     )
-    is_key = repeats & (is_left | is_year) & has_gap[:, None]
+    is_key = repeats & (roles.is_before_label | is_year) & roles.may_be_key
 
     def size(which: Codes, other: Codes) -> Codes:
         low, high = np.minimum(place[which], other), np.maximum(place[which], other)
         count, figures = (high - low)[:, None], stated[which]
         # A sheet saved as text has each row rounded, but not the rows behind its subtotal.
         rounding = np.where(figures % 1 == 0, 0.0, 0.01) * np.sqrt(count) + 1e-5 * np.abs(figures)
-        tolerance = np.where(is_rounded[which, None], rounding, 1e-7 * np.abs(figures)) + 1e-6
+        tolerance = np.where(roles.may_be_rounded[which], rounding, 1e-7 * np.abs(figures)) + 1e-6
         is_sum = np.abs(running[high] - running[low] - figures) <= tolerance
-        is_sum &= ~is_left[which]
-        is_count = (figures == count) & has_gap[which, None]
+        is_sum &= roles.may_add[which]
+        is_count = (figures == count) & roles.may_be_key[which]
         fits = (is_sum | is_count | is_key[which] | np.isnan(figures)).all(axis=1)
         fits &= is_sum.any(axis=1) | np.isnan(figures).all(axis=1)
         proves = (is_sum & (figures != 0)).any(axis=1)
@@ -207,9 +239,12 @@ def _group_sizes(
     own, every = np.searchsorted(edges, place), np.arange(len(at))
     nearest = [edges[np.clip(own + step, 0, len(edges) - 1)] for step in (-1, 1)]
     sizes = np.max([size(every, other) for other in (*nearest, np.zeros_like(place))], axis=0)
-    outer = np.flatnonzero(sizes == 0)
-    reach = max(_MOST_COMPARISONS // max(len(outer), 1), 20)
-    for k in outer:
-        others = edges[max(own[k] - reach, 0) : own[k] + reach]
-        sizes[k] = size(np.full(len(others), k), others).max()
+    # The others total several groups, or are wrong. Ever wider spans are tried, all at once.
+    outer, reach, spent = np.flatnonzero(sizes == 0), 1, 0
+    while len(outer) and reach < len(edges) and spent < _MOST_COMPARISONS:
+        steps = np.arange(reach + 1, 2 * reach + 1)
+        ends = np.clip(own[outer, None] + np.concatenate((-steps, steps)), 0, len(edges) - 1)
+        found = size(np.repeat(outer, ends.shape[1]), edges[ends].ravel())
+        sizes[outer] = found.reshape(ends.shape).max(axis=1)
+        outer, reach, spent = outer[sizes[outer] == 0], 2 * reach, spent + ends.size
     return np.asarray(sizes)

@@ -66,6 +66,8 @@ def currencies_named(header: str) -> list[str]:
 
 def require_one_unit(tables: Sequence[RawTable], amounts: Collection[str]) -> None:
     """Stops where a row of units says that amounts are not what they would be taken for."""
+    for table in tables:
+        _refuse_units_among_amounts(table, amounts)
     stated = [
         (f'{table.places[FILE][0]}, column "{title}"', table.units.get(title, ""))
         for table in tables
@@ -89,6 +91,22 @@ def require_one_unit(tables: Sequence[RawTable], amounts: Collection[str]) -> No
             f'{place}: the amounts are in "{unit}". Set scale = {size} beside the file\'s path in '
             "the project file, or scale = 1 to keep every result in that unit."
         )
+
+
+def _refuse_units_among_amounts(table: RawTable, amounts: Collection[str]) -> None:
+    """A row of units that was taken for data would give "EUR 000" as an amount of nothing."""
+    for title in amounts:
+        for row, cell in enumerate(table.column(title).head(10)):
+            if (
+                isinstance(cell, str)
+                and re.fullmatch(r"\D+000\D*", cell)
+                and (multiple(cell) or 1) > 1
+            ):
+                raise InputError(
+                    f'{table.place(row)}, column "{title}": "{cell}" is a unit, in a row that '
+                    "reads "
+                    "as data. Put the units right under the header, with nothing else in their row."
+                )
 
 
 def _currency(unit: str) -> str | None:

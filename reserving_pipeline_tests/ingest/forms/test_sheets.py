@@ -52,6 +52,9 @@ def sheet(request, tmp_path):
         "{} / Total to date,,,30.5 / {} / Total to date,,,45.5",
         "{} / ,,,30.5 / {} / ,,,15 / ,,,45.5",
         "{} / Motor Total,,,30.5 / {}",
+        "{} / Motor Total,-,-,30.5 / {} / Fire Total,-,-,15",
+        "{} / Total,2 claims,,30.5 / {} / Total,2 claims,,15",
+        "{} / Motor Total,b,2021-02-05,30.5 / {} / Fire Total,d,2021-04-05,15",
         "Grand Total,,,45.5 / Motor Total,,,30.5 / {} / Fire Total,,,15 / {}",
     ],
 )
@@ -88,6 +91,11 @@ def test_a_subtotal_that_does_not_add_up_is_named(read, sheet):
     assert f"in row 4, the subtotal {DISAGREES}" in table.detected[TOTALS_ROW]
 
 
+def test_a_label_may_stand_to_the_right_of_its_sum(read, sheet):
+    rows = "paid,id,line / 1,a,Motor / 2,b,Motor / 3,,Motor Total / 4,c,Fire / 4,,Fire Total"
+    assert read(sheet(rows), PAID).frame["paid"].to_list() == [1, 2, 4]
+
+
 def test_subtotals_in_a_table_of_one_label_and_figures(read, sheet):
     rows = "site,paid / a,1 / b,2 / Subtotal,3 / c,4 / Subtotal,4 / Total,7"
     assert read(sheet(rows), PAID).frame["paid"].to_list() == [1, 2, 4]
@@ -119,6 +127,9 @@ def test_a_row_that_only_resembles_a_subtotal_stays(read, sheet, row):
     "rows",
     [
         "disability,paid / Partial,1 / Partial,2 / Total,3 / Partial,4 / Total,9 / Partial,1",
+        "site,paid / a,1 / b,2 / Total Refinery,3 / c,4 / d,5",
+        "id,kind,payee,paid / a,Fee,x,5 / a,Fee,x,5 / a,Lump sum,,10 / b,Fee,y,3",
+        "id,cause,paid / a,Theft,5 / b,Theft,5 / c,Total Theft,10 / d,Fire,3",
         "disability,year,age,paid / Partial,2019,30,5 / Total,2019,,5 / Partial,2020,40,1",
         "id,year,cause,age,paid / 1,2019,Fire,30,5 / 2,2019,Fire,31,5 / 3,2019,Total,,10 / "
         "4,2019,Fire,9,1",
@@ -126,6 +137,11 @@ def test_a_row_that_only_resembles_a_subtotal_stays(read, sheet, row):
 )
 def test_a_category_named_total_stays(read, sheet, rows):
     assert read(sheet(rows), PAID).frame.height == rows.count(" / ")
+
+
+def test_subtotals_are_found_where_every_row_has_the_word(read, sheet):
+    rows = "cause,id,paid / Total loss,a,1 / Total loss,b,2 / Subtotal,,3 / Total loss,c,4"
+    assert read(sheet(rows), PAID).frame["paid"].to_list() == [1, 2, 4]
 
 
 def test_a_claim_named_total_stays_among_subtotals(read, sheet):
@@ -184,6 +200,8 @@ def test_a_column_still_answers_to_its_lower_name_unless_that_is_shared(read, sh
     assert read(path, {"Legal": "number"}).frame["Legal"].to_list() == [4, 8]
     with pytest.raises(InputError, match='Did you mean "Paid Loss"'):
         read(path, {"Loss": "number"})
+    with pytest.raises(InputError, match='Choose from "Paid Loss", "Paid Fees"'):
+        read(path, {"Paid": "number"})
 
 
 @pytest.mark.parametrize("row", ["abc,pending,unknown", "C0,tbc,tbc", "x,n/a,EUR", "x,,000"])
@@ -210,6 +228,24 @@ def test_amounts_in_thousands_need_a_scale(read, sheet):
 def test_amounts_in_different_units_are_refused(read, sheet, row):
     with pytest.raises(InputError, match="in one unit"):
         read(sheet(f"id,paid,case / {row} / a,1,3 / b,2,4"), PAID | {"case": "amount"})
+
+
+@pytest.mark.parametrize(
+    "top",
+    [
+        "id,case,paid / ,, / ,EUR 000,EUR 000",
+        "id,case,paid / --,--,-- / ,,k€",
+        "id,Amount, / ,case,paid / ,EUR 000,",
+    ],
+)
+def test_a_unit_below_a_gap_or_in_a_merged_cell_is_not_missed(read, sheet, top):
+    with pytest.raises(InputError, match="scale = 1000"):
+        read(sheet(f"{top} / a,1,3 / b,2,4"), PAID)
+
+
+def test_a_unit_in_a_row_of_data_is_not_an_amount_of_zero(read, sheet):
+    with pytest.raises(InputError, match=r'row 2.*"EUR 000" is a unit'):
+        read(sheet("id,paid / a,EUR 000 / a,1 / b,2"), PAID)
 
 
 def test_files_in_different_units_are_refused(read, sheet):
