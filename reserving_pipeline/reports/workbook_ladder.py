@@ -212,7 +212,7 @@ class Ladder:
             )
             entries["Untouched reserve"] = (record["untouched_reserve"], CENTS)
         allowance = f"{at['Large claims load']}*MAX({at['Projected']}-{diagonal[measures[0]]},0)"
-        parts = ("Projected", f"Set apart, {measures[-1]}", "Large claims allowance")
+        parts = ("Projected", f"Set apart, {self.book.fullest_measure}", "Large claims allowance")
         to_ultimate = f"{factor}*{at['Share from accidents to date']}"
         amount = float(projection.weighted(lambda name: projection.estimates[name].ultimate)[cell])
         is_ladder = record["method"].endswith("chain_ladder") and not pattern.thin[cell]

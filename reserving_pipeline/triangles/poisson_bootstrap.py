@@ -58,6 +58,7 @@ def poisson_bootstrap(model: Mack, draws: int, rng: Generator, book_scale: float
     # A thin cell's own amount is not projected, so neither is its resampled one.
     joins = (earned * ~model.thin)[..., None] * model.coming()
     usual = (model.joining * model.thin[..., None]).sum(axis=1)
+    observed = (model.amounts * model.paired).sum(axis=1)
 
     pseudo = np.zeros((segments, origins, draws))
 
@@ -78,6 +79,9 @@ def poisson_bootstrap(model: Mack, draws: int, rng: Generator, book_scale: float
     for step in range(steps):
         amount += summed(joins[..., step]) + usual[:, step, None]
         before = summed(model.paired[..., step])
+        # A usual amount is a share of this denominator, so resampling it would cancel out.
+        is_thin = usual[:, step] != 0
+        before[is_thin] = observed[is_thin, step, None]
         advance(step + 1)
         factor, failed = refitted(model, step, before, summed(model.paired[..., step]))
         movement = amount * (factor - 1)

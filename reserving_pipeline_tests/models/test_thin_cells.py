@@ -101,5 +101,7 @@ def test_ranges_surround_a_thin_cells_reserve_and_ignore_an_empty_segment(tmp_pa
     assert "almost nothing" in totals["note"][1]
     assert totals["mack_se"][-1] == pytest.approx(plain.uncertainty["mack_se"][-1])
     assert with_empty.quantiles["reserve"].null_count() == 0
-    mean = with_empty.distributions.filter(segment="b", method="mack_gamma_conditional")["mean"]
-    assert mean.item() == pytest.approx(reserves[1], rel=0.1)
+    simulated = with_empty.distributions.filter(segment="b")
+    for method in ("odp", "mack_gamma_conditional"):
+        assert simulated.filter(method=method)["mean"].item() == pytest.approx(reserves[1], rel=0.1)
+    assert simulated.filter(method="odp")["standard_deviation"].item() < reserves[1] / 2

@@ -60,7 +60,8 @@ class Exclusions:
             if triangles.early is not None:
                 early *= self._early_factors[at]
             for origin in np.flatnonzero((pattern.latest_age == step).any(axis=0)):
-                base, to_ultimate = pattern.latest[:, origin, None], multiple
+                base: Array = pattern.latest[:, origin, None]
+                to_ultimate: Array = multiple
                 if can_be_thin and base.sum() > 0 and (high := is_high(multiple, of_book)).any():
                     is_thin = high & ~np.isnan(own[at]) & self._thinness[0][at]
                     base = np.where(is_thin, self._thinness[1][at] * base.sum(), base)

@@ -216,7 +216,7 @@ def _unfinished(
     within: Array,
 ) -> tuple[Array, Array]:
     """Pattern.earned and Pattern.early_within."""
-    earned = np.ones((len(factors), len(triangles.ages)))
+    earned: Array = np.ones((len(factors), len(triangles.ages)))
     if not triangles.unfinished or not factors.size:
         return earned, within
     whole_year, passed = factors.cumprod(axis=-1), triangles.ages[0] / triangles.months

@@ -51,9 +51,7 @@ def multiplied_amounts(
 ) -> tuple[Array, Mask]:
     """Pattern.base and Pattern.thin, from the thin (segment, step)."""
     age, latest = latest_ages(cumulative), latest_diagonal(cumulative)
-    thin, usual_share = (
-        np.take_along_axis(np.pad(each, ((0, 0), (0, 1))), age, axis=1)
-        for each in (is_thin, usual_shares(steps, used))
-    )
-    thin &= latest.sum(axis=0) > 0
+    to_last = ((0, 0), (0, 1))
+    usual_share = np.take_along_axis(np.pad(usual_shares(steps, used), to_last), age, axis=1)
+    thin = np.take_along_axis(np.pad(is_thin, to_last), age, axis=1) & (latest.sum(axis=0) > 0)
     return np.where(thin, usual_share * latest.sum(axis=0), latest), thin
