@@ -25,8 +25,7 @@ def may_hold_subtotals(data: bytes, start: int, end: int, delimiter: str, sample
     ending = b"\n" if data.find(b"\n", start, end) >= 0 else b"\r"
     # From the header's line end, so that every row comes after one.
     for block in _blocks(data, start - 1, data.rfind(ending, start, end), ending):
-        starts = [ending.decode() + each for each in (delimiter, '""', " ")]
-        if not (block.str.contains(STEMS).item() or block.str.contains_any(starts).item()):
+        if not block.str.contains(f'{STEMS}|{ending.decode()}(?:{mark}|""| )').item():
             continue
         lines = block.str.split(ending.decode()).explode()
         is_suspect = lines.str.contains(STEMS) | lines.str.contains(f"^{blank}")
