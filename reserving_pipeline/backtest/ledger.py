@@ -55,7 +55,7 @@ class Ledger:
     """Collects one measure's run-off errors, cut-off by cut-off."""
 
     def __init__(self, book: Book, project: Project, models: list[str], measure: Measure) -> None:
-        self._project, self._models, self._measure = project, models, measure
+        self._project, self._models, self._measure = project, list(models), measure
         columns = cohort_columns(book, project)
         self._cohorts = find_cohorts(columns)
         self._codes = [cohorts.codes(columns[cohorts.feature]) for cohorts in self._cohorts]
@@ -85,6 +85,12 @@ class Ledger:
             )
             self._errors[position] += expected - observed + noise
             self._tables.append(self._table(model, cutoff, expected, observed))
+
+    def keep_only(self, models: list[str]) -> None:
+        """Forgets the others' errors at every cut-off so far."""
+        self._errors = self._errors[[self._models.index(model) for model in models]]
+        self._models = list(models)
+        self._tables = [table.filter(pl.col("model").is_in(models)) for table in self._tables]
 
     def lots(self) -> LotErrors:
         return LotErrors(self._errors, self._feature, self._volume, self._scale)

@@ -6,7 +6,12 @@ import polars as pl
 
 from reserving_pipeline.backtest.recommendation import recommend
 from reserving_pipeline.backtest.run import Backtest
-from reserving_pipeline.backtest.scores import error_shares, pooled_cohorts, ranked_scores
+from reserving_pipeline.backtest.scores import (
+    error_shares,
+    pooled_cohorts,
+    rank_sums,
+    ranked_scores,
+)
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.models.registry import INCUMBENT
 
@@ -40,14 +45,9 @@ def rank_models(
 ) -> Ranking:
     """Given today's `reserves` by model and measure, the move of their total is judged too."""
     scores = ranked_scores(backtest)
-    sums = (
-        scores.drop_nulls("error_rank")
-        .group_by("model")
-        .agg(rank_sum=(pl.col("delta_rank") + pl.col("error_rank")).sum())
-    )
     choice = recommend(backtest, project, reserves)
     table = (
-        choice.evidence.join(sums, on="model", how="left", maintain_order="left")
+        choice.evidence.join(rank_sums(scores), on="model", how="left", maintain_order="left")
         .with_columns(recommended=pl.col("model") == choice.model)
         .select("model", "rank_sum", "recommended", *choice.evidence.columns[1:])
         .sort("rank_sum", maintain_order=True)

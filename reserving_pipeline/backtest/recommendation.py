@@ -11,7 +11,7 @@ from reserving_pipeline.backtest.run import Backtest
 from reserving_pipeline.backtest.totals import Totals, compare_totals
 from reserving_pipeline.book.arrays import Array, Codes
 from reserving_pipeline.book.project import Project
-from reserving_pipeline.models.registry import INCUMBENT, SINGLE
+from reserving_pipeline.models.registry import INCUMBENT
 
 # Of the squared error that the best challenger removes, the share that makes another its peer.
 _NEARLY_AS_GOOD = 0.8
@@ -83,7 +83,7 @@ def recommend(
         if objection := _objection(backtest, project, compared, chosen):
             chosen, reason = incumbent, f"{_KEEP} {objection}"
         else:
-            reason = _why(backtest, compared, chosen, reserves)
+            reason = _why(backtest, compared, chosen)
     else:
         chosen = incumbent
         challengers = np.flatnonzero(verdicts != Verdict.IN_USE)
@@ -155,7 +155,7 @@ def _side(move: float) -> str:
     return "above" if move > 0 else "below"
 
 
-def _why(backtest: Backtest, totals: Totals, model: int, reserves: pl.DataFrame | None) -> str:
+def _why(backtest: Backtest, totals: Totals, model: int) -> str:
     name, move = backtest.models[model], totals.move[model]
     sentences = [
         f"Model {name} is recommended over the incumbent: its gain in the {backtest.measure} "
@@ -167,13 +167,7 @@ def _why(backtest: Backtest, totals: Totals, model: int, reserves: pl.DataFrame 
             sentences.append(
                 f"The case rests on cohorts: it was {_side(move)} the incumbent at every cut-off."
             )
-    if reserves is not None and name != SINGLE and _has_one_segment(reserves, name):
-        sentences.append("It has no segments to adopt, so use it as a check on the booking.")
     return " ".join(sentences)
-
-
-def _has_one_segment(reserves: pl.DataFrame, model: str) -> bool:
-    return "segment" in reserves.columns and reserves.filter(model=model)["segment"].n_unique() == 1
 
 
 def _why_not(

@@ -1,6 +1,7 @@
 """The back-test: every model refitted at earlier dates, and set against what followed."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
@@ -14,7 +15,8 @@ from reserving_pipeline.book.errors import InputError, ReservingError
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.features.kernels import serial_algebra
-from reserving_pipeline.models.base import Fitted, Training
+from reserving_pipeline.models.base import Segments, Training
+from reserving_pipeline.models.failure import NOT_A_NUMBER, ModelFailure
 from reserving_pipeline.models.registry import INCUMBENT, SINGLE, fit_model
 
 # By the number of years from the cut-off to the valuation date.
@@ -39,6 +41,7 @@ class Backtest:
     run_offs: the movement from each of the `cutoffs` to the valuation date, by origin.
     cohorts: the same by cohort.
     notes: what could not be tested, and why.
+    failures: the challengers that could not be refitted at some cut-off. They are in no table.
     """
 
     models: list[str]
@@ -49,6 +52,11 @@ class Backtest:
     cohorts: pl.DataFrame
     lots: LotErrors
     notes: list[str]
+    failures: list[ModelFailure] = field(default_factory=list)
+
+    @property
+    def ranked_tests(self) -> pl.DataFrame:
+        return self.table.filter(pl.col("test").is_in(list(RANKED_TESTS.values())))
 
 
 @serial_algebra()
@@ -56,9 +64,9 @@ def run_backtest(
     book: Book, project: Project, models: list[str], *, closed_tests: bool = True
 ) -> Backtest:
     """The two baselines are tested whether `models` names them or not."""
-    models = list(dict.fromkeys([SINGLE, INCUMBENT, *models]))
+    tested = _Contestants(list(dict.fromkeys([SINGLE, INCUMBENT, *models])))
     measure = deciding_measure(book, project)
-    ledger = Ledger(book, project, models, measure)
+    ledger = Ledger(book, project, tested.models, measure)
     history = (book.grid.size - 2) // book.calendar.periods_per_year
     notes = _limits(book, project, history)
     cutoffs, parts = [], [pl.DataFrame(schema=_SCHEMA)]
@@ -69,9 +77,9 @@ def run_backtest(
             continue
         cutoffs.append(cutoff.day)
         training = Training.of(cutoff.book, project)
-        parts += _run_off(cutoff, training, models, measure, ledger)
+        parts += _run_off(cutoff, training, tested, measure, ledger)
         if closed_tests and years in CLOSED_TESTS:
-            closed = _closed_claims(cutoff, training, models)
+            closed = _closed_claims(cutoff, training, tested)
             parts += closed
             if not closed:
                 notes.append(
@@ -79,14 +87,16 @@ def run_backtest(
                     "is recorded as closed."
                 )
         training.forget()
-    rows = pl.concat(parts).sort(
-        pl.col("model").cast(pl.Enum(models)),
+    ledger.keep_only(tested.models)
+    rows = pl.concat(parts).filter(pl.col("model").is_in(tested.models))
+    rows = rows.sort(
+        pl.col("model").cast(pl.Enum(tested.models)),
         pl.col("measure").cast(pl.Enum(book.measures)),
         maintain_order=True,
     )
     is_closed = pl.col("test").is_in(list(CLOSED_TESTS.values())).fill_null(False)
     return Backtest(
-        models=models,
+        models=tested.models,
         measure=measure,
         cutoffs=cutoffs,
         table=rows.drop_nulls("test"),
@@ -94,6 +104,7 @@ def run_backtest(
         cohorts=ledger.table(),
         lots=ledger.lots(),
         notes=notes,
+        failures=tested.failures,
     )
 
 
@@ -125,26 +136,53 @@ def _limits(book: Book, project: Project, history: int) -> list[str]:
     return notes
 
 
+@dataclass
+class _Contestants:
+    """The models that are still in the test, and why the others have left it."""
+
+    models: list[str]
+    failures: list[ModelFailure] = field(default_factory=list)
+
+    def refit(
+        self, training: Training, periods: int | None
+    ) -> Iterator[tuple[str, Segments, dict[Measure, Array]]]:
+        """Each model's segments, and its predictions per claim."""
+        for model in list(self.models):
+            try:
+                fitted = fit_model(model, training)
+                segments = fitted.segments
+                amounts = {m: fitted.project(m, periods) for m in training.book.measures}
+                if not all(np.isfinite(each).all() for each in amounts.values()):
+                    raise ReservingError(NOT_A_NUMBER)
+            except Exception as error:
+                if model in (SINGLE, INCUMBENT):
+                    raise
+                self.models.remove(model)
+                self.failures.append(ModelFailure.of(model, training.book.as_of, error))
+            else:
+                yield model, segments, amounts
+
+
 def _run_off(
-    cutoff: Cutoff, training: Training, models: list[str], deciding: Measure, ledger: Ledger
+    cutoff: Cutoff, training: Training, tested: _Contestants, deciding: Measure, ledger: Ledger
 ) -> list[pl.DataFrame]:
     actual = {measure: cutoff.actual(measure) for measure in cutoff.book.measures}
     parts, predictions = [], {}
-    for model in models:
-        fitted = fit_model(model, training)
+    for model, segments, amounts in tested.refit(training, cutoff.periods):
         if model == INCUMBENT:
-            segments = fitted.segments
+            incumbent = segments
         for measure, outcome in actual.items():
-            predicted = cutoff.placed(_projected(model, fitted, measure, cutoff, cutoff.periods))
+            predicted = cutoff.placed(amounts[measure])
             test = RANKED_TESTS.get(cutoff.years)
             parts.append(_rows(model, measure, test, cutoff, predicted, outcome))
             if measure == deciding:
                 predictions[model] = predicted
-    ledger.add(cutoff, predictions, segments)
+    ledger.keep_only(tested.models)
+    ledger.add(cutoff, predictions, incumbent)
     return parts
 
 
-def _closed_claims(cutoff: Cutoff, training: Training, models: list[str]) -> list[pl.DataFrame]:
+def _closed_claims(cutoff: Cutoff, training: Training, tested: _Contestants) -> list[pl.DataFrame]:
     """Rolland's variant: only the claims that turned out to be closed by the valuation date."""
     closed = cutoff.later.claims["is_closed"].fill_null(False).to_numpy()
     among = closed[cutoff.known]
@@ -153,26 +191,13 @@ def _closed_claims(cutoff: Cutoff, training: Training, models: list[str]) -> lis
     chosen = training.subset(among)
     actual = {measure: cutoff.actual(measure) * closed for measure in cutoff.book.measures}
     parts = []
-    for model in models:
-        fitted = fit_model(model, chosen)
+    for model, _, amounts in tested.refit(chosen, None):
         for measure, outcome in actual.items():
-            predicted = cutoff.placed(_projected(model, fitted, measure, cutoff, None), among)
+            predicted = cutoff.placed(amounts[measure], among)
             test = CLOSED_TESTS[cutoff.years]
             parts.append(_rows(model, measure, test, cutoff, predicted, outcome))
     chosen.forget()
     return parts
-
-
-def _projected(
-    model: str, fitted: Fitted, measure: Measure, cutoff: Cutoff, periods: int | None
-) -> Array:
-    amounts = fitted.project(measure, periods)
-    if not np.isfinite(amounts).all():
-        raise ReservingError(
-            f"Model {model}, refitted at {cutoff.day}, predicted an amount that is not a number. "
-            "Leave it out with --models."
-        )
-    return amounts
 
 
 def _rows(

@@ -33,6 +33,12 @@ def ranked_scores(backtest: Backtest) -> pl.DataFrame:
     )
 
 
+def rank_sums(scores: pl.DataFrame) -> pl.DataFrame:
+    """One row per model that has a ranked test."""
+    ranks = pl.col("delta_rank") + pl.col("error_rank")
+    return scores.drop_nulls("error_rank").group_by("model").agg(rank_sum=ranks.sum())
+
+
 def pooled_cohorts(backtest: Backtest) -> pl.DataFrame:
     """Predicted and actual by model, feature and cohort, all cut-offs taken together."""
     return backtest.cohorts.group_by("model", "feature", "cohort", maintain_order=True).agg(

@@ -14,6 +14,7 @@ from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.close.scope import Frame, Scope
 from reserving_pipeline.features.kernels import serial_algebra
 from reserving_pipeline.models.base import Segments, Training
+from reserving_pipeline.models.failure import NOT_A_NUMBER, cause_of
 from reserving_pipeline.models.registry import fit_model
 from reserving_pipeline.triangles.aggregate import book_triangles
 from reserving_pipeline.triangles.triangles import Triangles
@@ -85,9 +86,12 @@ class SegmentedBook:
         if key in self._movements:
             return self._movements[key]
         ahead = [*range(1, self.book.grid.size - 1 if by_period else 0), None]
-        so_far = np.stack(self._projected(name, is_apart, ahead), axis=-1)
+        try:
+            so_far = np.stack(self._projected(name, is_apart, ahead), axis=-1)
+        except Exception as error:
+            raise ReservingError(cause_of(error)) from error
         if not np.isfinite(so_far).all():
-            raise ReservingError("it gave a reserve that is not a number")
+            raise ReservingError(NOT_A_NUMBER)
         movements = np.diff(so_far, axis=-1, prepend=0.0)
         if by_period:
             self._movements[key] = movements

@@ -11,7 +11,8 @@ from reserving_pipeline.book.errors import ReservingError
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.features.kernels import serial_algebra
 from reserving_pipeline.models.base import Evidence, Segments, Training
-from reserving_pipeline.models.registry import fit_model
+from reserving_pipeline.models.failure import NOT_A_NUMBER, ModelFailure
+from reserving_pipeline.models.registry import INCUMBENT, SINGLE, fit_model
 from reserving_pipeline.models.segmented import SegmentedChainLadder
 from reserving_pipeline.triangles.aggregate import cumulative_triangles
 
@@ -38,11 +39,19 @@ def run_model(name: str, training: Training) -> ModelResult:
         {measure: fitted.project(measure) for measure in training.book.measures}
     )
     if not np.isfinite(reserves.to_numpy()).all():
-        raise ReservingError(
-            f"Model {name} gave a reserve that is not a number. Leave it out with --models."
-        )
+        raise ReservingError(NOT_A_NUMBER)
     by_cell = fitted.cell_reserves if isinstance(fitted, SegmentedChainLadder) else {}
     return ModelResult(name, fitted.segments, reserves, fitted.evidence(), by_cell)
+
+
+def attempt_model(name: str, training: Training) -> ModelResult | ModelFailure:
+    """Whatever goes wrong in a challenger is a result. Without a baseline there is no close."""
+    try:
+        return run_model(name, training)
+    except Exception as error:
+        if name in (SINGLE, INCUMBENT):
+            raise
+        return ModelFailure.of(name, training.book.as_of, error)
 
 
 def triangles_table(book: Book, results: list[ModelResult]) -> pl.DataFrame:

@@ -6,7 +6,9 @@ import polars as pl
 from reserving_pipeline.backtest.ranking import Ranking
 from reserving_pipeline.backtest.recommendation import Verdict
 from reserving_pipeline.backtest.run import CLOSED_TESTS, RANKED_TESTS, Backtest
+from reserving_pipeline.close.basis_backtest import BOOKED, BasisBacktest
 from reserving_pipeline.models.registry import INCUMBENT, MODELS, describe_model
+from reserving_pipeline.reports.backtest_booked import booked_blocks, with_booked
 from reserving_pipeline.reports.backtest_charts import backtest_charts, worst_features
 from reserving_pipeline.reports.chapter import Chapter
 from reserving_pipeline.reports.charts import shortened
@@ -33,7 +35,10 @@ _MOST_FEATURES = 8
 _WIDE_SPREAD = 1.0
 
 
-def backtest_chapter(backtest: Backtest, ranking: Ranking) -> Chapter:
+def backtest_chapter(
+    backtest: Backtest, ranking: Ranking, booked: BasisBacktest | None = None
+) -> Chapter:
+    tests, standings, scores = with_booked(backtest, ranking, booked)
     changed = ranking.recommended != INCUMBENT
     blocks: list[Block] = [Text(ranking.reason, "warning" if changed else "neutral")]
     alerts = []
@@ -46,17 +51,19 @@ def backtest_chapter(backtest: Backtest, ranking: Ranking) -> Chapter:
     alerts += _disagreement(backtest, ranking)
     blocks += [Text(alert) for alert in alerts]
     if backtest.cutoffs:
-        blocks += [_ranking_table(backtest, ranking), *_shortlist(ranking)]
+        blocks += [_ranking_table(backtest, standings), *_shortlist(ranking)]
         blocks += backtest_charts(backtest, ranking)
-        blocks += [*_cohorts(backtest, ranking), *_tests(ranking), _method(backtest, ranking)]
+        blocks += booked_blocks(backtest, ranking, booked) if booked else []
+        blocks += _cohorts(backtest, ranking)
+        blocks += [*_tests(scores, standings), _method(backtest, ranking)]
     if backtest.notes:
         blocks.append(Bullets(backtest.notes))
     return Chapter(
         sections=[Section("Back-test and recommendation", blocks)],
         tables={
-            "backtest.csv": backtest.table,
-            "ranking.csv": ranking.table,
-            "backtest_scores.csv": ranking.scores,
+            "backtest.csv": tests,
+            "ranking.csv": standings,
+            "backtest_scores.csv": scores,
             "backtest_cohorts.csv": backtest.cohorts,
         },
         alerts=alerts,
@@ -78,12 +85,12 @@ def _disagreement(backtest: Backtest, ranking: Ranking) -> list[str]:
     ]
 
 
-def _ranking_table(backtest: Backtest, ranking: Ranking) -> Table:
-    table = ranking.table
+def _ranking_table(backtest: Backtest, table: pl.DataFrame) -> Table:
+    titles = {model: describe_model(model) for model in MODELS} | {BOOKED: "The booked basis"}
     challenger = pl.col("model") != INCUMBENT
     shown = table.select(
         pl.col("model").alias("Model"),
-        pl.Series("What it is", [describe_model(m) if m in MODELS else "" for m in table["model"]]),
+        pl.Series("What it is", [titles.get(model, "") for model in table["model"]]),
         pl.col("rank_sum").alias("Rank sum"),
         pl.col("total_error").alias("Error in total"),
         pl.col("systematic_error").alias("Systematic error"),
@@ -97,7 +104,8 @@ def _ranking_table(backtest: Backtest, ranking: Ranking) -> Table:
         f"(lower is better) ignores noise, so it does not decide. Errors are shares of the "
         f"{backtest.measure} movement that followed; a negative one is a shortfall. "
         "The systematic error covers the total and every feature's cohorts, less what chance "
-        "explains, so 0% means none beyond chance. Today's reserve is against the incumbent's.",
+        "explains, so 0% means none beyond chance. Today's reserve is against the incumbent's. "
+        "The booked basis is ranked where it would stand, and takes no model's place.",
         dict.fromkeys(("Error in total", "Gain", "Today's reserve"), SIGNED_PERCENT)
         | {"Systematic error": PERCENT},
         tones=["good" if chosen else "neutral" for chosen in table["recommended"]],
@@ -145,11 +153,11 @@ def _cohorts(backtest: Backtest, ranking: Ranking) -> list[Block]:
     ]
 
 
-def _tests(ranking: Ranking) -> list[Block]:
+def _tests(every_score: pl.DataFrame, standings: pl.DataFrame) -> list[Block]:
     def grids(tests: list[str]) -> list[Block]:
-        scores = ranking.scores.filter(pl.col("test").is_in(tests))
+        scores = every_score.filter(pl.col("test").is_in(tests))
         return [
-            _score_grid(scores.filter(measure=measure), ranking, measure)
+            _score_grid(scores.filter(measure=measure), standings, measure)
             for measure in scores["measure"].unique(maintain_order=True)
         ]
 
@@ -166,13 +174,13 @@ def _tests(ranking: Ranking) -> list[Block]:
     return blocks
 
 
-def _score_grid(scores: pl.DataFrame, ranking: Ranking, measure: str) -> Table:
-    shown = ranking.table.select("model")
+def _score_grid(scores: pl.DataFrame, standings: pl.DataFrame, measure: str) -> Table:
+    shown = standings.filter(pl.col("model").is_in(scores["model"].implode())).select("model")
     formats: dict[str, str] = {}
     for test in scores["test"].unique(maintain_order=True):
         delta, error = f"{_TITLES[test]}: delta", f"{_TITLES[test]}: error"
         own = scores.filter(test=test).select("model", **{delta: "delta", error: "error"})
-        shown = shown.join(own, on="model", maintain_order="left")
+        shown = shown.join(own, on="model", how="left", maintain_order="left")
         formats |= {delta: SIGNED_PERCENT, error: PERCENT}
     return Table(
         shown.rename({"model": "Model"}),

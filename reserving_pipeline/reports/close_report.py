@@ -5,12 +5,14 @@ from pathlib import Path
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.models.result import claim_reserves_table
 from reserving_pipeline.reports.backtest import backtest_chapter
+from reserving_pipeline.reports.backtest_booked import with_booked
 from reserving_pipeline.reports.booked import booked_chapter
 from reserving_pipeline.reports.breaks import breaks_chapter
 from reserving_pipeline.reports.chapter import Chapter, write_chapters
 from reserving_pipeline.reports.claim_state import reported_chapter
 from reserving_pipeline.reports.drift import drift_chapter
 from reserving_pipeline.reports.factors import factors_chapter
+from reserving_pipeline.reports.failures import failures_chapter
 from reserving_pipeline.reports.features import features_chapter
 from reserving_pipeline.reports.movement import movement_chapter
 from reserving_pipeline.reports.provisions import provisions_chapter
@@ -34,7 +36,10 @@ def write_close(project: Project, results: CloseResults, folder: Path) -> None:
             "claim_reserves.parquet": claim_reserves_table(book, models),
         }
     )
+    tested = results.backtest, results.ranking, results.booked_backtest
+    tests, ranking, _ = with_booked(*tested)
     chapters = [
+        failures_chapter(results.failures, results.backtest.failures),
         booked_chapter(book, results.booked, results.compared_estimates),
         movement_chapter(results.movement),
         uncertainty_chapter(book, results.uncertainty),
@@ -43,7 +48,7 @@ def write_close(project: Project, results: CloseResults, folder: Path) -> None:
         triangles_chapter(book, segments),
         breaks_chapter(book, segments, results.pattern_breaks, results.booked.projection.patterns),
         models_chapter(models, results.reserves),
-        backtest_chapter(results.backtest, results.ranking),
+        backtest_chapter(*tested),
         drift_chapter(results.drift),
         segmentations_chapter(models, results.segment_profiles),
         factors_chapter(models),
@@ -64,6 +69,6 @@ def write_close(project: Project, results: CloseResults, folder: Path) -> None:
         results.booked,
         results.provisions,
         quality.table,
-        results.backtest.table,
-        results.ranking.table,
+        tests,
+        ranking,
     )

@@ -8,6 +8,7 @@ from reserving_pipeline.backtest.drift import MixDrift
 from reserving_pipeline.backtest.ranking import Ranking
 from reserving_pipeline.backtest.run import Backtest
 from reserving_pipeline.book.book import Book
+from reserving_pipeline.close.basis_backtest import BasisBacktest
 from reserving_pipeline.close.booking import Booked
 from reserving_pipeline.close.breaks import Breaks
 from reserving_pipeline.close.movement import Movement
@@ -16,6 +17,7 @@ from reserving_pipeline.close.ranges import Ranges
 from reserving_pipeline.close.segmentation import BookedSegmentation
 from reserving_pipeline.features.prepare import PreparedFeatures
 from reserving_pipeline.features.profile import DataProfile
+from reserving_pipeline.models.failure import ModelFailure
 from reserving_pipeline.models.registry import INCUMBENT
 from reserving_pipeline.models.result import ModelResult
 from reserving_pipeline.models.segments.profiles import Profiles
@@ -48,11 +50,13 @@ class CloseResults:
     indicators: pl.DataFrame
     data_profile: DataProfile
     models: list[ModelResult]
+    failures: list[ModelFailure]
     triangles: pl.DataFrame
     reserves: pl.DataFrame
     segment_profiles: Profiles
     drift: MixDrift
     backtest: Backtest
+    booked_backtest: BasisBacktest
     ranking: Ranking
     segmentation: BookedSegmentation
     uncertainty: Ranges

@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 
 from reserving_pipeline.book.project import Project
+from reserving_pipeline.reports.backtest_booked import how_to_book
 from reserving_pipeline.reports.booked import default_title
 from reserving_pipeline.reports.chapter import Chapter
 from reserving_pipeline.reports.page import (
     Block,
     Bullets,
+    Code,
     Figure,
     Figures,
     Heading,
@@ -26,9 +28,13 @@ def summary_chapter(project: Project, results: CloseResults, alerts: Sequence[st
     figures = _figures(project, results)
     sentences = [results.movement.summary, results.ranking.reason]
     alerts = [alert for alert in alerts if alert not in sentences]
+    adoption = how_to_book(
+        results.ranking.recommended, results.booked.projection, results.book.as_of
+    )
     blocks: list[Block] = [
         Figures(figures),
         Bullets(sentences),
+        *([Text(adoption[0]), Code(adoption[1])] if adoption else []),
         Heading("What needs a look"),
         Bullets(alerts) if alerts else Text("Nothing stands out.", "good"),
     ]
@@ -37,6 +43,7 @@ def summary_chapter(project: Project, results: CloseResults, alerts: Sequence[st
         *([SIMULATED] if project.book.simulated else []),
         *(f"  {figure.label}: {figure.value} ({figure.detail})" for figure in figures),
         *sentences,
+        *([adoption[0], "", adoption[1], ""] if adoption else []),
         *(["What needs a look:", *(f"  - {alert}" for alert in alerts)] if alerts else []),
     ]
     return Chapter([Section("Summary", blocks)], files={"summary.txt": "\n".join(lines) + "\n"})

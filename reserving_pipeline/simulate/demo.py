@@ -20,6 +20,10 @@ large_claims = 2_000_000
 large_claims_load = 0.03  # for claims that have yet to become large
 
 [[close.selections]]
+reason = "The mix of contracts drifts within each line, which the line's own factors cannot see."
+weights = { pattern_tree = 3, paid_chain_ladder = 1 }  # a claim-level model, and a method
+
+[[close.selections]]
 reason = "Too little is paid on the youngest years to multiply up; the plan is steadier."
 segments = ["Casualty", "Engineering"]
 latest_origins = 2
@@ -36,6 +40,7 @@ method = "cape_cod"
 reason = "Liability claims may still be paid after the oldest origin's age."
 segments = ["Casualty"]
 tail = 1.01
+tail_from = 144  # months, so that the tail stays put from quarter to quarter
 
 [[close.selections]]
 reason = "Year-end review: recent business settles more slowly than that of ten years ago."

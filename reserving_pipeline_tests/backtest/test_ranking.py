@@ -144,14 +144,6 @@ def test_the_backtests_must_speak_for_the_move_of_todays_reserve(
     assert reason in ranking.reason
 
 
-@pytest.mark.parametrize("segments", [("all",), ("x", "y")])
-def test_the_reason_says_when_there_are_no_segments_to_adopt(plain, segments):
-    backtest = with_errors(plain, {"a": (0, 0)}, (-0.1, -0.1))
-    ranking = rank_models(backtest, Project(), reserves_of(115, segments))
-    assert ranking.recommended == "a"
-    assert ("no segments to adopt" in ranking.reason) == (len(segments) == 1)
-
-
 @pytest.mark.parametrize(("reserve", "alerts"), [(150, 0), (250, 1)])
 def test_models_that_disagree_by_more_than_the_reserve_raise_an_alert(plain, reserve, alerts):
     backtest = with_errors(plain, {"a": (0, 0)})

@@ -72,8 +72,9 @@ def test_a_close_holds_the_contracts_files_and_columns(close):
     tables = read_tables(close)
     for name, columns in CONTRACT.items():
         assert tables[name].columns[: len(columns.split())] == columns.split(), name
-    for name in ("reserves.csv", "backtest.csv", "ranking.csv"):
-        assert set(tables[name]["model"]) == set(MODELS), name
+    assert set(tables["reserves.csv"]["model"]) == set(MODELS)
+    for name in ("backtest.csv", "backtest_scores.csv", "ranking.csv"):
+        assert set(tables[name]["model"]) == {*MODELS, "booked"}, name
     assert tables["ranking.csv"]["recommended"].sum() == 1
 
 
@@ -105,7 +106,9 @@ def test_rows_after_a_cutoff_change_no_prediction_at_it(close, simulated, tmp_pa
     changed = run_backtest(load_book(project, AS_OF), project, list(MODELS)).table
     before, after = (
         table.with_columns(pl.col("cutoff", "origin").cast(pl.String)).filter(
-            pl.col("cutoff") <= str(cutoff), ~pl.col("test").str.starts_with("closed")
+            pl.col("model") != "booked",
+            pl.col("cutoff") <= str(cutoff),
+            ~pl.col("test").str.starts_with("closed"),
         )
         for table in (read_tables(close)["backtest.csv"], changed)
     )
@@ -186,5 +189,7 @@ def test_outside_books_close_to_the_cent(reference_data, tmp_path, name, as_of, 
             figures, abs=0.005
         )
     assert (
-        set(tables["backtest.csv"]["model"]) == set(tables["ranking.csv"]["model"]) == set(MODELS)
+        set(tables["backtest.csv"]["model"])
+        == set(tables["ranking.csv"]["model"])
+        == {*MODELS, "booked"}
     )

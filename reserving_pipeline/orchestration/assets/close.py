@@ -23,6 +23,8 @@ from reserving_pipeline.close.projection import Projection
 from reserving_pipeline.close.ranges import Ranges, reserve_ranges
 from reserving_pipeline.close.segmentation import BookedSegmentation, booked_segmentation
 from reserving_pipeline.models.base import Training
+from reserving_pipeline.models.failure import require_no_weight
+from reserving_pipeline.orchestration.assets.models import failed, fitted
 from reserving_pipeline.orchestration.metadata import preview
 from reserving_pipeline.orchestration.workspace import Workspace
 from reserving_pipeline.provisions.provisions import Provisions, technical_provisions
@@ -41,17 +43,19 @@ def booking_assets(project: Project, models: Sequence[str]) -> list[dg.AssetsDef
         """Each claim's booked segment. Only the project file changes it."""
         return booked_segmentation(book, workspace.project, _training(workspace, book, features))
 
-    @dg.asset(ins=_reading(_FEATURES if weighted else ()), deps=weighted, group_name="close")
+    @dg.asset(ins=_reading([*_FEATURES, *weighted] if weighted else ()), group_name="close")
     def estimates(
         workspace: dg.ResourceParam[Workspace],
         book: Book,
         segmentation: BookedSegmentation,
-        **features: Any,
+        **inputs: Any,
     ) -> Estimates:
         """Each method's ultimate by booked segment and origin, and the models' that have weight."""
-        training = _training(workspace, book, features)
+        training = _training(workspace, book, inputs)
         source = segmented_book(book, segmentation, workspace.project, training)
-        return estimate_reserves(source, segmentation, workspace.project)
+        made = estimate_reserves(source, segmentation, workspace.project)
+        require_no_weight(failed(weighted, inputs), made.projection.weights)
+        return made
 
     @dg.asset(ins=_reading([*_FEATURES, *models]), group_name="challenge")
     def compared_estimates(
@@ -64,7 +68,7 @@ def booking_assets(project: Project, models: Sequence[str]) -> list[dg.AssetsDef
         """The estimates, and beside them every model that ran, as it would be booked."""
         training = _training(workspace, book, inputs)
         source = segmented_book(book, segmentation, workspace.project, training)
-        return with_challengers(estimates.projection, source, [inputs[name] for name in models])
+        return with_challengers(estimates.projection, source, fitted(models, inputs))
 
     return [segmentation, estimates, compared_estimates, uncertainty, booked, movement, provisions]
 

@@ -11,6 +11,7 @@ from reserving_pipeline.audit.sealing import keep_database_copies, require_unsea
 from reserving_pipeline.book.errors import ReservingError
 from reserving_pipeline.book.staging import staged
 from reserving_pipeline.close.previous import find_previous
+from reserving_pipeline.orchestration.assets.models import failed, fitted
 from reserving_pipeline.orchestration.storage import discard_outdated
 from reserving_pipeline.orchestration.workspace import Workspace
 from reserving_pipeline.reports.close_report import write_close
@@ -19,7 +20,9 @@ from reserving_pipeline.reports.results import CloseResults
 
 def report_asset(models: Sequence[str]) -> dg.AssetsDefinition:
     # CloseResults names its fields after the assets that fill them.
-    parts = [field.name for field in fields(CloseResults) if field.name != "models"]
+    parts = [
+        field.name for field in fields(CloseResults) if field.name not in ("models", "failures")
+    ]
 
     @dg.asset(
         ins={name: dg.AssetIn(name) for name in (*parts, *models)},
@@ -30,7 +33,11 @@ def report_asset(models: Sequence[str]) -> dg.AssetsDefinition:
         workspace: dg.ResourceParam[Workspace], **inputs: Any
     ) -> dg.MaterializeResult[None]:
         """The close's folder: report, workbook, tables and manifest."""
-        results = CloseResults(models=[inputs.pop(name) for name in models], **inputs)
+        results = CloseResults(
+            models=fitted(models, inputs),
+            failures=failed(models, inputs),
+            **{name: inputs[name] for name in parts},
+        )
         project, as_of = workspace.project, results.book.as_of
         folder = workspace.close_folder(as_of)
         previous = find_previous(workspace.out, as_of)
