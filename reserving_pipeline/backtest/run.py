@@ -15,9 +15,10 @@ from reserving_pipeline.book.errors import InputError, ReservingError
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.features.kernels import serial_algebra
-from reserving_pipeline.models.base import Segments, Training
+from reserving_pipeline.models.base import Fitted, Training
 from reserving_pipeline.models.failure import NOT_A_NUMBER, ModelFailure
 from reserving_pipeline.models.registry import INCUMBENT, SINGLE, fit_model
+from reserving_pipeline.models.segmented import SegmentedChainLadder
 
 # By the number of years from the cut-off to the valuation date.
 RANKED_TESTS = {1: "next_year", 3: "run_off_3", 5: "run_off_5"}
@@ -145,12 +146,11 @@ class _Contestants:
 
     def refit(
         self, training: Training, periods: int | None
-    ) -> Iterator[tuple[str, Segments, dict[Measure, Array]]]:
-        """Each model's segments, and its predictions per claim."""
+    ) -> Iterator[tuple[str, Fitted, dict[Measure, Array]]]:
+        """Each model, and its predictions per claim."""
         for model in list(self.models):
             try:
                 fitted = fit_model(model, training)
-                segments = fitted.segments
                 amounts = {m: fitted.project(m, periods) for m in training.book.measures}
                 if not all(np.isfinite(each).all() for each in amounts.values()):
                     raise ReservingError(NOT_A_NUMBER)
@@ -160,7 +160,7 @@ class _Contestants:
                 self.models.remove(model)
                 self.failures.append(ModelFailure.of(model, training.book.as_of, error))
             else:
-                yield model, segments, amounts
+                yield model, fitted, amounts
 
 
 def _run_off(
@@ -168,18 +168,28 @@ def _run_off(
 ) -> list[pl.DataFrame]:
     actual = {measure: cutoff.actual(measure) for measure in cutoff.book.measures}
     parts, predictions = [], {}
-    for model, segments, amounts in tested.refit(training, cutoff.periods):
+    for model, fitted, amounts in tested.refit(training, cutoff.periods):
         if model == INCUMBENT:
-            incumbent = segments
+            incumbent = fitted.segments
         for measure, outcome in actual.items():
             predicted = cutoff.placed(amounts[measure])
-            test = RANKED_TESTS.get(cutoff.years)
-            parts.append(_rows(model, measure, test, cutoff, predicted, outcome))
+            rows = _rows(model, measure, RANKED_TESTS.get(cutoff.years), cutoff, predicted, outcome)
+            unclaimed = pl.Series(_of_cells_without_claims(fitted, measure, cutoff))
+            parts.append(rows.with_columns(pl.col("predicted") + unclaimed))
             if measure == deciding:
                 predictions[model] = predicted
     ledger.keep_only(tested.models)
     ledger.add(cutoff, predictions, incumbent)
     return parts
+
+
+def _of_cells_without_claims(fitted: Fitted, measure: Measure, cutoff: Cutoff) -> Array:
+    """By origin: a thin cell may be expected to move, with no claim to carry the prediction."""
+    if not isinstance(fitted, SegmentedChainLadder):
+        return np.zeros(len(cutoff.origins))
+    expected = fitted.patterns[measure].movements[..., : cutoff.periods].sum(axis=-1)
+    expected[fitted.segments.codes, cutoff.book.origin_index] = 0.0
+    return expected.sum(axis=0)[: len(cutoff.origins)]
 
 
 def _closed_claims(cutoff: Cutoff, training: Training, tested: _Contestants) -> list[pl.DataFrame]:

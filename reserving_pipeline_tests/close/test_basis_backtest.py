@@ -47,7 +47,11 @@ def premium(folder, years=range(2016, 2020), amount=400.0, **keys):
 
 @pytest.mark.parametrize(
     ("as_of", "keys"),
-    [(date(2025, 12, 31), ""), (date(2025, 6, 30), ""), (date(2025, 9, 30), 'grain = "quarter"')],
+    [
+        (date(2025, 12, 31), ""),
+        (date(2025, 6, 30), ""),
+        (date(2025, 9, 30), 'origin_grain = "quarter"'),
+    ],
 )
 def test_without_a_selection_it_is_the_incumbent(tmp_path, as_of, keys):
     file = write_book(simulate_book(500, seed=2), tmp_path)
