@@ -154,9 +154,7 @@ class _Contestants:
                 amounts = {m: fitted.project(m, periods) for m in training.book.measures}
                 if not all(np.isfinite(each).all() for each in amounts.values()):
                     raise ReservingError(NOT_A_NUMBER)
-            except Exception as error:
-                if model in (SINGLE, INCUMBENT):
-                    raise
+            except Exception as error:  # noqa: BLE001 (reported, not swallowed)
                 self.models.remove(model)
                 self.failures.append(ModelFailure.of(model, training.book.as_of, error))
             else:

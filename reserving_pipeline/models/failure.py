@@ -7,6 +7,7 @@ from datetime import date
 from typing import Self
 
 from reserving_pipeline.book.errors import ReservingError
+from reserving_pipeline.models.registry import INCUMBENT, SINGLE
 
 NOT_A_NUMBER = "it gave a reserve that is not a number"
 
@@ -22,7 +23,13 @@ class ModelFailure:
 
     @classmethod
     def of(cls, name: str, day: date, error: Exception) -> Self:
-        return cls(name, day, cause_of(error), "".join(traceback.format_exception(error)))
+        """A challenger's. A baseline's failure is raised: without one there is no close."""
+        failure = cls(name, day, cause_of(error), "".join(traceback.format_exception(error)))
+        if name not in (SINGLE, INCUMBENT):
+            return failure
+        if type(error) is ReservingError:
+            raise ReservingError(f"{failure} A close cannot do without it.") from error
+        raise error
 
     def __str__(self) -> str:
         return f"Model {self.name} failed at {self.day}: {self.cause}."

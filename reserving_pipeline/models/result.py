@@ -12,7 +12,7 @@ from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.features.kernels import serial_algebra
 from reserving_pipeline.models.base import Evidence, Segments, Training
 from reserving_pipeline.models.failure import NOT_A_NUMBER, ModelFailure
-from reserving_pipeline.models.registry import INCUMBENT, SINGLE, fit_model
+from reserving_pipeline.models.registry import fit_model
 from reserving_pipeline.models.segmented import SegmentedChainLadder
 from reserving_pipeline.triangles.aggregate import cumulative_triangles
 
@@ -45,12 +45,10 @@ def run_model(name: str, training: Training) -> ModelResult:
 
 
 def attempt_model(name: str, training: Training) -> ModelResult | ModelFailure:
-    """Whatever goes wrong in a challenger is a result. Without a baseline there is no close."""
+    """Whatever goes wrong in a challenger is a result."""
     try:
         return run_model(name, training)
-    except Exception as error:
-        if name in (SINGLE, INCUMBENT):
-            raise
+    except Exception as error:  # noqa: BLE001 (reported, not swallowed)
         return ModelFailure.of(name, training.book.as_of, error)
 
 

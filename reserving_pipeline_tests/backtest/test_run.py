@@ -199,5 +199,5 @@ def test_a_prediction_that_is_not_a_number_stops_the_backtest(tmp_path, monkeypa
     monkeypatch.setattr(
         SegmentedChainLadder, "project", lambda self, *_: np.full(len(self.book), np.nan)
     )
-    with pytest.raises(ReservingError, match="single, refitted at 2019-12-31"):
+    with pytest.raises(ReservingError, match=r"single failed at 2019-12-31: .* not a number"):
         backtest_of(triangle_project(tmp_path, TRIANGLE), date(2020, 12, 31))
