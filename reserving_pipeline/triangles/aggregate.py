@@ -5,11 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 import polars as pl
+from scipy import sparse
 
 from reserving_pipeline.book.arrays import Array, Codes, Mask
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.periods import month_numbers, months_after
 from reserving_pipeline.book.settings.book import Measure
+from reserving_pipeline.triangles.closings import closing_changes
 from reserving_pipeline.triangles.triangles import Triangles
 
 
@@ -30,9 +32,11 @@ def book_triangles(
     count, grid = len(names), book.grid
     has_gap = not (book.observed[:, :-1] & book.observed[:, 1:]).any(axis=0).all()
     has_quarters = book.calendar.grain == "year" and (has_gap or not amounts_only)
+    closings = (None, None) if amounts_only else closing_changes(book)
 
     def of(claims: Mask | None) -> Triangles:
         amounts = {m: cumulative_triangles(book, m, codes, count, claims) for m in book.measures}
+        closed, nil = (_counted(book, each, codes, count, claims) for each in closings)
         return Triangles(
             segments=list(names),
             origins=grid.origins,
@@ -41,6 +45,8 @@ def book_triangles(
             paid=amounts.get("paid"),
             incurred=amounts.get("incurred"),
             reported_count=None if amounts_only else _reported(book, codes, count, claims),
+            closed_count=closed,
+            nil_count=nil,
             by_quarter=_by_quarter(book, codes, count, claims) if has_quarters else {},
         )
 
@@ -58,18 +64,35 @@ def cumulative_triangles(
     include: Mask | None = None,
 ) -> Array:
     """(segment, origin, age), from each claim's segment number. NaN marks an unobserved cell."""
+    balances = _accumulated(book, book.increments(measure), segment, segments, include)
+    return book.without_rounding_error(balances)
+
+
+def _counted(
+    book: Book,
+    changes: sparse.csr_array | None,
+    segment: Codes,
+    segments: int,
+    include: Mask | None,
+) -> Array | None:
+    return None if changes is None else _accumulated(book, changes, segment, segments, include)
+
+
+def _accumulated(
+    book: Book, cells: sparse.csr_array, segment: Codes | None, segments: int, include: Mask | None
+) -> Array:
+    """Each claim's changes, (claim, age), to each segment's balances, (segment, origin, age)."""
     size = book.grid.size
     row = (
         book.origin_index
         if segment is None
         else segment.astype(np.int64) * size + book.origin_index
     )
-    cells = book.increments(measure)
     per_claim = np.diff(cells.indptr)
     amounts = cells.data if include is None else cells.data * np.repeat(include, per_claim)
     cell = np.repeat(row, per_claim) * size + cells.indices
     increments = np.bincount(cell, amounts, segments * size * size).reshape(segments, size, size)
-    return np.where(book.observed, book.without_rounding_error(increments.cumsum(axis=-1)), np.nan)
+    return np.where(book.observed, increments.cumsum(axis=-1), np.nan)
 
 
 def _reported(book: Book, segment: Codes, segments: int, include: Mask | None) -> Array:

@@ -17,6 +17,8 @@ class Triangles:
     """Cumulative amounts and counts as (segment, origin, age). NaN marks an unobserved cell.
 
     ages: in months from the origin's start. months: the length of a development step.
+    closed_count: the claims that stand closed, so it falls when one reopens. nil_count: those of
+        them that have cost nothing. Both are None where the extract does not date its closings.
     exposure: (segment, origin), premium or the like, to date. NaN where it is not known.
     one_book: the segments add up to a book, so they lend each other factors and have a total.
         Otherwise each triangle stands alone.
@@ -33,6 +35,8 @@ class Triangles:
     paid: Array | None = None
     incurred: Array | None = None
     reported_count: Array | None = None
+    closed_count: Array | None = None
+    nil_count: Array | None = None
     exposure: Array | None = None
     one_book: bool = True
     unfinished: bool = False
