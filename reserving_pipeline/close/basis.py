@@ -1,6 +1,6 @@
 """The basis of a booking: the default estimate, and the selections in force."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from datetime import date
 from typing import Any, Self
 
@@ -9,7 +9,9 @@ import polars as pl
 from reserving_pipeline.book.errors import InputError, suggestion
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.book.settings.close import CloseSettings
+from reserving_pipeline.book.settings.files import FileSection
 from reserving_pipeline.book.settings.selection import Benchmark, Selection
+from reserving_pipeline.close.indices import Indices, read_indices
 from reserving_pipeline.close.input_rows import refuse_first, require_values
 from reserving_pipeline.ingest.reader import Column, read_table
 from reserving_pipeline.methods.registry import METHODS
@@ -21,11 +23,15 @@ OVERRIDE = "override"
 
 @dataclass(frozen=True)
 class Judgement:
-    """A selection, its place in the project file from 1, and its benchmark's factors by age."""
+    """A selection, its place in the project file from 1, and what the files that it names hold.
+
+    benchmark: factors by age.
+    """
 
     number: int
     selection: Selection
     benchmark: dict[int, float] = field(default_factory=dict)
+    indices: Indices = field(default_factory=Indices)
 
     @property
     def place(self) -> str:
@@ -58,7 +64,12 @@ class Basis:
     def of(cls, settings: CloseSettings, as_of: date) -> Self:
         require_known_estimates(settings)
         judgements = [
-            Judgement(number, each, _read_benchmark(each.benchmark) if each.benchmark else {})
+            Judgement(
+                number,
+                each,
+                _read_benchmark(each.benchmark) if each.benchmark else {},
+                read_indices(each, as_of),
+            )
             for number, each in enumerate(settings.selections, 1)
             if each.in_force(as_of)
         ]
@@ -76,18 +87,25 @@ class Basis:
         for keys, each in zip(selections, self.judgements, strict=True):
             if benchmark := each.selection.benchmark:
                 keys["benchmark"] = {"path": benchmark.path.name, "weight": benchmark.weight}
+            for key in ("inflation", "premium_index"):
+                if isinstance(file := getattr(each.selection, key), FileSection):
+                    keys[key] = {"path": file.path.name}
         benchmarks = [each.benchmark for each in self.judgements]
-        return {"estimate": self.estimate, "selections": selections, "benchmarks": benchmarks}
+        stored = {"estimate": self.estimate, "selections": selections, "benchmarks": benchmarks}
+        if any(each.indices != Indices() for each in self.judgements):
+            stored["indices"] = [asdict(each.indices) for each in self.judgements]
+        return stored
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Self:
         """Closes of release 0.1 hold `selections` alone."""
         selections = [Selection.model_validate(each) for each in stored["selections"]]
         benchmarks = stored.get("benchmarks", [{}] * len(selections))
+        indices = [Indices(**each) for each in stored.get("indices", [{}] * len(selections))]
         judgements = [
-            Judgement(number, selection, {int(age): factor for age, factor in factors.items()})
-            for number, (selection, factors) in enumerate(
-                zip(selections, benchmarks, strict=True), 1
+            Judgement(number, selection, {int(age): f for age, f in factors.items()}, index)
+            for number, (selection, factors, index) in enumerate(
+                zip(selections, benchmarks, indices, strict=True), 1
             )
         ]
         return cls(stored.get("estimate"), judgements)

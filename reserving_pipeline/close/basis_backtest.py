@@ -36,6 +36,8 @@ from reserving_pipeline.triangles.triangles import cell_keys
 
 BOOKED = "booked"
 
+_SET_TODAY = ("loss_ratio", "benchmark", "large_claims_load", "inflation", "future_inflation")
+
 
 @dataclass(frozen=True)
 class BasisBacktest:
@@ -152,7 +154,7 @@ def _taken_as_given(replayed: Sequence[Basis]) -> list[str]:
         each.number: keys
         for basis in replayed
         for each in basis.judgements
-        if (keys := each.selection.given("loss_ratio", "benchmark", "large_claims_load"))
+        if (keys := each.selection.given(*_SET_TODAY))
     }
     return [
         f"Selection {number} is replayed with today's {' and '.join(keys)}. If that was set from "

@@ -19,11 +19,15 @@ NOBODY = -1
 
 @dataclass(frozen=True)
 class Assumed:
-    """Cells that share their assumptions. `exposure` is the selection that chose theirs, if any."""
+    """Cells that share their assumptions.
+
+    exposure, premium_index: the selections that chose theirs, if any.
+    """
 
     cells: Mask
     assumptions: Assumptions
     exposure: Scope | None
+    premium_index: Scope | None
 
 
 @dataclass(frozen=True)
@@ -48,13 +52,16 @@ class Choices:
             lambda each: each.needs_exposure,
             lambda each: each.method == "benktander" or each.iterations is not None,
             lambda each: each.method == "cape_cod" or bool(each.given("trend", "decay")),
+            lambda each: each.future_inflation is not None,
+            lambda each: each.inflation is not None,
+            lambda each: each.premium_index is not None,
         )
         owners = np.stack([self._cell_owners(each) for each in sets], axis=-1)
         groups = []
         for positions in np.unique(owners.reshape(-1, len(sets)), axis=0):
-            exposure, *others = (None if k == NOBODY else self.scopes[k] for k in positions)
+            *plain, prices, rates = (None if k == NOBODY else self.scopes[k] for k in positions)
             keys = zip(
-                (exposure, *others), ("loss_ratio", "iterations", "trend decay"), strict=True
+                plain, ("loss_ratio", "iterations", "trend decay", "future_inflation"), strict=True
             )
             given = {
                 key: getattr(scope.selection, key)
@@ -63,7 +70,8 @@ class Choices:
                 for key in scope.selection.given(*names.split())
             }
             cells = (owners == positions).all(axis=-1)
-            groups.append(Assumed(cells, Assumptions(**given), exposure))
+            assumptions = Assumptions(**given, inflation=prices.inflation if prices else None)
+            groups.append(Assumed(cells, assumptions, plain[0], rates))
         return groups
 
     def large_claims(self) -> tuple[Array, Array]:

@@ -13,6 +13,7 @@ from reserving_pipeline.book.errors import InputError, ReservingError
 from reserving_pipeline.close.basis import OVERRIDE, Basis
 from reserving_pipeline.close.choices import Assumed, Choices
 from reserving_pipeline.close.exposure import exposure_of
+from reserving_pipeline.close.indices import on_level
 from reserving_pipeline.close.projection import Projection, SetApart
 from reserving_pipeline.close.scope import Scope, scope_of
 from reserving_pipeline.close.segmented_book import SegmentedBook
@@ -64,11 +65,9 @@ class Projector:
         balances = {measure: source.balances(measure, is_apart) for measure in frame.measures}
         apart = SetApart(is_apart, balances, load[:, None])
         triangles = source.triangles(is_apart)
-        patterns = {
-            measure: select_pattern(triangles, measure, choices.pattern(triangles, measure))
-            for measure in frame.measures
-        }
-        inputs = Inputs(triangles, patterns)
+        chosen = {measure: choices.pattern(triangles, measure) for measure in frame.measures}
+        patterns = {m: select_pattern(triangles, m, each) for m, each in chosen.items()}
+        inputs = Inputs(triangles, patterns, choices=chosen)
         weights, selection, given = self._weights(choices)
         groups = [(each, self._inputs(inputs, each)) for each in choices.assumed()]
 
@@ -85,6 +84,10 @@ class Projector:
                     estimates[name] = _method(name, inputs, groups)
             except Unavailable as reason:
                 absent[name] = str(reason)
+            except Exception as error:
+                if name in weights:
+                    raise
+                absent[name] = f"it failed ({type(error).__name__}: {error})"
         exposure = np.full(triangles.shape, np.nan)
         for assumed, own in groups:
             if own.triangles.exposure is not None:
@@ -113,8 +116,12 @@ class Projector:
         pattern = inputs.patterns[scope.measure if scope else inputs.triangles.measures[0]]
         column, sizes = scope.selection.exposure if scope else None, pattern.ultimate.sum(axis=1)
         exposure = exposure_of(self.exposure, column, inputs.triangles, sizes, self._sharing(scope))
+        if exposure is not None and (index := assumed.premium_index):
+            exposure = on_level(
+                exposure, inputs.triangles.origins, index.premium_rates, index.place
+            )
         triangles = replace(inputs.triangles, exposure=exposure)
-        return Inputs(triangles, inputs.patterns, assumed.assumptions)
+        return replace(inputs, triangles=triangles, assumptions=assumed.assumptions)
 
     def _sharing(self, scope: Scope | None) -> Mask:
         """The segments that share an exposure without a segment column. None of it counts twice."""

@@ -11,6 +11,7 @@ from reserving_pipeline.book.arrays import Mask
 from reserving_pipeline.book.errors import InputError, suggestion
 from reserving_pipeline.book.periods import Grid, month_number
 from reserving_pipeline.book.settings.book import Measure
+from reserving_pipeline.book.settings.files import FileSection
 from reserving_pipeline.book.settings.selection import Selection
 from reserving_pipeline.close.basis import Judgement
 from reserving_pipeline.triangles.pattern import FactorSpan, Tail
@@ -36,6 +37,7 @@ class Scope:
 
     weights: the estimates that it books. excluded: (origin, step), the link ratios it leaves out.
     spans: its manual and benchmark factors. misses: what it names and this close does not have.
+    inflation: as in Assumptions. premium_rates: its premium index, by origin.
     """
 
     number: int
@@ -49,6 +51,8 @@ class Scope:
     spans: list[FactorSpan]
     tail: Tail | None
     misses: list[str]
+    inflation: float | dict[float, float] | None
+    premium_rates: dict[str, float]
 
     @property
     def place(self) -> str:
@@ -77,6 +81,12 @@ def scope_of(judgement: Judgement, frame: Frame) -> Scope:
             spans=[*_benchmark_spans(judgement), *_manual_spans(selection, grid)],
             tail=_tail(judgement),
             misses=misses,
+            inflation=(
+                judgement.indices.prices_known_at(grid.as_of)
+                if isinstance(selection.inflation, FileSection)
+                else selection.inflation
+            ),
+            premium_rates=judgement.indices.premium_rates,
         )
     except InputError as error:
         raise InputError(f"{judgement.place}: {error}") from error

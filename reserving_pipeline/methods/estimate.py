@@ -3,13 +3,14 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 
 from reserving_pipeline.book.arrays import Array, Mask
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.methods.payments import added, paid_as_it_falls_due
-from reserving_pipeline.triangles.pattern import Pattern
+from reserving_pipeline.triangles.pattern import Pattern, PatternChoices, select_pattern
 from reserving_pipeline.triangles.triangles import Triangles
 
 
@@ -79,26 +80,52 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Assumptions:
-    """What the selections say besides the pattern. `trend` and `decay` are per year."""
+    """What the selections say besides the pattern. Rates, `trend` and `decay` are per year.
+
+    inflation: the past rate, or a price index by months from the valuation date, in order.
+    """
 
     loss_ratio: float | None = None
     iterations: int = 2
     trend: float = 0.0
     decay: float = 1.0
+    inflation: float | Mapping[float, float] | None = None
+    future_inflation: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """All that a method may use. Asking for what the book lacks raises Unavailable."""
+    """All that a method may use. Asking for what the book lacks raises Unavailable.
+
+    choices: those that the patterns were selected with, if any.
+    """
 
     triangles: Triangles
     patterns: Mapping[Measure, Pattern]
     assumptions: Assumptions = field(default_factory=Assumptions)
+    choices: Mapping[Measure, PatternChoices] = field(default_factory=dict)
 
     def pattern(self, measure: Measure) -> Pattern:
         if measure not in self.patterns:
             raise Unavailable(f"the book has no {measure} amounts")
         return self.patterns[measure]
+
+    def averaged(self, measure: Measure, cumulative: Array, without: Mask | None = None) -> Array:
+        """(segment, step): the factors of other triangles, averaged as the measure's own are."""
+        own = self.triangles
+        choices = self.choices.get(measure) or PatternChoices.none(own)
+        excluded = choices.excluded if without is None else choices.excluded | without
+        other = Triangles(
+            own.segments, own.origins, own.ages, own.months, cumulative, one_book=own.one_book
+        )
+        averaging = replace(choices, excluded=excluded, spans={}, tails={})
+        return select_pattern(other, "paid", averaging).factors
+
+    def counts(self, kind: Literal["reported", "closed"]) -> Array:
+        counts: Array | None = getattr(self.triangles, f"{kind}_count")
+        if counts is None:
+            raise Unavailable(f"the book has no history of {kind} claim counts")
+        return counts
 
     @property
     def exposure(self) -> Array:

@@ -35,6 +35,7 @@ from reserving_pipeline.reports.page import (
     formatted,
 )
 
+_PROPER_NAMES = ("Benktander", "Berquist", "Bornhuetter", "Cape", "Clark", "Munich", "Poisson")
 _AMOUNTS = {
     "paid": "Paid",
     "incurred": "Incurred",
@@ -111,7 +112,7 @@ def _headline(book: Book, booked: Booked, table: pl.DataFrame, is_judged: bool) 
 
 def default_title(book: Book, booked: Booked) -> str:
     title = estimate_title(booked.basis.default_estimate(book.measures[0]))
-    return title if title.startswith(("Born", "Benk", "Cape")) else title[0].lower() + title[1:]
+    return title if title.startswith(_PROPER_NAMES) else title[0].lower() + title[1:]
 
 
 def _estimates(book: Book, compared: Projection, estimates: pl.DataFrame) -> list[Block]:
@@ -134,6 +135,12 @@ def _estimates(book: Book, compared: Projection, estimates: pl.DataFrame) -> lis
         "and origin. In full in tables/estimates.csv."
     )
     absent = [f"{estimate_title(name)}: {why}." for name, why in compared.absent.items()]
+    absent += [
+        f"{estimate_title(name)}: none in {cells.sum():,} cells, where the segment or origin {why}."
+        for name, estimate in compared.estimates.items()
+        for why, cells in estimate.gaps.items()
+        if cells.any()
+    ]
     not_made = [Details("Estimates that could not be made", [Bullets(absent)])] if absent else []
     return [Table(frame, caption, most=frame.height), *not_made]
 

@@ -5,6 +5,7 @@ import polars as pl
 
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.settings.book import Measure
+from reserving_pipeline.book.settings.files import FileSection
 from reserving_pipeline.book.settings.selection import Selection
 from reserving_pipeline.close.basis import Judgement
 from reserving_pipeline.close.booking import Booked
@@ -82,7 +83,12 @@ def _estimate(selection: Selection, first_measure: Measure) -> str:
         "iterations": selection.iterations or (2 if selection.method == "benktander" else None),
         "trend": selection.trend,
         "decay": selection.decay,
+        "past inflation": selection.inflation if isinstance(selection.inflation, float) else None,
+        "future inflation": selection.future_inflation,
     }
+    for name, file in (("price", selection.inflation), ("premium", selection.premium_index)):
+        if isinstance(file, FileSection):
+            parts.append(f"{name} index {file.path.name}")
     parts += [f"{name} {value:g}" for name, value in given.items() if value is not None]
     return ", ".join(parts + [f'exposure "{selection.exposure}"'] * bool(selection.exposure))
 

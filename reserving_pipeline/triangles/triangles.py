@@ -48,6 +48,11 @@ class Triangles:
         return tuple(measure for measure in MEASURES if getattr(self, measure) is not None)
 
     @property
+    def fullest_measure(self) -> Measure:
+        """The one that says most of the claims' cost."""
+        return "incurred" if self.incurred is not None else "paid"
+
+    @property
     def periods_per_year(self) -> int:
         return 12 // self.months
 

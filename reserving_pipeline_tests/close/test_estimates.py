@@ -57,6 +57,7 @@ def test_an_ultimate_given_by_hand_is_booked_whole_and_paid_along_the_pattern(tm
 
 def test_the_tail_column_is_what_is_paid_after_the_last_age(tmp_path):
     table = estimates_table(book(tmp_path, selection(tail=1.1)).projection)
+    table = table.filter(estimate="paid_chain_ladder")
     assert table["tail"].to_list() == pytest.approx([25, 12.5, 20])
 
 

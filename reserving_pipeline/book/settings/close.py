@@ -59,6 +59,11 @@ class CloseSettings(Section):
     @model_validator(mode="after")
     def _has_the_exposure_it_needs(self) -> Self:
         for number, selection in enumerate(self.selections, 1):
+            if selection.premium_index and self.exposure is None:
+                raise ValueError(
+                    f"selection {number} has a premium_index, which needs premium; add "
+                    "[close.exposure] with path, origin and amount"
+                )
             if selection.needs_exposure and self.exposure is None:
                 raise ValueError(
                     f"selection {number} uses {selection.method or 'a loss ratio'}, which needs "

@@ -3,7 +3,7 @@
 from datetime import date
 from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from reserving_pipeline.book.settings.base import Section, Text, as_list
 from reserving_pipeline.book.settings.book import Measure
@@ -24,6 +24,7 @@ _METHODS_OF_KEY: dict[str, tuple[Method, ...]] = {
     "decay": ("cape_cod",),
 }
 _ESTIMATE_KEYS = ("method", "weights", "ultimate")
+_INDEX_KEYS = ("inflation", "future_inflation", "premium_index")
 _ASSUMPTION_KEYS = tuple(_METHODS_OF_KEY)
 _AVERAGE_KEYS = ("window", "average", "drop_high", "drop_low")
 _PATTERN_KEYS = (
@@ -70,6 +71,9 @@ class Selection(Section):
     iterations: int | None = Field(default=None, ge=1, le=100)
     trend: float | None = Field(default=None, gt=-1, lt=1)
     decay: float | None = Field(default=None, gt=0, le=1)
+    premium_index: FileSection | None = None
+    inflation: float | FileSection | None = None
+    future_inflation: float | None = Field(default=None, gt=-1, lt=1)
 
     ages: Annotated[list[Months], BeforeValidator(as_list), Field(min_length=1)] | None = None
     window: int | None = Field(default=None, ge=1)
@@ -111,6 +115,15 @@ class Selection(Section):
     def in_force(self, as_of: date) -> bool:
         return (self.valid_from or as_of) <= as_of <= (self.valid_until or as_of)
 
+    @field_validator("inflation", mode="before")
+    @classmethod
+    def _is_rate_or_file(cls, inflation: Any, info: ValidationInfo) -> Any:
+        if isinstance(inflation, dict | FileSection):
+            return FileSection.model_validate(inflation, context=info.context)
+        if inflation is None or (type(inflation) in (int, float) and -1 < inflation < 1):
+            return inflation
+        raise ValueError('give a yearly rate such as 0.03, or an index: { path = "prices.csv" }')
+
     @field_validator("tail", mode="before")
     @classmethod
     def _is_factor_or_curve(cls, tail: Any) -> Any:
@@ -124,7 +137,7 @@ class Selection(Section):
         if not self.reason.strip():
             raise ValueError("give a reason: the report prints it")
         by_segment = self.given(*_PATTERN_KEYS, *_CLAIM_KEYS)
-        if not by_segment and not self.given(*_ESTIMATE_KEYS, *_ASSUMPTION_KEYS):
+        if not by_segment and not self.given(*_ESTIMATE_KEYS, *_ASSUMPTION_KEYS, *_INDEX_KEYS):
             keys = ", ".join((*_ESTIMATE_KEYS, "loss_ratio", *_PATTERN_KEYS, *_CLAIM_KEYS))
             raise ValueError(f"this selection changes nothing; give one of {keys}")
         if self.origins and self.latest_origins:
@@ -158,6 +171,11 @@ class Selection(Section):
             methods = _METHODS_OF_KEY[key]
             if self.ultimate is not None or self.method not in (None, *methods):
                 raise ValueError(f"{key} goes with method {' or '.join(methods)}, or with weights")
+        if self.method or self.ultimate is not None:
+            for key in self.given("inflation", "future_inflation"):
+                raise ValueError(f"{key} goes with weights, or stands alone")
+            if self.premium_index and self.method not in _METHODS_OF_KEY["exposure"]:
+                raise ValueError("premium_index goes with a method that uses exposure")
         if self.method in _METHODS_OF_KEY["loss_ratio"] and self.loss_ratio is None:
             raise ValueError(
                 f"{self.method} needs loss_ratio, the expected cost per unit of exposure; "
