@@ -43,14 +43,17 @@ def roll_forward(old: Book, then: Projection, later: SegmentedBook, is_apart: Ma
         for m, each in then.patterns.items()
     }
 
+    def carried(estimate: Estimate) -> Array:
+        measure, pattern = estimate.measure, then.patterns[estimate.measure]
+        expected = expected_movement(estimate, pattern, measure, months) + since[measure]
+        surprise = inside[measure] - pattern.latest - expected
+        return surprise * _leverage(estimate, pattern, months, is_mixed)
+
     def effect_of(name: str) -> Array:
         estimate = then.estimates[name]
         if name == OVERRIDE:
             return np.zeros(then.triangles.shape)
-        measure, pattern = estimate.measure, then.patterns[estimate.measure]
-        expected = expected_movement(estimate, pattern, measure, months) + since[measure]
-        surprise = inside[measure] - pattern.latest - expected
-        effect = surprise * _leverage(estimate, pattern, months, is_mixed)
+        effect = np.sum([share * carried(part) for share, part in estimate.responses()], axis=0)
         if is_mixed:
             effect[:, -1] *= old.grid.first_age / old.calendar.months
         reserve = np.maximum(estimate.ultimate + effect - inside[measures[0]], 0.0)

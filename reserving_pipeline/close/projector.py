@@ -17,7 +17,7 @@ from reserving_pipeline.close.indices import on_level
 from reserving_pipeline.close.projection import Projection, SetApart
 from reserving_pipeline.close.scope import Scope, scope_of
 from reserving_pipeline.close.segmented_book import SegmentedBook
-from reserving_pipeline.methods.estimate import Estimate, Inputs, Unavailable
+from reserving_pipeline.methods.estimate import Assumptions, Estimate, Inputs, Unavailable
 from reserving_pipeline.methods.payments import added, tail_movements
 from reserving_pipeline.methods.registry import METHODS
 from reserving_pipeline.models.registry import MODELS
@@ -67,7 +67,8 @@ class Projector:
         triangles = source.triangles(is_apart)
         chosen = {measure: choices.pattern(triangles, measure) for measure in frame.measures}
         patterns = {m: select_pattern(triangles, m, each) for m, each in chosen.items()}
-        inputs = Inputs(triangles, patterns, choices=chosen)
+        unassumed = Assumed(np.ones(choices.shape, dtype=bool), Assumptions(), None, None)
+        inputs = self._inputs(Inputs(triangles, patterns, choices=chosen), unassumed)
         weights, selection, given = self._weights(choices)
         groups = [(each, self._inputs(inputs, each)) for each in choices.assumed()]
 

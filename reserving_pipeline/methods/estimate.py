@@ -44,6 +44,10 @@ class Estimate:
         """Whether it grows in proportion to the amount to date, and so makes nothing of nothing."""
         return bool(np.isinf(self.iterations).any())
 
+    def responses(self) -> "list[tuple[Array | float, Estimate]]":
+        """Shares of it, each of which follows experience as one `measure` and `iterations` say."""
+        return [(1.0, self)]
+
     def without(self, gaps: Mapping[str, Mask]) -> "Estimate":
         """No ultimate in the marked cells. Each key completes "segment S, origin O, ..."."""
         found = {reason: cells for reason, cells in gaps.items() if cells.any()}

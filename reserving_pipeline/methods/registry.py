@@ -9,6 +9,7 @@ from reserving_pipeline.methods.berquist_sherman import (
     incurred_berquist_sherman,
     paid_berquist_sherman,
 )
+from reserving_pipeline.methods.blend import BLEND, blend
 from reserving_pipeline.methods.cape_cod import cape_cod
 from reserving_pipeline.methods.case_development import case_development
 from reserving_pipeline.methods.chain_ladder import chain_ladder
@@ -59,4 +60,5 @@ METHODS: dict[str, Method] = {
     "paid_inflation_adjusted": Method(
         "Inflation-adjusted chain ladder on paid", inflation_adjusted, assumes=True
     ),
+    BLEND: Method("Blend of methods", blend),
 }

@@ -72,7 +72,7 @@ def random_book(rng):
     return Stationary(Calendar(grain, int(rng.choice([12, 6, 11]))), rng.random() < 0.7, balances)
 
 
-def random_selections(rng, book, folder, tail):
+def random_selections(rng, book, folder, tail, default):
     """Judgement that agrees with the book, written for any quarter's ages."""
     calendar, chosen = book.calendar, []
     months, first = calendar.months, 2012 * calendar.periods_per_year
@@ -80,7 +80,7 @@ def random_selections(rng, book, folder, tail):
         f"{measure}_{method}"
         for measure in ("paid", "incurred")
         for method in ("chain_ladder", "bornhuetter_ferguson", "benktander", "cape_cod")
-    ] + ["expected_loss", "incumbent"]
+    ] + ["expected_loss", "incumbent", "blend"]
     for line in LINES:
         chosen.append(selection(segments=line, loss_ratio=book.cost(line) * tail / PREMIUM))
     for _ in range(rng.integers(3, 9)):
@@ -112,14 +112,15 @@ def random_selections(rng, book, folder, tail):
         chosen.append(selection(**options[rng.integers(len(options))]))
     if tail != 1:
         chosen += [selection(measure=measure, tail=tail) for measure in ("paid", "incurred")]
-    return f'[close]\nestimate = "{rng.choice(estimates)}"\n[exposure]' + "".join(chosen)
+    return f'[close]\nestimate = "{default or rng.choice(estimates)}"\n[exposure]' + "".join(chosen)
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(24))
 def test_quarterly_closes_move_the_ultimate_by_new_accidents_only(tmp_path, seed):
     rng = np.random.default_rng(seed)
     book, tail = random_book(rng), float(rng.choice([1, 1, 1.05]))
-    project = book.write(tmp_path, random_selections(rng, book, tmp_path, tail))
+    default = "blend" if seed >= 16 else None
+    project = book.write(tmp_path, random_selections(rng, book, tmp_path, tail, default))
     quarterly = tail * sum(map(book.cost, LINES))
     first = int(rng.integers(32, 36))
     for quarters in range(first, first + 5):

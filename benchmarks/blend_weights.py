@@ -1,0 +1,106 @@
+"""Learns how far to trust each of the blend's methods, from real outcomes."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import optimize
+
+from benchmarks.schedule_p import Valuation
+from reserving_pipeline.book.arrays import Array, Codes, Mask
+from reserving_pipeline.methods.blend.constants import Trust
+from reserving_pipeline.methods.blend.estimate import case_run_off
+from reserving_pipeline.methods.blend.evidence import FEATURES, evidence_of
+from reserving_pipeline.methods.blend.members import members_of
+
+GIVEN = (("paid", "incurred", "premium"), ("paid", "incurred"), ("paid", "premium"), ("paid",))
+CASE_LOAD = 0.25
+# Keeps the weights near equal wherever the outcomes do not insist.
+_PENALTY = 1e-3
+
+
+@dataclass(frozen=True)
+class Cells:
+    """One row per origin with a reserve, of each case: a triangle, a date and the inputs given.
+
+    Amounts are shares of the case's size, which is known at its date.
+    triangle, importance: per case.
+    """
+
+    names: list[str]
+    reserves: Array
+    features: Array
+    outcome: Array
+    case: Codes
+    triangle: Codes
+    importance: Array
+
+    @classmethod
+    def of(cls, valuations: Iterable[Valuation], case_load: float = CASE_LOAD) -> Self:
+        names: list[str] = []
+        parts, count = [], 0
+        for valuation, given in ((each, given) for each in valuations for given in GIVEN):
+            inputs = valuation.inputs(given)
+            run_off, paid = case_run_off(inputs), inputs.pattern("paid")
+            evidence = evidence_of(members_of(inputs, run_off, case_load), inputs, run_off)
+            names = names or evidence.names
+            kept, ahead = np.flatnonzero(valuation.active), paid.periods_to_last_age[0] > 0
+            own = evidence.reserves[kept][:, ahead]
+            size = np.nanmedian(np.abs(own), axis=-1).sum(axis=1)
+            size += 0.01 * np.abs(paid.latest[kept]).sum(axis=1) + 1.0
+            columns = [names.index(name) for name in evidence.names]
+            reserves = np.full((*own.shape[:2], len(names)), np.nan)
+            features = np.zeros((*reserves.shape, len(FEATURES)))
+            reserves[..., columns] = own / size[:, None, None]
+            features[:, :, columns] = evidence.features[kept][:, ahead]
+            parts.append(
+                (
+                    np.concatenate(reserves),
+                    np.concatenate(features),
+                    (valuation.outcome()[kept][:, ahead] / size[:, None]).ravel(),
+                    (count + np.arange(len(kept))).repeat(ahead.sum()),
+                    kept,
+                    # Large and complete triangles count for more, as more money rides on them.
+                    np.where(valuation.positive[kept], 1.0, 0.4) * size**0.12,
+                )
+            )
+            count += len(kept)
+        return cls(names, *map(np.concatenate, zip(*parts, strict=True)))
+
+
+def learn_trust(cells: Cells, triangles: Mask, case_load: float = CASE_LOAD) -> Trust:
+    """Minimises the absolute error of each total and of its origins, with outliers tempered."""
+    rows = triangles[cells.triangle][cells.case]
+    case, outcome, count = cells.case[rows], cells.outcome[rows], len(cells.triangle)
+    reserves, features = cells.reserves[rows].T, cells.features[rows].transpose(2, 1, 0).copy()
+    barred, reserves = (
+        np.where(np.isnan(reserves), -np.inf, 0.0),
+        np.nan_to_num(reserves, copy=True),
+    )
+    importance = cells.importance * triangles[cells.triangle]
+    importance /= importance.sum()
+
+    def loss(values: Array) -> tuple[float, Array]:
+        slopes, levels = np.split(values, [len(FEATURES)])
+        score = np.tensordot(slopes, features, 1) + levels[:, None] + barred
+        weights = np.exp(score - score.max(axis=0))
+        weights /= weights.sum(axis=0)
+        estimate = (weights * reserves).sum(axis=0)
+        error = estimate - outcome
+        total = np.bincount(case, error, count)
+        of_total, of_cell = np.hypot(total, 0.1), np.hypot(error, 0.03)
+        of_origins = np.bincount(case, of_cell, count)
+        value = importance @ (np.log(2 + of_total) + np.log(2 + of_origins)) * 2
+        by_error = (importance * total / of_total / (2 + of_total))[case]
+        by_error += (importance / (2 + of_origins))[case] * error / of_cell
+        by_score = 2 * by_error * weights * (reserves - estimate)
+        slope = np.append(np.tensordot(features, by_score, 2), by_score.sum(axis=1))
+        # Scaled up, as the optimiser's first step is a unit one.
+        return 100 * (value + _PENALTY * values @ values), 100 * (slope + 2 * _PENALTY * values)
+
+    start = np.append(np.full(len(FEATURES), -0.5), np.zeros(len(cells.names)))
+    bounds = [(None, 0.0)] * len(FEATURES) + [(None, None)] * len(cells.names)
+    found = optimize.minimize(loss, start, jac=True, bounds=bounds, tol=1e-7).x.round(3).tolist()
+    levels = dict(zip(cells.names, found[len(FEATURES) :], strict=True))
+    return Trust(levels, dict(zip(FEATURES, found, strict=False)), case_load)

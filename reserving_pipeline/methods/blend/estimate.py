@@ -1,0 +1,126 @@
+"""The blend as an Estimate, which keeps the parts that add up to it."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from reserving_pipeline.book.arrays import Array
+from reserving_pipeline.book.settings.book import Measure
+from reserving_pipeline.methods.blend.case_reserves import CaseRunOff
+from reserving_pipeline.methods.blend.constants import Trust, learnt_trust
+from reserving_pipeline.methods.blend.evidence import evidence_of, reserves_of
+from reserving_pipeline.methods.blend.members import Member, members_of
+from reserving_pipeline.methods.blend.tail import payments_of, tail_amounts
+from reserving_pipeline.methods.estimate import Estimate, Inputs
+from reserving_pipeline.triangles.chain_ladder import quotient
+
+BLEND = "blend"
+# A method without factors keeps half its weight where chosen ones move the reserve by this share.
+_GIVES_WAY = 0.1
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Blend(Estimate):
+    """ultimate = the first measure to date + the sum of `weights` times `reserves` + `tail`.
+
+    methods: the name of each, its measure, and whether it multiplies the amount to date.
+    weights, reserves: (segment, origin, method). Reserves run to the last age, and are NaN
+        where a method has no part.
+    tail, noise, next_year_noise: (segment, origin). The last two are as in Evidence.
+    """
+
+    methods: list[tuple[str, Measure, bool]]
+    weights: Array
+    reserves: Array
+    tail: Array
+    noise: Array
+    next_year_noise: Array
+
+    @property
+    def reserve_to_last_age(self) -> Array:
+        return _weighted(self.reserves, self.weights)
+
+    def responses(self) -> list[tuple[Array | float, Estimate]]:
+        shares: dict[tuple[Measure, bool], Array] = {}
+        for position, (_, measure, multiplies) in enumerate(self.methods):
+            kind = (measure, multiplies)
+            shares[kind] = shares.get(kind, 0.0) + self.weights[..., position]
+        return [
+            (share, replace(self, measure=measure, iterations=math.inf if multiplies else 1))
+            for (measure, multiplies), share in shares.items()
+        ]
+
+
+def blend(inputs: Inputs, trust: Trust | None = None) -> Blend:
+    """The weights go by the averages alone, so that a chosen factor is not outvoted."""
+    trust, measure = trust or learnt_trust(), inputs.triangles.measures[0]
+    plain, judged = _to_last_age(inputs, judged=False), _to_last_age(inputs, judged=True)
+    run_off = case_run_off(plain)
+    members = members_of(plain, run_off, trust.case_load)
+    evidence = evidence_of(members, plain, run_off)
+    weights, reserves = trust.weights(evidence), evidence.reserves
+    if any((each.factors != each.averages).any() for each in inputs.patterns.values()):
+        members = members_of(judged, run_off, trust.case_load)
+        chosen = reserves_of(members, judged, run_off)
+        chosen = np.where(np.isnan(reserves + chosen), reserves, chosen)
+        weights, reserves = _after_judgement(members, weights, reserves, chosen), chosen
+
+    first = judged.patterns[measure]
+    at_last_age = first.latest + _weighted(reserves, weights)
+    on_incurred = weights * [each.measure == "incurred" for each in members]
+    share, still_open = on_incurred.sum(axis=-1), np.zeros_like(at_last_age)
+    if run_off:
+        incurred = quotient(_weighted(_stacked(members), on_incurred), share)
+        still_open = run_off.open_today * np.maximum(incurred - first.latest, 0.0) * (share > 0)
+    tail = tail_amounts(inputs, at_last_age, still_open, 1 - share)
+    selected_tail = inputs.patterns[measure].tail
+    return Blend(
+        at_last_age + tail,
+        payments_of(at_last_age, tail, first, selected_tail) if measure == "paid" else None,
+        measure,
+        patterns=inputs.triangles.measures,
+        methods=[(each.name, each.measure, each.multiplies) for each in members],
+        weights=weights,
+        reserves=reserves,
+        tail=tail,
+        noise=_weighted(evidence.noise, weights),
+        next_year_noise=_weighted(evidence.next_year_noise, weights),
+    )
+
+
+def case_run_off(inputs: Inputs) -> CaseRunOff | None:
+    if len(inputs.patterns) < 2:
+        return None
+    paid, incurred = inputs.pattern("paid"), inputs.pattern("incurred")
+    return CaseRunOff.of(paid, incurred, inputs.triangles.one_book)
+
+
+def _to_last_age(inputs: Inputs, judged: bool) -> Inputs:
+    """Without tails and, unless `judged`, without the factors that were chosen by hand."""
+    first, patterns = inputs.patterns[inputs.triangles.measures[0]], {}
+    for measure, each in inputs.patterns.items():
+        # Without dates of loss, both measures take one share of an unfinished year as earned.
+        earned = each.earned if inputs.triangles.early else first.earned
+        factors = each.factors if judged else each.averages
+        patterns[measure] = replace(each, tail=each.tail[:, :0], factors=factors, earned=earned)
+    return replace(inputs, patterns=patterns)
+
+
+def _after_judgement(members: list[Member], weights: Array, before: Array, after: Array) -> Array:
+    """The methods that cannot take a chosen factor give way, as far as it moves the others."""
+    has_factors = np.array([each.has_factors for each in members])
+    moved, size = (
+        _weighted(np.abs(each), weights * has_factors) for each in (after - before, before)
+    )
+    kept = quotient(_GIVES_WAY * size, _GIVES_WAY * size + moved, 1.0)
+    weights = weights * np.where(has_factors, 1.0, kept[..., None])
+    return weights / weights.sum(axis=-1, keepdims=True)
+
+
+def _stacked(members: list[Member]) -> Array:
+    return np.stack([each.today for each in members], axis=-1)
+
+
+def _weighted(values: Array, weights: Array) -> Array:
+    return np.nansum(values * weights, axis=-1)
