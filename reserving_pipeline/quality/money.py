@@ -84,6 +84,11 @@ def _blank_case_reserves(data: ClaimsData, tolerance: float) -> Expected | None:
     return no_rows(data.found(Finding.CARRIED_RESERVE), tolerance)
 
 
+def _empty_columns(data: ClaimsData, tolerance: float) -> Expected | None:
+    sources = data.intake.sources
+    return no_rows(sources.filter(rows=0), tolerance) if sources.height else None
+
+
 def _excluded_rows(data: ClaimsData, tolerance: float) -> Expected | None:
     if not any(table.where for table in data.project.extract()):
         return None
@@ -181,6 +186,15 @@ CHECKS: list[Check[ClaimsData]] = [
         "Claims whose latest case reserve is blank, and which keep the one before",
         "If a blank means nil, incurred is too high: write 0.",
         _blank_case_reserves,
+        prominent=True,
+    ),
+    Check(
+        "empty_amount_columns",
+        "completeness",
+        "warning",
+        "Columns of a sum that are blank throughout, or in the whole of the last snapshot",
+        "Check that the export filled them in.",
+        _empty_columns,
         prominent=True,
     ),
     Check(

@@ -45,6 +45,11 @@ def test_each_column_of_a_balance_is_carried_over_its_own_blank(tmp_path):
     assert intake.findings["finding"].to_list() == ["blank_amount", "carried_reserve"]
 
 
+def test_a_sum_that_has_lost_a_whole_column_is_noticed(tmp_path):
+    rows, keys = "id,loss,day,x,y\na,2020,2020-12-31,,2", 'paid = { add = ["x", "y"] }'
+    assert "empty_amount_columns" in failed_checks(tmp_path, rows, TRANSACTIONS + keys)
+
+
 def test_money_moved_between_columns_is_no_movement(tmp_path):
     rows = "id,loss,day,x,y\na,2020,2020-12-31,0.1,0.2\na,2020,2021-12-31,0.3,0"
     book = intake_of(tmp_path, rows, SNAPSHOTS + 'paid = { add = ["x", "y"] }').book

@@ -11,9 +11,10 @@ from reserving_pipeline.ingest.forms.raw import FILE, RawTable, counted
 
 
 def label_key(labels: pl.Series) -> pl.Series:
-    """What two spellings of one label share: "Paid " is "PAID", 1.0 is 1, and blank is ""."""
-    text = as_text(labels).fill_null("").str.normalize("NFC").str.to_lowercase()
+    """What two spellings of one label share: "Paid." is "PAID", 1.0 is 1, and blank is ""."""
+    text = as_text(labels).fill_null("").str.normalize("NFKC").str.to_lowercase()
     text = text.str.replace(r'^="(.*)"$', "$1").str.replace_all(r"\s+", " ")
+    text = text.str.replace(r"(\p{L})\.$", "$1")
     return text.str.replace(r"^(-?\d+)[.,]00?$", "$1").str.replace(r"[ t]00:00:00(\.0+)?$", "")
 
 

@@ -36,6 +36,12 @@ def test_a_file_cut_short_is_refused(read, data_set):
         read(data_set.read_bytes()[:-70], KINDS)
 
 
+@pytest.mark.parametrize("date_format", ["sas", "excel"])
+def test_a_day_number_in_other_digits_is_refused(read_column, date_format):
+    with pytest.raises(InputError, match="cannot read"):
+        read_column(["\uff121915"], "period", date_format=date_format)
+
+
 def test_day_numbers_from_before_1970_are_asked_about_with_sas_first(read_column):
     with pytest.raises(InputError, match='date_format = "sas" or date_format = "excel"'):
         read_column([21915], "period")

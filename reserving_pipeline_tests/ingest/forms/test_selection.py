@@ -7,7 +7,7 @@ from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.book.settings.files import ReadOptions
 from reserving_pipeline.ingest.reader import ROW, read_raw
 
-ROWS = "Sample,Basis,Loss\n1,Gross,10\n2,gross,junk\n1.0,GROSS ,30\n1,,40\n1,Net,50\n"
+ROWS = "Sample,Basis,Loss\n1,Gross,10\n2,gross,junk\n1.0,GROSS. ,30\n1,,40\n1,Net,50\n"
 
 
 def test_where_keeps_the_rows_that_meet_every_condition_and_counts_the_rest(read):
