@@ -1,7 +1,7 @@
 """Projection: every estimate under a basis, and the weight that each has in the booking."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,7 @@ from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.close.basis import OVERRIDE
 from reserving_pipeline.methods.estimate import Estimate
 from reserving_pipeline.methods.payments import added, along_rises
-from reserving_pipeline.triangles.pattern import Pattern
+from reserving_pipeline.triangles.pattern import Pattern, PatternChoices
 from reserving_pipeline.triangles.triangles import Triangles
 
 
@@ -40,6 +40,7 @@ class Projection:
     absent: why each of the other estimates could not be made.
     selection: the number of the selection that chose the cell's weights, or 0.
     exposure: the one that the cell's assumptions refer to. NaN where there is none.
+    choices: those that the patterns were selected with.
     """
 
     triangles: Triangles
@@ -50,6 +51,7 @@ class Projection:
     selection: Codes
     exposure: Array
     apart: SetApart
+    choices: dict[Measure, PatternChoices] = field(default_factory=dict)
 
     @property
     def first_pattern(self) -> Pattern:

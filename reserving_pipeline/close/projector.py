@@ -94,7 +94,7 @@ class Projector:
             if own.triangles.exposure is not None:
                 exposure[assumed.cells] = own.triangles.exposure[assumed.cells]
         return Projection(
-            triangles, patterns, estimates, weights, absent, selection, exposure, apart
+            triangles, patterns, estimates, weights, absent, selection, exposure, apart, chosen
         )
 
     def _weights(self, choices: Choices) -> tuple[dict[str, Array], Codes, Array]:

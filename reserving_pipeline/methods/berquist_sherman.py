@@ -6,10 +6,11 @@ from reserving_pipeline.book.arrays import Array, Codes, Mask
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.methods.estimate import Estimate, Inputs
 from reserving_pipeline.methods.inflation import price_levels
-from reserving_pipeline.methods.stepwise import developed_by, periods_from_today, uncounted
+from reserving_pipeline.methods.stepwise import developed_by, uncounted
 from reserving_pipeline.triangles.chain_ladder import (
     latest_ages,
     latest_diagonal,
+    periods_from_today,
     quotient,
     to_last_age,
 )

@@ -23,9 +23,11 @@ def clark(inputs: Inputs) -> Estimate:
     before, rises = _evidence(pattern)
     falls, gains = (np.maximum(sign * rises, 0).sum(axis=-1, keepdims=True) for sign in (-1, 1))
     factors = np.exp(-_log_shares(growth_curve(pattern), pattern)[0])
+    # A young segment's curve says nothing of the ages that it has not reached.
+    factors = np.where((before > 0) & (gains > 0), factors, pattern.factors)
     developing = is_ahead(pattern).any(axis=-1)
     too_few = (before > 0).sum(axis=-1, keepdims=True) < 2
-    return developed_by(inputs, "paid", np.where(gains > 0, factors, 1.0)).without(
+    return developed_by(inputs, "paid", factors).without(
         {
             "has fewer than two steps to fit a curve on": too_few & developing,
             "has paid amounts that fall with age": (falls > _MOST_FALLS * gains) & developing,

@@ -3,29 +3,30 @@
 A trend that has always run is absorbed by the origin and age parameters: the chain ladder projects
 it already. What a triangle can show is a change of trend, so the model is
 
-    log E[payment] = origin + age + trend * years into the latest TREND_YEARS.
+    log E[payment] = origin + age + trend * years since the latest TREND_YEARS began.
 """
 
 import numpy as np
 
 from reserving_pipeline.book.arrays import Array, Mask
 from reserving_pipeline.methods.estimate import Estimate, Inputs, Unavailable
-from reserving_pipeline.methods.stepwise import developed_by, is_ahead, periods_from_today
-from reserving_pipeline.triangles.chain_ladder import quotient
+from reserving_pipeline.methods.stepwise import developed_by, is_ahead
+from reserving_pipeline.triangles.chain_ladder import periods_from_today, quotient
 from reserving_pipeline.triangles.pattern import Pattern
 
 TREND_YEARS = 3
-_MOST_TREND = 0.5
+# A steeper one is a change of practice or a large claim, and cannot be carried forward.
+_MOST_TREND = 0.25
 _ITERATIONS, _SETTLED = 30, 1e-8
 
 
 def glm(inputs: Inputs) -> Estimate:
-    """Payments stay at the level that the trend has reached, and it adds no more."""
+    """The trend of the latest years goes on to the triangle's last age."""
     pattern, per_year = inputs.pattern("paid"), inputs.triangles.periods_per_year
     years = periods_from_today(pattern.cumulative) / per_year
     if years.min() > -(TREND_YEARS + 1):
         raise Unavailable(f"a change of trend needs over {TREND_YEARS + 1} years of history")
-    years = (years + TREND_YEARS).clip(0.0, TREND_YEARS)
+    years = (years + TREND_YEARS).clip(min=0.0)
     # A step that does not rise has no logarithm, and keeps its selected factor.
     is_fitted = np.isin(pattern.sources, ("own", "widened")) & (pattern.averages > 1 + 1e-9)
     by_age, trend, is_found = _fit(pattern, is_fitted, years)
@@ -33,9 +34,8 @@ def glm(inputs: Inputs) -> Estimate:
     fitted = 1 + payments[..., 1:] / payments.cumsum(axis=-1)[..., :-1]
     factors = np.where(is_fitted[:, None], fitted, pattern.factors[:, None])
     depends = (is_ahead(pattern) & is_fitted[:, None]).any(axis=-1)
-    return developed_by(inputs, "paid", factors).without(
-        {"has link ratios that do not settle on a calendar trend": ~is_found[:, None] & depends}
-    )
+    reason = f"has link ratios that fix no calendar trend within {_MOST_TREND:.0%} a year"
+    return developed_by(inputs, "paid", factors).without({reason: ~is_found[:, None] & depends})
 
 
 def _fit(pattern: Pattern, is_fitted: Mask, years: Array) -> tuple[Array, Array, Mask]:
@@ -75,8 +75,10 @@ def _fit(pattern: Pattern, is_fitted: Mask, years: Array) -> tuple[Array, Array,
         size = np.abs(change).max(axis=-1)
         change /= np.maximum(size, 1.0)[:, None]
         by_age = by_age * np.exp(change[:, :-1])
+        was_steep = np.abs(trend) == _MOST_TREND
         trend = (trend + change[:, -1]).clip(-_MOST_TREND, _MOST_TREND)
-        is_lost = (np.abs(trend) == _MOST_TREND) | (inverse[:, -1, -1] > 1e7)
+        # The second holds where the ages alone explain the ratios, as in a short window.
+        is_lost = was_steep & (np.abs(trend) == _MOST_TREND) | (inverse[:, -1, -1] > 1e7)
         if ((size < _SETTLED) | is_lost).all():
             break
     return by_age, trend, (size < _SETTLED) & ~is_lost

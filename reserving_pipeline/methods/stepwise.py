@@ -7,9 +7,10 @@ for its accidents to date.
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array, Codes, Mask
+from reserving_pipeline.book.arrays import Array, Mask
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.methods.estimate import Estimate, Inputs
+from reserving_pipeline.triangles.chain_ladder import periods_from_today
 from reserving_pipeline.triangles.pattern import Pattern
 from reserving_pipeline.triangles.pattern.selection import CHOSEN
 
@@ -27,12 +28,6 @@ def is_ahead(pattern: Pattern) -> Mask:
 def used_sums(amounts: Array, pattern: Pattern) -> Array:
     """(segment, step): amounts at the start of the link ratios that a pattern averages."""
     return np.where(pattern.used, np.nan_to_num(amounts[..., :-1]), 0.0).sum(axis=1)
-
-
-def periods_from_today(cumulative: Array) -> Codes:
-    """(origin, age): 0 on the latest diagonal, -1 on the one before, and so on."""
-    diagonal = np.add.outer(*map(np.arange, cumulative.shape[1:]))
-    return diagonal - diagonal[~np.isnan(cumulative).all(axis=0)].max(initial=0)
 
 
 def developed_by(inputs: Inputs, measure: Measure, factors: Array) -> Estimate:

@@ -10,7 +10,9 @@ from reserving_pipeline.reports.booked import booked_chapter
 from reserving_pipeline.reports.breaks import breaks_chapter
 from reserving_pipeline.reports.chapter import Chapter, write_chapters
 from reserving_pipeline.reports.claim_state import reported_chapter
+from reserving_pipeline.reports.diagnostics import diagnostics_chapter
 from reserving_pipeline.reports.drift import drift_chapter
+from reserving_pipeline.reports.factor_exhibits import factor_exhibits_chapter
 from reserving_pipeline.reports.factors import factors_chapter
 from reserving_pipeline.reports.failures import failures_chapter
 from reserving_pipeline.reports.features import features_chapter
@@ -46,6 +48,8 @@ def write_close(project: Project, results: CloseResults, folder: Path) -> None:
         provisions_chapter(results.provisions),
         quality_chapter(quality, results.data_quality.detected),
         triangles_chapter(book, segments),
+        factor_exhibits_chapter(results.booked.projection),
+        diagnostics_chapter(results.booked.projection),
         breaks_chapter(book, segments, results.pattern_breaks, results.booked.projection.patterns),
         models_chapter(models, results.reserves),
         backtest_chapter(*tested),

@@ -43,6 +43,12 @@ def latest_diagonal(cumulative: Array) -> Array:
     return np.take_along_axis(cumulative, latest_ages(cumulative)[..., None], axis=-1)[..., 0]
 
 
+def periods_from_today(cumulative: Array) -> Codes:
+    """(origin, age): 0 on the latest diagonal, -1 on the one before, and so on."""
+    diagonal = np.add.outer(*map(np.arange, cumulative.shape[1:]))
+    return diagonal - diagonal[~np.isnan(cumulative).all(axis=0)].max(initial=0)
+
+
 def growth(factors: Array, latest_age: Codes) -> Array:
     """(..., origin, age): the multiple of the latest amount reached at each age; 1 in the past."""
     ahead = np.arange(factors.shape[-1]) >= latest_age[..., None]

@@ -10,7 +10,8 @@ import pytest
 from reserving_pipeline.book.periods import Calendar, month_end, months_after
 from reserving_pipeline.close.change import STEPS
 from reserving_pipeline_tests.books import write_project
-from reserving_pipeline_tests.close.closes import close, exposure, selection
+from reserving_pipeline_tests.close.closes import booked_at, close, exposure, selection
+from reserving_pipeline_tests.methods.inputs import REVISING
 
 YEARS, PREMIUM, LINES = 10, 1000.0, ("A", "B")
 
@@ -47,6 +48,7 @@ class Stationary:
                 day = month_end(self.first_month + 3 * quarter + 2)
                 origin = day if self.is_dated else self.calendar.label(self.calendar.period(day))
                 claims.append({"id": f"{line}{quarter}", "origin": origin, "line": line})
+                claims[-1]["closed"] = months_after(day, 3 * len(moves["paid"]) - 3)
                 premium.append({"origin": day, "line": line, "premium": PREMIUM})
                 movements += [
                     {"id": claims[-1]["id"], "date": months_after(day, 3 * lag)}
@@ -138,3 +140,18 @@ def test_quarterly_closes_move_the_ultimate_by_new_accidents_only(tmp_path, seed
             expected = dict.fromkeys(STEPS, 0) | {"new_origins": quarterly}
             assert moved == pytest.approx(expected, abs=1e-6)
             assert movement.actual_expected["difference"].abs().max() < 1e-6
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_methods_that_revise_the_factors_find_the_true_ultimate_every_quarter(tmp_path, seed):
+    rng = np.random.default_rng(seed)
+    book = random_book(rng)
+    window = 5 * book.calendar.periods_per_year
+    project = book.write(tmp_path, selection(inflation=0.0, window=window, drop_high=1))
+    for quarters in range(33, 37):
+        as_of = month_end(book.first_month + 3 * quarters - 1)
+        estimates = booked_at(project, as_of).projection.estimates
+        # Clark's curve smooths the factors, so it is true only of a book that follows it.
+        for name in set(REVISING) - {"paid_clark"}:
+            expected = [book.cost(line) * quarters for line in LINES]
+            assert estimates[name].ultimate.sum(axis=1) == pytest.approx(expected), name

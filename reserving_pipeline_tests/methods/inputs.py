@@ -7,6 +7,12 @@ from reserving_pipeline.methods.registry import METHODS
 from reserving_pipeline.triangles.pattern import select_pattern
 from reserving_pipeline.triangles.triangles import Triangles
 
+REVISING = [
+    *("case_development", "paid_munich", "incurred_munich", "paid_clark", "paid_glm"),
+    *("paid_berquist_sherman", "incurred_berquist_sherman", "frequency_severity"),
+    "paid_inflation_adjusted",
+]
+
 
 def square(rows):
     """One segment, from an array or from rows that get shorter."""

@@ -65,7 +65,7 @@ def test_the_glm_matches_a_poisson_regression_on_the_payments(name):
     paid = values(cl.load_sample(name))
     size, payments = len(paid), np.diff(paid, prepend=0).ravel() / np.nanmean(paid)
     origin, age = np.divmod(np.arange(size**2), size)
-    years = np.clip(origin + age - (size - 4), 0, 3)
+    years = np.maximum(origin + age - (size - 4), 0)
     design = np.column_stack([np.eye(size)[origin, 1:], np.eye(size)[age, 1:], years])
     seen = ~np.isnan(payments)
     model = PoissonRegressor(alpha=0, solver="newton-cholesky", tol=1e-12)
