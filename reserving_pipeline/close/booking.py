@@ -16,6 +16,7 @@ from reserving_pipeline.close.estimates import Estimates, estimate_reserves, seg
 from reserving_pipeline.close.projection import Projection
 from reserving_pipeline.close.review import booking_alerts, booking_notes
 from reserving_pipeline.close.segmentation import BookedSegmentation
+from reserving_pipeline.methods.estimate import Estimate
 from reserving_pipeline.models.base import Training
 from reserving_pipeline.triangles.triangles import cell_keys
 
@@ -95,15 +96,19 @@ def _amounts(values: Array | None, name: str) -> pl.Expr:
     return pl.lit(known).cast(pl.Float64).alias(name)
 
 
+def _factor_to_ultimate(estimate: Estimate, projection: Projection) -> Array:
+    """The selected one, unless the estimate has put factors of its own in its place."""
+    pattern = projection.patterns[estimate.measure]
+    is_revised = np.isinf(estimate.iterations) & ~np.isclose(estimate.ultimate, pattern.ultimate)
+    return np.where(is_revised | (not estimate.patterns), np.nan, pattern.to_ultimate)
+
+
 def _table(projection: Projection, untouched: Array) -> pl.DataFrame:
     triangles, estimates = projection.triangles, projection.estimates
     balances = {m: projection.balance(m) if m in triangles.measures else None for m in MEASURES}
     is_sole = [weight >= 1 - 1e-12 for weight in projection.weights.values()]
     booked = [estimates[name] for name in projection.weights]
-    to_ultimate = [
-        projection.patterns[each.measure].to_ultimate if each.patterns else np.nan
-        for each in booked
-    ]
+    to_ultimate = [_factor_to_ultimate(each, projection) for each in booked]
     # Of several estimates with a loss ratio, the cell shows the first one's.
     ratios = {
         name: r for name in projection.weights if (r := estimates[name].loss_ratio) is not None

@@ -117,7 +117,9 @@ class Projector:
         pattern = inputs.patterns[scope.measure if scope else inputs.triangles.measures[0]]
         column, sizes = scope.selection.exposure if scope else None, pattern.ultimate.sum(axis=1)
         exposure = exposure_of(self.exposure, column, inputs.triangles, sizes, self._sharing(scope))
-        if exposure is not None and (index := assumed.premium_index):
+        index = assumed.premium_index
+        # Another column, such as vehicle years, is not what the index measures.
+        if exposure is not None and index and index.selection.exposure == column:
             exposure = on_level(
                 exposure, inputs.triangles.origins, index.premium_rates, index.place
             )

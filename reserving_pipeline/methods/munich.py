@@ -49,8 +49,8 @@ def _regression(x: Array, y: Array, used: Mask) -> tuple[Array, Array, Array]:
     """Mack's, step by step: the mean of y / x, its sigma (NaN from one point) and the residuals."""
     x, y = np.where(used, x, 0.0), np.where(used, y, 0.0)
     mean = quotient(y.sum(axis=1), x.sum(axis=1))
-    errors = y - mean[:, None] * x
-    errors = quotient(np.where(np.abs(errors) > ROUNDING * np.abs(y), errors, 0.0), np.sqrt(x))
+    misses = y - mean[:, None] * x
+    errors = quotient(np.where(np.abs(misses) > ROUNDING * np.abs(y), misses, 0.0), np.sqrt(x))
     sigma = np.sqrt(quotient((errors**2).sum(axis=1), used.sum(axis=1) - 1.0, np.nan))
     return mean, sigma, quotient(errors, sigma[:, None])
 

@@ -37,9 +37,9 @@ def factor_exhibits_chapter(projection: Projection) -> Chapter:
 
 
 def _grid(exhibit: FactorExhibit, origins: list[str]) -> HeatMap:
-    has_ratio = ~np.isnan(exhibit.ratios).all(axis=1)
-    ratios = exhibit.ratios[has_ratio]
-    labels = [origin for origin, shown in zip(origins, has_ratio, strict=True) if shown]
+    rows = np.flatnonzero(~np.isnan(exhibit.ratios).all(axis=1))
+    ratios = exhibit.ratios[rows]
+    labels = [origins[row] for row in rows]
     above = np.vstack([ratios, *exhibit.averages.values()])
     values = np.vstack(
         [
@@ -54,7 +54,7 @@ def _grid(exhibit: FactorExhibit, origins: list[str]) -> HeatMap:
     shades[: len(ratios), :-1] = quotient(
         gaps, np.abs(np.nan_to_num(gaps)).max(axis=0, initial=0.02)
     )
-    marked[: len(ratios), :-1] = exhibit.left_out[has_ratio]
+    marked[: len(ratios), :-1] = exhibit.left_out[rows]
     marked[-2, :-1] = np.array(exhibit.sources) != "own"
     return HeatMap(
         values,

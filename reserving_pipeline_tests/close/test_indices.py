@@ -74,16 +74,30 @@ def test_the_next_close_books_the_previous_index_without_its_file(tmp_path):
     assert movement.table["restated"].abs().sum() == pytest.approx(0, abs=1e-9)
 
 
-def on_level_project(folder, rates):
-    premium = exposure(folder, {"origin": [2016, 2017, 2018], "premium": [400, 400, 500]})
+def on_level_project(folder, rates, later=""):
+    premium = exposure(
+        folder, {"origin": [2016, 2017, 2018], "premium": [400, 400, 500], "cars": [4, 4, 5]}
+    )
     pl.DataFrame({"origin": [*rates], "index": [*rates.values()]}).write_csv(folder / "rates.csv")
     keys = {"method": "expected_loss", "loss_ratio": 0.5, "premium_index": {"path": "rates.csv"}}
-    return triangles_project(folder, PAID, extra=premium + selection(**keys))
+    return triangles_project(folder, PAID, extra=premium + selection(**keys) + later)
 
 
 def test_premium_is_brought_to_the_latest_origins_rates(tmp_path):
     project = on_level_project(tmp_path, {2016: 80, 2017: 96, 2018: 120, 2019: 200})
     assert booked_at(project, END).table["ultimate"].to_list() == pytest.approx([300, 250, 250])
+
+
+def test_a_premium_index_leaves_another_column_of_exposure_alone(tmp_path):
+    later = selection(origins=2016, exposure="cars", loss_ratio=100.0)
+    project = on_level_project(tmp_path, {2016: 80, 2017: 96, 2018: 120}, later)
+    assert booked_at(project, END).table["ultimate"].to_list() == pytest.approx([400, 250, 250])
+
+
+def test_a_revised_pattern_does_not_show_the_selected_factor_to_ultimate(tmp_path):
+    extra = selection(weights=ADJUSTED, inflation=0.1, future_inflation=0.0)
+    table = booked_at(triangles_project(tmp_path, PAID, extra=extra), END).table
+    assert table["factor_to_ultimate"].to_list() == [1.0, None, None]
 
 
 def test_premium_without_a_rate_level_is_refused(tmp_path):
