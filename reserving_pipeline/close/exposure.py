@@ -17,7 +17,9 @@ from reserving_pipeline.close.exposure_findings import (
     short_periods,
 )
 from reserving_pipeline.close.input_rows import require_values
+from reserving_pipeline.ingest.extract import CURRENCY_HEADER
 from reserving_pipeline.ingest.reader import Column, SourceTable, read_table
+from reserving_pipeline.ingest.unnamed_columns import mixed_currencies
 from reserving_pipeline.models.baselines import UNASSIGNED
 from reserving_pipeline.triangles.chain_ladder import latest_diagonal
 from reserving_pipeline.triangles.triangles import Triangles
@@ -65,7 +67,7 @@ def _read(settings: ExposureSettings, wanted: list[str], book: Book) -> Exposure
     if settings.segment:
         columns["segment"] = Column(settings.segment, "text")
     calendar, grid, file = book.calendar, book.grid, settings.path.name
-    source = read_table(settings.path, columns, settings, calendar.year_end_month)
+    source = read_table(settings.path, columns, settings, calendar.year_end_month, CURRENCY_HEADER)
     require_values(source.frame, {"origin": settings.origin})
     if calendar.grain == "quarter" and source.precision["origin"] == "year":
         raise InputError(
@@ -95,6 +97,11 @@ def _read(settings: ExposureSettings, wanted: list[str], book: Book) -> Exposure
             f"are for origins before {grid.origins[0]} and are not used."
         )
     alerts = repeated_rows(rows, file) + (short_periods(rows, file, book) if is_split else [])
+    alerts += [
+        f'Column "{title}" of {file} holds {", ".join(codes)}, and exposure is not converted. '
+        "If it is money, give it in the book's currency."
+        for title, codes in mixed_currencies(rows).items()
+    ]
     parts = [
         rows.group_by("row", "segment")
         # Sorted, so that the sum does not depend on the order of the file.

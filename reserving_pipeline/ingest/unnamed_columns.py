@@ -14,31 +14,38 @@ from reserving_pipeline.ingest.forms import header
 from reserving_pipeline.ingest.reader import OTHER
 
 
-def _by_header(rows: pl.DataFrame, project: Project) -> dict[str, str]:
-    """The name of each column of labels or features, by its header."""
-    incumbent = project.extract()[0].incumbent
-    names = {incumbent: "incumbent"} if incumbent and "incumbent" in rows.columns else {}
-    for prefix in (OTHER, ATTRIBUTE):
-        names |= {
-            name.removeprefix(prefix): name for name in rows.columns if name.startswith(prefix)
-        }
-    return names
+def _by_header(rows: pl.DataFrame) -> dict[str, str]:
+    """The name of each feature or further column, by its header."""
+    return {
+        name.removeprefix(prefix): name
+        for prefix in (OTHER, ATTRIBUTE)
+        for name in rows.columns
+        if name.startswith(prefix)
+    }
+
+
+def mixed_currencies(rows: pl.DataFrame) -> dict[str, list[str]]:
+    """By header, the values of each further column of currencies that holds several."""
+    found = {
+        title: sorted(set(currency_codes(rows[name].unique().cast(pl.String))) - {UNSTATED})
+        for title, name in _by_header(rows).items()
+        if re.fullmatch(CURRENCY_HEADER, header.key(title))
+    }
+    return {title: codes for title, codes in found.items() if len(codes) > 1}
 
 
 def unused_currencies(
     project: Project, claims: pl.DataFrame, movements: pl.DataFrame, as_of: date
 ) -> dict[str, list[str]]:
-    """By header, the values of each currency column that holds several and is put to no use."""
+    """The `mixed_currencies` up to the valuation date, unless the project converts its amounts."""
     if any(table.currency for table in project.extract()) or project.exchange_rates:
         return {}
-    found = {}
+    found: dict[str, list[str]] = {}
     for rows, day in ((claims, "origin_date"), (movements, "date")):
-        for title, name in _by_header(rows, project).items():
-            if re.fullmatch(CURRENCY_HEADER, header.key(title)):
-                due = rows.filter((pl.col(day) <= as_of).fill_null(True)) if day in rows else rows
-                codes = set(currency_codes(due[name].unique().cast(pl.String))) - {UNSTATED}
-                found[title] = sorted(codes)
-    return {title: codes for title, codes in found.items() if len(codes) > 1}
+        if mixed_currencies(rows):
+            due = rows.filter((pl.col(day) <= as_of).fill_null(True)) if day in rows else rows
+            found |= mixed_currencies(due)
+    return found
 
 
 def telling_column(
@@ -53,7 +60,8 @@ def telling_column(
     if dates is not None and project.extract()[1].layout == "transactions":
         key = ["claim_id"]
         rows = rows.unique(["claim_id", "origin_date"], keep="first", maintain_order=True)
-    names = _by_header(rows, project)
+    incumbent = project.extract()[0].incumbent
+    names = ({incumbent: "incumbent"} if incumbent else {}) | _by_header(rows)
     gains = {
         title: rows.select(*key, name).n_unique() - rows.select(key).n_unique()
         for title, name in names.items()

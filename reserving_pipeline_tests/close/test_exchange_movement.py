@@ -3,6 +3,8 @@ from datetime import date
 import pytest
 
 from reserving_pipeline.close.change import STEPS
+from reserving_pipeline.close.exposure import read_exposure
+from reserving_pipeline.ingest.intake import load_book
 from reserving_pipeline.reports.movement import movement_chapter
 from reserving_pipeline_tests.close.closes import close
 from reserving_pipeline_tests.ingest.extracts import TRANSACTIONS, project_of
@@ -47,3 +49,11 @@ def test_a_correction_is_restated_at_the_rate_of_its_time(tmp_path):
     movement = second_close(tmp_path, ROWS + "\nUSD2020,2020,2020-09-30,USD,10")
     sums = steps(movement)
     assert (sums["restated"], sums["exchange"]) == pytest.approx((20 * 0.8, 420 * -0.3))
+
+
+def test_premium_in_several_currencies_is_not_added_up_unnoticed(tmp_path):
+    rest = '[close.exposure]\npath = "premium.csv"\norigin = "year"\namount = "premium"'
+    premium = "year,Currency,premium\n2019,EUR,5\n2020,USD,6"
+    project = project_of(tmp_path, ROWS, TRANSACTIONS + 'paid = "paid"', rest=rest, premium=premium)
+    exposure = read_exposure(project.close.exposure, [], load_book(project, date(2020, 12, 31)))
+    assert any("holds EUR, USD" in alert for alert in exposure.alerts)

@@ -1,6 +1,7 @@
 """Seeded property: however a ledger is exported, `init` and its TO DOs lead to one reserve."""
 
 import random
+from datetime import date
 
 import numpy as np
 import pytest
@@ -35,3 +36,15 @@ def test_every_export_of_a_ledger_gives_its_reserve_to_the_cent(tmp_path, export
         assert reserve_of(intake.book, measure) == pytest.approx(expected, abs=0.005)
     if seed == 0:
         assert check_book(intake, project).quality.errors.is_empty()
+
+
+@pytest.mark.parametrize("export", ledgers.EXPORTS)
+def test_every_export_gives_the_ledgers_totals_at_an_earlier_date(tmp_path, export):
+    entries = ledgers.random_ledger(random.Random(9))
+    has_balances = export is ledgers.snapshots
+    draft = drafted(export(tmp_path, entries), "cumulative" if has_balances else "incremental")
+    day = date(2021, 12, 31) if has_balances else date(2022, 6, 30)
+    book = read_intake(with_first_answers(draft, tmp_path), day).book
+    for measure in ("paid", "incurred"):
+        expected = sum(getattr(entry, measure) for entry in entries if entry.day <= day) / 100
+        assert book.balance(measure).sum() == pytest.approx(expected, abs=0.005)

@@ -41,13 +41,15 @@ def readings(distinct: pl.Series) -> pl.DataFrame:
     """Per `text`: its value under each decimal mark (null if none), `currency` and `is_blank`."""
     text, bare, digits = pl.col("text"), pl.col("bare"), pl.col("digits")
     plain = text.str.replace_many([*SPACES, *DASHES], [*" " * len(SPACES), *"-" * len(DASHES)])
-    if distinct.str.contains_any(["dr", "cr"], ascii_case_insensitive=True).any():
+    # Most columns have no letter or symbol, and are spared the costliest patterns.
+    has_words = distinct.str.contains("[^0-9 .,'()+\u00a0\u202f-]").any()
+    if has_words:
         # A ledger's credit is negative. One that also has a sign stays unreadable.
         is_credit = plain.str.contains(_DEBIT_OR_CREDIT) & plain.str.contains("(?i)cr")
         figure = plain.str.replace(_DEBIT_OR_CREDIT, "$2$3")
         plain = pl.when(is_credit).then("-" + figure).otherwise(figure)
-    # Only at either end: 12€50 is not 1250.
-    plain = plain.str.replace(rf"^([(+ -]*)(?:{CURRENCY})|(?:{CURRENCY})([) -]*)$", "$1$2")
+        # Only at either end: 12€50 is not 1250.
+        plain = plain.str.replace(rf"^([(+ -]*)(?:{CURRENCY})|(?:{CURRENCY})([) -]*)$", "$1$2")
     negative = r"^(?:\((.*)\)|-(.*)|(.*)-)$"
 
     def value(mark: str) -> pl.Expr:
@@ -64,7 +66,7 @@ def readings(distinct: pl.Series) -> pl.DataFrame:
         .with_columns(
             # In "12,-" the dash stands for no cents. It is not a trailing minus.
             bare=plain.str.strip_chars(" +%").str.replace(r"(\d[.,])--?$", "${1}0"),
-            currency=text.str.extract(CURRENCY, 0),
+            currency=text.str.extract(CURRENCY, 0) if has_words else pl.lit(None, pl.String),
             is_percent=text.str.ends_with("%"),
         )
         .with_columns(
