@@ -8,3 +8,9 @@ from numpy.typing import NDArray
 Array = NDArray[np.floating[Any]]
 Codes = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
+
+
+def carried(balances: Array) -> Array:
+    """Each NaN replaced by the last figure before it along the last axis, where there is one."""
+    positions = np.where(np.isnan(balances), 0, np.arange(balances.shape[-1]))
+    return np.take_along_axis(balances, np.maximum.accumulate(positions, axis=-1), axis=-1)

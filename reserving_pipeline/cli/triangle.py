@@ -12,9 +12,11 @@ from reserving_pipeline.cli.options import parse_date, writable_folder
 from reserving_pipeline.cli.terminal import console, errors
 
 if TYPE_CHECKING:
+    from reserving_pipeline.book.settings.book import Measure
     from reserving_pipeline.close.standalone import TriangleResults
 
 _MOST_LINES = 10
+_MONTHS = {"year": 12, "half-year": 6, "quarter": 3, "month": 1}
 _SETTINGS = "sheet|header_row|delimiter|encoding|decimal|date_format|year_end_month|simulations"
 
 
@@ -42,7 +44,27 @@ def triangle(
         str | None, typer.Option(metavar="COLUMN", show_default="development")
     ] = None,
     value: Annotated[str | None, typer.Option(metavar="COLUMN", show_default="value")] = None,
-    measure: Annotated[Literal["paid", "incurred"], typer.Option()] = "paid",
+    measure: Annotated[
+        Literal["paid", "incurred"] | None,
+        typer.Option(help="What the value column or the grid holds.", show_default="paid"),
+    ] = None,
+    paid: Annotated[str | None, typer.Option(metavar="COLUMN", help="Instead of --value.")] = None,
+    incurred: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="Instead of --value: paid plus case.")
+    ] = None,
+    premium: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="Each origin's premium or exposure.")
+    ] = None,
+    origin_period: Annotated[
+        Literal["year", "half-year", "quarter", "month"] | None,
+        typer.Option(
+            help="Shorter origins, or dates of loss, are added up.", show_default="detected"
+        ),
+    ] = None,
+    absent: Annotated[
+        Literal["unknown", "carry"],
+        typer.Option(help="A cumulative amount that is left out is unknown, or has not moved."),
+    ] = "unknown",
     as_of: Annotated[
         date | None,
         typer.Option(
@@ -78,7 +100,7 @@ def triangle(
     from reserving_pipeline.book.staging import staged_into
     from reserving_pipeline.close.standalone import reserve_triangles
     from reserving_pipeline.ingest.triangle_cells import TriangleColumns
-    from reserving_pipeline.ingest.triangle_file import read_triangles
+    from reserving_pipeline.ingest.triangle_file import Reading, read_triangles
 
     out = out or file.parent / "output"
     if file.resolve().parent == (out / "tables").resolve():
@@ -86,10 +108,12 @@ def triangle(
     reading = {"sheet": sheet, "header_row": header_row, "delimiter": delimiter}
     spelling = {"encoding": encoding, "decimal": decimal, "date_format": date_format}
     columns = TriangleColumns(origin, development, value, tuple(dict.fromkeys(by or ())))
+    measures = _measures(value, measure, paid, incurred)
+    given = Reading(measures, premium, _MONTHS.get(origin_period or ""), absent == "carry")
     try:
         settings = UncertaintySettings(simulations=simulations)
         options = ReadOptions.model_validate(reading | spelling)
-        read = read_triangles(file, amounts, columns, options, as_of, year_end_month)
+        read = read_triangles(file, amounts, columns, options, as_of, year_end_month, given)
     except ValidationError as error:
         raise InputError(_as_options(explain(error, ReadOptions, "Options"))) from error
     except InputError as error:
@@ -99,11 +123,24 @@ def triangle(
 
     from reserving_pipeline.reports.triangle_report import write_triangle_report
 
-    results = reserve_triangles(read, measure, settings, seed)
+    results = reserve_triangles(read, settings, seed)
     with staged_into(folder) as draft:
         write_triangle_report(file.name, results, draft)
     _summarise(results)
     console.print(f"Report: {folder / 'report.html'}", style="bold")
+
+
+def _measures(
+    value: str | None, measure: "Measure | None", paid: str | None, incurred: str | None
+) -> "dict[Measure, str | None]":
+    named: dict[Measure, str | None] = {"paid": paid, "incurred": incurred}
+    if not (paid or incurred):
+        return {measure or "paid": None}
+    if value or measure:
+        raise InputError("--paid and --incurred replace --value and --measure. Give one pair only.")
+    if paid == incurred:
+        raise InputError("--paid and --incurred must name different columns.")
+    return {name: column for name, column in named.items() if column}
 
 
 def _as_options(message: str) -> str:
@@ -125,6 +162,9 @@ def _summarise(results: "TriangleResults") -> None:
     )
     for row in totals.head(_MOST_LINES).iter_rows(named=True):
         line = f"{row['segment']}: reserve {row['reserve']:,.2f}"
+        if totals["measure"].n_unique() > 1:
+            what = "paid chain ladder, reserve" if row["measure"] == "paid" else "incurred, IBNR"
+            line = f"{row['segment']}: {what} {row['reserve']:,.2f}"
         if row["mack_se"] is not None:
             line += f", standard error {row['mack_se']:,.2f}, one-year {row['one_year_se']:,.2f}"
         console.print(line)
@@ -133,6 +173,7 @@ def _summarise(results: "TriangleResults") -> None:
     if totals.height > _MOST_LINES:
         console.print(f"and {totals.height - _MOST_LINES:,} more in tables/uncertainty.csv")
         console.print(f"Triangles with a note there: {totals['note'].count():,}", style="yellow")
+    console.print(f"Methods in tables/estimates.csv: {results.estimates['estimate'].n_unique()}")
     console.print(f"Pattern breaks flagged: {results.breaks.table['flagged'].sum():,}")
     for name in list(unusable)[:_MOST_LINES]:
         errors.print(f"Left out {name}: {unusable[name]}", style="yellow")

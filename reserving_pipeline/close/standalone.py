@@ -1,4 +1,4 @@
-"""Ranges and pattern breaks of triangles that come without claims, each on its own."""
+"""Estimates, ranges and pattern breaks of triangles that come without claims, each on its own."""
 
 from collections import defaultdict
 from dataclasses import dataclass, fields, replace
@@ -12,6 +12,7 @@ from reserving_pipeline.book.settings.uncertainty import UncertaintySettings
 from reserving_pipeline.close.breaks import Breaks, triangle_breaks
 from reserving_pipeline.close.ranges import Ranges, triangle_ranges
 from reserving_pipeline.close.segment_tables import segment_keys
+from reserving_pipeline.close.standalone_estimates import every_estimate
 from reserving_pipeline.ingest.triangle_file import TriangleFile
 from reserving_pipeline.triangles.triangles import TOTAL, Triangles
 
@@ -20,12 +21,17 @@ Tables = TypeVar("Tables", Ranges, Breaks)
 
 @dataclass(frozen=True)
 class TriangleResults:
-    """`triangles` holds the cumulative amounts as they were read, one row per known cell."""
+    """`triangles` holds the cumulative amounts as they were read, one row per known cell.
+
+    absent: why each method that gave no estimate at all could not.
+    """
 
     file: TriangleFile
     triangles: pl.DataFrame
     ranges: Ranges
     breaks: Breaks
+    estimates: pl.DataFrame
+    absent: dict[str, str]
 
     @property
     def totals(self) -> pl.DataFrame:
@@ -33,22 +39,26 @@ class TriangleResults:
 
 
 def reserve_triangles(
-    file: TriangleFile, measure: Measure, settings: UncertaintySettings, seed: int
+    file: TriangleFile, settings: UncertaintySettings, seed: int
 ) -> TriangleResults:
     alike = defaultdict(list)
     for triangle in file.triangles:
         alike[triangle.origins, triangle.ages].append(triangle)
     grids = []
     for (origins, ages), triangles in alike.items():
-        cumulative = np.stack([triangle.cumulative for triangle in triangles])
+        amounts = {
+            m: np.stack([each.amounts[m] for each in triangles]) for m in triangles[0].amounts
+        }
+        premiums = [each.premium for each in triangles if each.premium is not None]
         grids.append(
             Triangles(
                 segments=[triangle.name for triangle in triangles],
                 origins=list(origins),
                 ages=list(ages),
                 months=12 // file.periods_per_year,
-                paid=cumulative if measure == "paid" else None,
-                incurred=cumulative if measure == "incurred" else None,
+                paid=amounts.get("paid"),
+                incurred=amounts.get("incurred"),
+                exposure=np.stack(premiums) if premiums else None,
                 one_book=False,
             )
         )
@@ -59,11 +69,13 @@ def reserve_triangles(
     uncertainty = ranges.uncertainty.with_columns(
         note=pl.when(pl.col("origin") == TOTAL).then(note).otherwise("note")
     )
+    cells = pl.concat(_cells(each, measure) for each in grids for measure in each.measures)
     return TriangleResults(
         file,
-        pl.concat(_cells(each, measure) for each in grids).sort("segment", maintain_order=True),
+        cells.sort("segment", maintain_order=True),
         replace(ranges, uncertainty=uncertainty),
         _by_name(triangle_breaks(grids, settings)),
+        *every_estimate(grids),
     )
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from reserving_pipeline.book.errors import InputError
+from reserving_pipeline.book.periods import month_ends
 from reserving_pipeline.ingest.forms import header
 from reserving_pipeline.ingest.forms.cells import (
     Ambiguous,
@@ -23,6 +24,11 @@ from reserving_pipeline.ingest.reader import (
     RawTable,
     parse_columns,
 )
+from reserving_pipeline.ingest.triangle_sheets import (
+    grid_rows,
+    require_one_grid,
+    with_labels_filled,
+)
 
 ONLY_TRIANGLE = "all"
 _UNNAMED = "(missing)"
@@ -33,7 +39,9 @@ _WORDS = (
 # A count such as 12, "12m", "Lag 3" or "AY2019". Longer numbers are periods, such as 202510.
 _COUNT = rf"(?i)^{_WORDS}([0-9]{{1,4}})(?:[.,]0+)? ?{_WORDS}$"
 _PERIOD = r"(?i)^(?:\d[\d ./:qt-]{4,}|q[1-4]\W*\d{4}|[a-z]{3}\W\d{4})$"
-_TOTAL = r"(?i)^(?:grand )?(?:totals?|sum)$"
+# Such as 2021-S1, 2021H2, "H1 2021" or "1H 2021".
+_HALF = r"(?:(?:hy|hj|[hs]) ?[12]|[12] ?(?:hy|hj|[hs]))"
+_HALF_YEAR = rf"(?i)^(?:\d{{4}}\W*{_HALF}|{_HALF}\W*\d{{4}})$"
 
 
 @dataclass(frozen=True)
@@ -62,6 +70,9 @@ class Cells:
 
 def read_cells(raw: RawTable, columns: TriangleColumns, year_end_month: int) -> Cells:
     """A value that cannot be read costs its own triangle only."""
+    layout_notes: list[str] = []
+    if age_headers(raw, columns):
+        raw, layout_notes = _without_surroundings(raw, columns)
     names = _triangle_names(raw, columns.by)
     unusable: dict[str, str] = {}
     while True:
@@ -85,7 +96,57 @@ def read_cells(raw: RawTable, columns: TriangleColumns, year_end_month: int) -> 
     for name in set(names.unique()) - set(frame["triangle"].unique()):
         unusable[name] = f"{raw.places[FILE][0]}: there are no amounts. Fill them in."
     frame = frame.filter(~pl.col("triangle").is_in(list(unusable)))
-    return replace(cells, frame=frame, unusable=unusable)
+    detected = cells.detected | {"layout": "; ".join([cells.detected["layout"], *layout_notes])}
+    return Cells(frame, cells.precision, unusable, detected)
+
+
+def joined(parts: Mapping[str, Cells]) -> Cells:
+    """Several columns or sheets of the same triangles, told apart by a column `part`."""
+    first, *others = parts.values()
+    if any(each.precision != first.precision for each in others):
+        raise InputError(
+            f"{' and '.join(parts)} write their origins or ages differently. Write them alike."
+        )
+    unusable = {
+        triangle: f"In {name}: " * bool(others) + why
+        for name, each in reversed(list(parts.items()))
+        for triangle, why in each.unusable.items()
+    }
+    frame = pl.concat(each.frame.with_columns(part=pl.lit(name)) for name, each in parts.items())
+    detected = {key: found for each in parts.values() for key, found in each.detected.items()}
+    kept = frame.filter(~pl.col("triangle").is_in(list(unusable)))
+    return Cells(kept, first.precision, unusable, detected)
+
+
+def age_headers(raw: RawTable, columns: TriangleColumns) -> list[str]:
+    """The headers that are ages or dates. None, unless the table is a grid."""
+    keys = {header.key(title) for title in raw.headers}
+    if columns.development or columns.value or keys & {"development", "value"}:
+        return []
+    return [t for t in raw.headers if any(re.match(a, t) for a in (_COUNT, _PERIOD, _HALF_YEAR))]
+
+
+def _origin_title(raw: RawTable, columns: TriangleColumns) -> str:
+    """Of a grid: the first column that does not tell triangles apart, unless one is named."""
+    by = {header.key(title) for title in columns.by}
+    others = [title for title in raw.headers if header.key(title) not in by]
+    has_own = "origin" in map(header.key, others)
+    origin = _title(raw, columns.origin or ("origin" if has_own else others[0]))
+    if origin in age_headers(raw, columns) and not columns.origin:
+        raise InputError(
+            f'{raw.places[FILE][0]}: the first column, "{origin}", is headed like an age. Put '
+            "the origins first, or name their column with --origin."
+        )
+    return origin
+
+
+def _without_surroundings(raw: RawTable, columns: TriangleColumns) -> tuple[RawTable, list[str]]:
+    origin, by = _origin_title(raw, columns), [_title(raw, title) for title in columns.by]
+    ages = [title for title in age_headers(raw, columns) if title not in (origin, *by)]
+    require_one_grid(raw, origin, ages)
+    raw, left_out = grid_rows(raw, origin, by)
+    raw, filled = with_labels_filled(raw, by)
+    return raw, [*left_out, *filled]
 
 
 def place(row: Mapping[str, object]) -> str:
@@ -128,11 +189,8 @@ def _spoiled(raw: RawTable, names: pl.Series, error: InputError) -> dict[str, st
 
 
 def _parsed(raw: RawTable, names: pl.Series, columns: TriangleColumns, year_end: int) -> Cells:
-    keys = {header.key(title) for title in raw.headers}
-    by = {header.key(title) for title in columns.by}
-    ages = [t for t in raw.headers if re.match(_COUNT, t) or re.match(_PERIOD, t)]
-    is_long = columns.development or columns.value or keys & {"development", "value"}
-    if is_long or not ages:
+    by, ages = {header.key(title) for title in columns.by}, age_headers(raw, columns)
+    if not ages:
         titles = _long_titles(raw, columns)
         valued = [titles.pop("value")]
         amounts = parse_columns(raw, {"value": Column(valued[0], "amount")})
@@ -140,17 +198,9 @@ def _parsed(raw: RawTable, names: pl.Series, columns: TriangleColumns, year_end:
         axes, layout = {axis: (raw, title) for axis, title in titles.items()}, "one row per cell"
     else:
         others = [title for title in raw.headers if header.key(title) not in by]
-        origin = _title(raw, columns.origin or ("origin" if "origin" in keys else others[0]))
-        if origin in ages and not columns.origin:
-            raise InputError(
-                f'{raw.places[FILE][0]}: the first column, "{origin}", is headed like an age. Put '
-                "the origins first, or name their column with --origin."
-            )
-        is_total = as_text(raw.cells[origin]).str.contains(_TOTAL).fill_null(False)
-        raw, names = raw.filter(~is_total), names.filter(~is_total)
+        origin = _origin_title(raw, columns)
         valued = ages = [t for t in ages if t != origin and header.key(t) not in by]
         layout = _grid_layout(raw, ages, [t for t in others if t != origin and t not in ages])
-        layout += f"; total rows left out: {is_total.sum()}" * bool(is_total.any())
         amounts = parse_columns(raw, {f"age {k}": Column(t, "amount") for k, t in enumerate(ages)})
         frame = amounts.frame.with_columns(triangle=names).unpivot(index=["triangle", FILE, ROW])
         texts = {
@@ -165,6 +215,9 @@ def _parsed(raw: RawTable, names: pl.Series, columns: TriangleColumns, year_end:
     precision: dict[str, Precision] = {}
     detected = {"layout": layout, **amounts.detected}
     for axis, (table, title) in axes.items():
+        if (ends := _half_year_ends(table, title, year_end)) is not None:
+            frame, precision[axis] = frame.with_columns(ends.alias(axis)), "day"
+            continue
         if (counts := _counts(table, title)) is not None:
             frame = frame.with_columns(counts.alias(axis))
             continue
@@ -212,6 +265,16 @@ def _grid_layout(raw: RawTable, ages: list[str], others: list[str]) -> str:
                 "number, or remove the column."
             )
     return "a grid" + (f"; columns left out: {', '.join(others)}" if others else "")
+
+
+def _half_year_ends(raw: RawTable, title: str, year_end_month: int) -> pl.Series | None:
+    """The last day of each financial half year, if the column names nothing else."""
+    text = as_text(raw.cells[title])
+    if not text.count() or not text.str.contains(_HALF_YEAR).all():
+        return None
+    half = text.str.replace(r"^\d{4}|\d{4}$", "").str.extract("([12])").cast(pl.Int32)
+    year = text.str.extract(r"^(\d{4})").fill_null(text.str.extract(r"(\d{4})$")).cast(pl.Int32)
+    return pl.select(month_ends(pl.lit(year * 12 + year_end_month - 13 + 6 * half))).to_series()
 
 
 def _counts(raw: RawTable, title: str) -> pl.Series | None:

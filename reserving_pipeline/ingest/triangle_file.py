@@ -1,6 +1,7 @@
 """A file of triangles, for those who have no claims extract."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 from typing import Literal
@@ -8,15 +9,18 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from reserving_pipeline.book.arrays import Array, Codes, Mask
+from reserving_pipeline.book.arrays import Array, Codes, Mask, carried
 from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.book.periods import month_number
+from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.book.settings.files import ReadOptions
 from reserving_pipeline.ingest.coarse_history import diagonals_inside_totals
 from reserving_pipeline.ingest.forms.raw import counted
-from reserving_pipeline.ingest.reader import FILE, ROW, read_raw
+from reserving_pipeline.ingest.reader import FILE, ROW, Column, RawTable, parse_columns, read_raw
 from reserving_pipeline.ingest.triangle_axes import Axes, month_label, place_on_calendar
-from reserving_pipeline.ingest.triangle_cells import TriangleColumns, place, read_cells
+from reserving_pipeline.ingest.triangle_cells import TriangleColumns, joined, place, read_cells
+from reserving_pipeline.ingest.triangle_periods import in_longer_periods
+from reserving_pipeline.ingest.triangle_sheets import ONE_PER_SHEET
 
 Amounts = Literal["cumulative", "incremental"]
 MOST_ORIGINS = 240
@@ -26,13 +30,37 @@ _LARGEST_AMOUNT = 1e18
 
 @dataclass(frozen=True)
 class Triangle:
-    """`cumulative` is (origin, age), NaN where unobserved. `notes` say what was filled or cut."""
+    """Amounts are cumulative, (origin, age), and NaN where unobserved.
+
+    notes: what was filled or cut. premium: by origin, NaN where the file gives none.
+    """
 
     name: str
     origins: tuple[str, ...]
     ages: tuple[int, ...]
-    cumulative: Array
+    amounts: dict[Measure, Array]
     notes: list[str]
+    premium: Array | None = None
+
+    @property
+    def cumulative(self) -> Array:
+        """The first measure's."""
+        return next(iter(self.amounts.values()))
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What the user says of a file, beyond the headers of its axes.
+
+    measures: each one's column. None stands for the only value column, or the grid.
+    origin_months: the length of an origin period, if it is not to be detected.
+    carry: a cumulative amount that is left out has not moved, instead of being unknown.
+    """
+
+    measures: Mapping[Measure, str | None] = field(default_factory=lambda: {"paid": None})
+    premium: str | None = None
+    origin_months: int | None = None
+    carry: bool = False
 
 
 @dataclass(frozen=True)
@@ -52,16 +80,21 @@ def read_triangles(
     options: ReadOptions,
     as_of: date | None = None,
     year_end_month: int = 12,
+    reading: Reading | None = None,
 ) -> TriangleFile:
     """Without `as_of`, each triangle is valued at its latest cell, even if that holds a zero."""
-    raw = read_raw(path, options)
-    if raw.cells.is_empty():
-        raise InputError(f"{path.name}: there is a header but no rows. Export the file again.")
-    cells = read_cells(raw, columns, year_end_month)
+    reading, raw = reading or Reading(), read_rows(path, options)
+    named = {
+        str(measure): replace(columns, value=title or columns.value)
+        for measure, title in reading.measures.items()
+    }
+    cells = joined({name: read_cells(raw, each, year_end_month) for name, each in named.items()})
     triangles, unusable = [], dict(cells.unusable)
     if cells.frame.is_empty():
         raise _none_usable(unusable)
-    axes = place_on_calendar(cells, year_end_month)
+    cells = replace(cells, frame=_with_premium(cells.frame, raw, reading.premium))
+    axes = place_on_calendar(cells, year_end_month, reading.origin_months)
+    axes = in_longer_periods(axes, reading.origin_months, amounts == "cumulative", reading.carry)
     frame, latest = axes.frame, int(axes.frame["seen"].to_numpy().max())
     valuation = None if as_of is None else month_number(as_of)
     detected = cells.detected | axes.detected
@@ -77,7 +110,7 @@ def read_triangles(
     cell_count = 0
     for (name,), rows in parts.items():
         try:
-            triangles.append(_triangle(name, rows, axes, amounts, valuation, latest))
+            triangles.append(_measured(name, rows, axes, amounts, valuation, latest, reading))
         except InputError as error:
             unusable[name] = str(error)
             continue
@@ -90,15 +123,90 @@ def read_triangles(
     return TriangleFile(triangles, 12 // axes.months, dict(sorted(unusable.items())), detected)
 
 
+def read_rows(path: Path, options: ReadOptions) -> RawTable:
+    try:
+        raw = read_raw(path, options)
+    except InputError as error:
+        if "are both headed" not in str(error):
+            raise
+        raise InputError(
+            f"{error} Is a second triangle beside the first? {ONE_PER_SHEET}"
+        ) from None
+    if raw.cells.is_empty():
+        raise InputError(f"{path.name}: there is a header but no rows. Export the file again.")
+    return raw
+
+
+def _with_premium(frame: pl.DataFrame, raw: RawTable, title: str | None) -> pl.DataFrame:
+    if title is None:
+        return frame.with_columns(premium=pl.lit(None, pl.Float64))
+    premium = parse_columns(raw, {"premium": Column(title, "money")}).frame
+    return frame.join(premium, on=[FILE, ROW], how="left", maintain_order="left")
+
+
 def _none_usable(unusable: dict[str, str]) -> InputError:
     name, reason = min(unusable.items())
     lead = f'None of the {len(unusable):,} triangles can be used. The first is "{name}": '
     return InputError(lead + reason if len(unusable) > 1 else reason)
 
 
-def _triangle(
-    name: str, rows: pl.DataFrame, axes: Axes, amounts: Amounts, as_of: int | None, latest: int
+def _measured(
+    name: str,
+    rows: pl.DataFrame,
+    axes: Axes,
+    amounts: Amounts,
+    as_of: int | None,
+    latest: int,
+    reading: Reading,
 ) -> Triangle:
+    """One triangle in all its measures, which must cover the same cells."""
+    is_several, parts = len(reading.measures) > 1, {}
+    for measure in reading.measures:
+        own = rows.filter(rows["part"] == measure) if is_several else rows
+        try:
+            parts[measure] = _triangle(own, axes, amounts, as_of, latest, reading.carry)
+        except InputError as error:
+            raise InputError(f"In {measure}: " * is_several + str(error)) from None
+    (origins, ages, _, shared), *others = parts.values()
+    if any(other[:2] != (origins, ages) for other in others):
+        spans = (
+            f"{m} has origins {o[0]} to {o[-1]} and ages {a[0]} to {a[-1]}"
+            for m, (o, a, *_) in parts.items()
+        )
+        raise InputError(f"{rows[FILE][0]}: {', but '.join(spans)}. Complete the shorter one.")
+    shared = [note for note in shared if all(note in other[3] for other in others)]
+    notes = shared + [
+        f"In {measure}: {note}"
+        for measure, (*_, own_notes) in parts.items()
+        for note in own_notes
+        if note not in shared
+    ]
+    premium = None
+    if reading.premium:
+        premium, remarks = _premium(rows, len(origins), axes.months, as_of)
+        notes += remarks
+    return Triangle(name, origins, ages, {m: part[2] for m, part in parts.items()}, notes, premium)
+
+
+def _premium(
+    rows: pl.DataFrame, size: int, months: int, as_of: int | None
+) -> tuple[Array, list[str]]:
+    """By origin, from its latest row that has one. `rows` are in order of origin and date."""
+    start, seen, values = (rows[column].to_numpy() for column in ("start", "seen", "premium"))
+    kept = ~np.isnan(values) & (seen <= (seen.max() if as_of is None else as_of))
+    origin, values = ((start - start[0]) // months)[kept], values[kept]
+    premium, is_last = np.full(size, np.nan), np.diff(origin, append=size) > 0
+    premium[origin[is_last]] = values[is_last]
+    varies = bool((premium[origin] != values).any())
+    return premium, ["Premium changes within an origin, so its latest figure is used."] * varies
+
+
+def _triangle(
+    rows: pl.DataFrame, axes: Axes, amounts: Amounts, as_of: int | None, latest: int, carry: bool
+) -> tuple[tuple[str, ...], tuple[int, ...], Array, list[str]]:
+    """One measure's origins, ages, cumulative amounts and notes."""
+    if rows.is_empty():
+        raise InputError("no date has an amount for all of an origin. Give --absent carry.")
     file, months = rows[FILE][0], axes.months
     if as_of is not None:
         rows = rows.filter(pl.col("seen") <= as_of)
@@ -128,10 +236,16 @@ def _triangle(
     origins = tuple(axes.label(int(start[0]) + k * months) for k in range(size))
     ages = tuple(range(first_age, first_age + shape[1] * months, months))
     diagonal = np.add.outer(np.arange(size), np.arange(shape[1]))
-    if as_of is None or amounts == "cumulative":
-        _require_latest_diagonal(file, given, diagonal, amounts, origins[-1], as_of is None)
+    if as_of is None or (amounts == "cumulative" and not carry):
+        sparse = "incremental" if carry else amounts
+        _require_latest_diagonal(file, given, diagonal, sparse, origins[-1], as_of is None)
+    if len(np.unique(diagonal[given])) < 2:
+        raise InputError(
+            f"{file}: all its amounts are on one diagonal, so there is no link ratio to project "
+            "with. Add the amounts at earlier dates."
+        )
     if amounts == "cumulative":
-        cumulative, notes = _balances(sums[0], given, diagonal < size, origins, ages)
+        cumulative, notes = _balances(sums[0], given, diagonal < size, origins, ages, carry)
     else:
         cumulative, notes = _cumulated(sums, given, diagonal < size)
     if dashes := int(rows["is_dash"].sum()):
@@ -152,7 +266,7 @@ def _triangle(
             f"Origin {origins[-1]} is {first_age} months old and is projected in full, so its "
             "reserve includes claims that have yet to happen."
         )
-    return Triangle(name, origins, ages, cumulative, notes)
+    return origins, ages, cumulative, notes
 
 
 def _require_sound_rows(rows: pl.DataFrame) -> None:
@@ -231,9 +345,19 @@ def _cumulated(sums: Array, given: Mask, past: Mask) -> tuple[Array, list[str]]:
 
 
 def _balances(
-    values: Array, given: Mask, past: Mask, origins: tuple[str, ...], ages: tuple[int, ...]
+    values: Array,
+    given: Mask,
+    past: Mask,
+    origins: tuple[str, ...],
+    ages: tuple[int, ...],
+    carry: bool,
 ) -> tuple[Array, list[str]]:
     cumulative, notes = np.where(given, values, np.nan), []
+    if carry:
+        cumulative = carried(cumulative)
+        if count := int((past & ~given & ~np.isnan(cumulative)).sum()):
+            notes.append(f"Taken as no movement: {counted(count, 'cell')} without an amount.")
+        given = past & ~np.isnan(cumulative)
     empty = ~given.any(axis=1)
     if empty.any():
         cumulative[empty] = 0.0
@@ -248,6 +372,7 @@ def _balances(
     if unknown := int((np.isnan(cumulative) & past).sum()):
         notes.append(
             f"Unknown, not zero: {counted(unknown, 'past cell')} without an amount. Each origin is "
-            "projected from its last known one."
+            "projected from its last known one. If rows are left out where nothing moved, give "
+            "--absent carry."
         )
     return np.where(past, cumulative, np.nan), notes

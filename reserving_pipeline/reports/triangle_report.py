@@ -5,10 +5,11 @@ from pathlib import Path
 
 import polars as pl
 
+from reserving_pipeline.close.estimates import estimate_title
 from reserving_pipeline.close.standalone import TriangleResults
 from reserving_pipeline.reports.breaks import triangle_breaks_chapter
 from reserving_pipeline.reports.chapter import Chapter, write_chapters
-from reserving_pipeline.reports.page import Block, Bullets, HeatMap, Section, Table, Text
+from reserving_pipeline.reports.page import Block, Bullets, Details, HeatMap, Section, Table, Text
 from reserving_pipeline.reports.uncertainty import ranges_chapter
 from reserving_pipeline.triangles.triangles import TOTAL
 
@@ -16,8 +17,9 @@ _MOST_DRAWN = 3
 
 
 def write_triangle_report(name: str, results: TriangleResults, folder: Path) -> None:
-    file, measure = results.file, results.totals["measure"][0]
+    file, measures = results.file, list(results.file.triangles[0].amounts)
     count = len(file.triangles)
+    is_one = count * len(measures) == 1
     unusable = pl.DataFrame(
         list(file.unusable.items()), {"segment": pl.String, "note": pl.String}, orient="row"
     )
@@ -25,17 +27,18 @@ def write_triangle_report(name: str, results: TriangleResults, folder: Path) -> 
         results.ranges, "The volume-weighted chain ladder, with no tail and no judgement."
     )
     # An unusable triangle keeps an empty row, so that whoever adds up the table sees the gap.
-    empty = unusable.with_columns(measure=pl.lit(measure), origin=pl.lit(TOTAL))
+    empty = unusable.join(pl.DataFrame({"measure": measures, "origin": TOTAL}), how="cross")
     uncertainty = pl.concat([results.ranges.uncertainty, empty], how="diagonal")
     chapters = [
         _unusable_chapter(unusable, count),
         replace(ranges, tables={**ranges.tables, "uncertainty.csv": uncertainty}),
+        _estimates_chapter(results, measures[0]),
         triangle_breaks_chapter(
-            results.breaks, "the triangle" if count == 1 else "any one triangle", pooled=count == 1
+            results.breaks, "the triangle" if is_one else "any one triangle", pooled=is_one
         ),
         _input_chapter(results),
     ]
-    subtitle = f"{count:,} {measure} triangle{'s' * (count > 1)}"
+    subtitle = f"{count:,} {' and '.join(measures)} triangle{'s' * (count > 1)}"
     write_chapters(f"Reserves from {name}", subtitle, chapters, folder)
 
 
@@ -49,6 +52,25 @@ def _unusable_chapter(unusable: pl.DataFrame, used: int) -> Chapter:
     return Chapter(sections, {"unusable.csv": unusable})
 
 
+def _estimates_chapter(results: TriangleResults, measure: str) -> Chapter:
+    """A method's total is shown only if it has an estimate for every origin of every triangle."""
+    cells = sum(len(each.origins) for each in results.file.triangles)
+    latest = results.totals.filter(measure=measure)["latest"].sum()
+    ultimate = pl.when(pl.len() == cells).then(pl.col("ultimate").sum())
+    totals = results.estimates.group_by("estimate", maintain_order=True).agg(
+        pl.len().alias("Origins estimated"),
+        ultimate.alias("Ultimate"),
+        (ultimate - latest).alias(f"Ultimate less {measure}"),
+    )
+    titles = pl.Series("Method", [estimate_title(name) for name in totals["estimate"]])
+    caption = f"All triangles added up. A total needs an estimate for all {cells:,} origins."
+    blocks: list[Block] = [Table(totals.select(titles, pl.exclude("estimate")), caption)]
+    if results.absent:
+        reasons = [f"{estimate_title(name)}: {why}." for name, why in results.absent.items()]
+        blocks.append(Details("Methods that could not be used", [Bullets(reasons)]))
+    return Chapter([Section("Estimates", blocks)], {"estimates.csv": results.estimates})
+
+
 def _input_chapter(results: TriangleResults) -> Chapter:
     file = results.file
     blocks: list[Block] = [Bullets([f"{what}: {how}" for what, how in file.detected.items()])]
@@ -57,12 +79,13 @@ def _input_chapter(results: TriangleResults) -> Chapter:
     else:
         blocks += [
             HeatMap(
-                triangle.cumulative,
+                cumulative,
                 triangle.origins,
                 [str(age) for age in triangle.ages],
-                f"{triangle.name}: cumulative amounts as read, by months of development.",
+                f"{triangle.name}: cumulative {measure} as read, by months of development.",
                 corner="Origin",
             )
             for triangle in file.triangles
+            for measure, cumulative in triangle.amounts.items()
         ]
     return Chapter([Section("How the file was read", blocks)], {"triangles.csv": results.triangles})
