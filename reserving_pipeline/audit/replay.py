@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from reserving_pipeline.audit.corrections import corrections_since
+from reserving_pipeline.audit.inputs import EARLIER, INPUTS, gather_inputs
 from reserving_pipeline.audit.manifest import PACKAGE, versions
 from reserving_pipeline.audit.older_tables import older_differences
 from reserving_pipeline.audit.release import RELEASE, is_before, release_of
-from reserving_pipeline.audit.sealing import EARLIER, INPUTS, gather_inputs, is_sealed
+from reserving_pipeline.audit.sealing import is_sealed
 from reserving_pipeline.audit.tables import read_table, table_difference
 from reserving_pipeline.book.errors import ReservingError
 from reserving_pipeline.book.project import Project, load_project

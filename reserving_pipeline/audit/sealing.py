@@ -3,21 +3,20 @@
 import os
 import shutil
 import stat
+from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
-import tomlkit
-
+from reserving_pipeline.audit.inputs import INPUTS, gather_inputs
 from reserving_pipeline.audit.manifest import folder_hashes, now
+from reserving_pipeline.audit.sign_off import DOCUMENTS, SignOff, checked_name, final_version
 from reserving_pipeline.book.errors import InputError, ReservingError
-from reserving_pipeline.book.hashing import file_hash
-from reserving_pipeline.book.project import DEFAULT_NAME, Project
-from reserving_pipeline.book.staging import locked
+from reserving_pipeline.book.staging import locked, remove_folder, require_closed
 from reserving_pipeline.close.records import MANIFEST, SEAL, read_record, write_record
 
-INPUTS, EARLIER, FILES, DATABASE = "inputs", "earlier", "files", "database"
+# The documents as the manifest hashed them, and the final ones until they take those places.
+DRAFTS, _WAITING = "drafts", ".final"
+_ADDED_BY_SEAL = (INPUTS, DRAFTS, _WAITING)
 _WRITABLE = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
-_REPLAY_HEADER = "# The settings of this close, with paths that lead to the copies of its inputs.\n"
 
 
 def is_sealed(folder: Path) -> bool:
@@ -40,6 +39,16 @@ def require_close(folder: Path) -> None:
         )
 
 
+def recorded_sign_off(folder: Path) -> SignOff:
+    seal = read_record(folder / SEAL)
+    return SignOff(seal["sealed"], seal.get("prepared_by"), seal.get("reviewed_by"))
+
+
+def is_unfinished(folder: Path) -> bool:
+    """Whether a seal holds, but was interrupted before every final document was in its place."""
+    return is_sealed(folder) and any((folder / _WAITING / name).exists() for name in DOCUMENTS)
+
+
 def alterations(folder: Path) -> list[str]:
     """One sentence for each file that was altered, removed or added since the close or its seal."""
     require_close(folder)
@@ -50,6 +59,8 @@ def alterations(folder: Path) -> list[str]:
     except ReservingError as error:
         return [str(error)]
     del found[record]
+    if record == SEAL:
+        found = _once_finished(found)
     changes = {
         "was altered": {name for name in expected.keys() & found if expected[name] != found[name]},
         "is missing": expected.keys() - found,
@@ -58,108 +69,80 @@ def alterations(folder: Path) -> list[str]:
     return [f"{name} {change}." for change, names in changes.items() for name in sorted(names)]
 
 
-def seal_close(folder: Path, project_folder: Path | None = None) -> None:
-    """Copies the inputs into the close, and records the hash of every file."""
+def seal_close(
+    folder: Path,
+    project_folder: Path | None = None,
+    prepared_by: str | None = None,
+    reviewed_by: str | None = None,
+) -> None:
+    """Copies the inputs into the close, makes its documents final and records every file's hash.
+
+    The seal holds from the moment that seal.json appears. No document says "Final" before then.
+    """
+    names = checked_name(prepared_by, "--prepared-by"), checked_name(reviewed_by, "--reviewed-by")
     require_close(folder)
     with locked(folder) as work:
-        if is_sealed(folder):
+        if not is_sealed(folder):
+            _seal(folder, work / "draft-seal", project_folder, SignOff(now(), *names))
+        elif is_unfinished(folder):
+            _require_unaltered(alterations(folder), "Restore the close from a copy.")
+            recorded = recorded_sign_off(folder)
+            if any(names) and names != (recorded.prepared_by, recorded.reviewed_by):
+                raise ReservingError(
+                    f"{folder} is already sealed, under other names. {recorded.statement}\n"
+                    "Run `reserving seal` without names to put its final documents in place."
+                )
+        else:
             raise ReservingError(f"{folder} is already sealed. `reserving verify` checks it.")
-        # What an interrupted seal left behind is gathered again below.
-        problems = [each for each in alterations(folder) if not each.startswith(f"{INPUTS}/")]
-        if problems:
-            raise ReservingError("\n".join([*problems, "Nothing was sealed. Run the close again."]))
-        draft = work / "draft-seal"
-        try:
-            gather_inputs(folder, draft / INPUTS, project_folder)
-            if (folder / INPUTS).exists():
-                (folder / INPUTS).rename(draft / "interrupted")
-            (draft / INPUTS).rename(folder / INPUTS)
-            files = folder_hashes(folder)
-            write_record(draft / SEAL, {"sealed": now(), "files": files})
-            for file in (*(folder / name for name in files), draft / SEAL):
-                _make_durable(file)
-            (draft / SEAL).rename(folder / SEAL)
-        finally:
-            shutil.rmtree(draft, ignore_errors=True)
+        for final in sorted((folder / _WAITING).iterdir()):
+            final.replace(folder / final.name)
+        (folder / _WAITING).rmdir()
 
 
-def keep_database_copies(project: Project, copies: Path, draft: Path) -> None:
-    """A database moves on, so what it gave goes into the close at once, and not at its seal."""
-    for file in project.input_files():
-        if file.is_relative_to(copies):
-            kept = draft / DATABASE / file.relative_to(copies)
-            kept.parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(file, kept)
+def _seal(folder: Path, scratch: Path, project_folder: Path | None, sign_off: SignOff) -> None:
+    # What a killed seal left behind is made again below.
+    left = tuple(f"{name}/" for name in _ADDED_BY_SEAL)
+    problems = [each for each in alterations(folder) if not each.startswith(left)]
+    _require_unaltered(problems, "Nothing was sealed. Run the close again.")
+    documents = [folder / name for name in DOCUMENTS if (folder / name).is_file()]
+    require_closed(documents)
+    try:
+        gather_inputs(folder, scratch / INPUTS, project_folder)
+        (scratch / DRAFTS).mkdir()
+        (scratch / _WAITING).mkdir()
+        for document in documents:
+            shutil.copyfile(document, scratch / DRAFTS / document.name)
+            (scratch / _WAITING / document.name).write_bytes(final_version(document, sign_off))
+        for name in _ADDED_BY_SEAL:
+            remove_folder(folder / name)
+            (scratch / name).rename(folder / name)
+        files = folder_hashes(folder)
+        write_record(scratch / SEAL, {**asdict(sign_off), "files": _once_finished(files)})
+        # Windows would not replace a draft that is read-only.
+        for file in {*(folder / name for name in files), scratch / SEAL} - set(documents):
+            _make_durable(file)
+        (scratch / SEAL).rename(folder / SEAL)
+    except BaseException:
+        if not is_sealed(folder):
+            for name in _ADDED_BY_SEAL:
+                remove_folder(folder / name)
+        raise
+    finally:
+        remove_folder(scratch)
 
 
-def gather_inputs(folder: Path, target: Path, project_folder: Path | None = None) -> None:
-    """Fills `target` with what replays a close: a project file, its inputs and earlier closes.
-
-    The inputs keep their places relative to each other, so that patterns match the same files.
-    """
-    manifest = read_record(folder / MANIFEST)
-    source = manifest["project_file"]
-    home = Path(source["path"]).parent
-    # The project may have moved since, with or without its default output folder.
-    homes = [*filter(None, [project_folder]), home, folder.parent.parent, folder.parent]
-    paths = [source["path"], *(entry["path"] for entry in manifest["inputs"])]
-    settings = manifest["settings_given"]
-    named = manifest["path_settings"]
-    root = os.path.commonpath([Path(os.path.normpath(path)).parent for path in (*paths, *named)])
-
-    def inside(path: str) -> str:
-        return Path(FILES, os.path.relpath(path, root)).as_posix()
-
-    def copy(entry: dict[str, str]) -> bool:
-        relative = os.path.relpath(entry["path"], home)
-        places = [Path(entry["path"]), *(each / relative for each in homes)]
-        places.append(folder.joinpath(DATABASE, *Path(entry["path"]).parts[-2:]))
-        return _copy_matching(places, entry["sha256"], target / inside(entry["path"]))
-
-    for entry in manifest["inputs"]:
-        if not copy(entry):
-            raise ReservingError(
-                f"{entry['path']} is missing or has changed since the close of {manifest['as_of']} "
-                "read it. Put that version back, or run the close again."
-            )
-    # The manifest holds the settings, so a project file since edited for the next close is no loss.
-    copy(source)
-    for day, hashes in manifest["earlier_closes"].items():
-        _copy_earlier(folder.parent / day, hashes, target / EARLIER / day)
-    replayed = _repointed(settings, {path: inside(path) for path in named})
-    replayed.get("run", {}).pop("dask_scheduler", None)
-    (target / DEFAULT_NAME).write_text(_REPLAY_HEADER + tomlkit.dumps(replayed), encoding="utf-8")
+def _require_unaltered(problems: list[str], remedy: str) -> None:
+    if problems:
+        raise ReservingError("\n".join([*problems, remedy]))
 
 
-def _copy_earlier(folder: Path, hashes: dict[str, str], target: Path) -> None:
-    for name, digest in hashes.items():
-        if not _copy_matching([folder / name], digest, target / name):
-            raise ReservingError(
-                f"{folder / name} is missing or has changed since the later close drew its opening "
-                "figures from it. Put it back, or run the later close again."
-            )
-    read_record(folder / MANIFEST)
-    shutil.copyfile(folder / MANIFEST, target / MANIFEST)
-
-
-def _copy_matching(places: list[Path], digest: str, target: Path) -> bool:
-    """Copies the first file with this hash. It is the copy that is hashed, in case of a writer."""
-    target.parent.mkdir(parents=True, exist_ok=True)
-    for place in dict.fromkeys(places):
-        if place.is_file():
-            shutil.copyfile(place, target)
-            if file_hash(target) == digest:
-                return True
-            target.unlink()
-    return False
-
-
-def _repointed(value: Any, paths: dict[str, str]) -> Any:
-    if isinstance(value, dict):
-        return {key: _repointed(item, paths) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_repointed(item, paths) for item in value]
-    return paths.get(value, value)
+def _once_finished(hashes: dict[str, str]) -> dict[str, str]:
+    """As they will be when each waiting document has replaced its unaltered draft."""
+    hashes = dict(hashes)
+    for name in DOCUMENTS:
+        if f"{_WAITING}/{name}" in hashes and hashes.get(name) == hashes.get(f"{DRAFTS}/{name}"):
+            hashes[name] = hashes.pop(f"{_WAITING}/{name}")
+    return hashes
 
 
 def _make_durable(file: Path) -> None:

@@ -25,13 +25,24 @@ DateOption = Annotated[
 ]
 
 
-def seal(close: CloseArgument, as_of: DateOption = None, out: OutOption = None) -> None:
-    """Freeze a close with a copy of its inputs. No later run overwrites it."""
-    from reserving_pipeline.audit.sealing import seal_close
+def seal(
+    close: CloseArgument,
+    as_of: DateOption = None,
+    out: OutOption = None,
+    prepared_by: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Recorded as given, and not checked.")
+    ] = None,
+    reviewed_by: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Recorded as given, and not checked.")
+    ] = None,
+) -> None:
+    """Make a close final, with a copy of its inputs. No later run overwrites it."""
+    from reserving_pipeline.audit.sealing import recorded_sign_off, seal_close
 
     folder, project_folder = _locate(close, as_of, out)
-    seal_close(folder, project_folder)
+    seal_close(folder, project_folder, prepared_by, reviewed_by)
     console.print(f"Sealed {folder}", style="bold")
+    console.print(recorded_sign_off(folder).statement)
     console.print(f"Seal digest: {_digest(folder)}")
     console.print("Keep the digest with the sign-off: `reserving verify --digest` checks it.")
 
@@ -46,7 +57,12 @@ def verify(
     ] = None,
 ) -> None:
     """Check a close for altered files, and replay it."""
-    from reserving_pipeline.audit.sealing import alterations, is_sealed
+    from reserving_pipeline.audit.sealing import (
+        alterations,
+        is_sealed,
+        is_unfinished,
+        recorded_sign_off,
+    )
 
     folder, project_folder = _locate(close, as_of, out)
     problems = alterations(folder)
@@ -55,7 +71,15 @@ def verify(
     if problems:
         raise ReservingError("\n".join([f"{folder} is not as it was written:", *problems]))
     console.print(f"No file of {folder} was altered.")
+    if is_sealed(folder):
+        console.print(recorded_sign_off(folder).statement)
     console.print(f"Seal digest: {_digest(folder)}" if is_sealed(folder) else "It is not sealed.")
+    if is_unfinished(folder):
+        console.print(
+            "Sealing was interrupted, and some documents are still the drafts. Run `reserving "
+            "seal` again to put the final ones in place.",
+            style="yellow",
+        )
     if replay:
         _replay(folder, project_folder)
 

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from reserving_pipeline.audit.sign_off import mark_as_draft
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.models.result import claim_reserves_table
 from reserving_pipeline.reports.backtest import backtest_chapter
@@ -66,6 +67,7 @@ def write_close(project: Project, results: CloseResults, folder: Path) -> None:
     facts += [f"Amounts in {project.book.currency}."] if project.book.currency else []
     facts += [SIMULATED] if project.book.simulated else []
     write_chapters(project.book.name, " ".join(facts), [summary, *chapters, tables], folder)
+    mark_as_draft(folder)
     write_workbook(
         folder / "close.xlsx",
         project,

@@ -6,6 +6,7 @@ from pathlib import Path
 import polars as pl
 import xlsxwriter
 
+from reserving_pipeline.audit.sign_off import DRAFT
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.close.booking import Booked
@@ -73,6 +74,7 @@ def _summary(
     facts += ["The book is simulated."] if project.book.simulated else []
     sheet.head(project.book.name, " ".join(facts))
     sheet.widths(38, rest=18)
+    sheet.put(2, 0, DRAFT)
     table, size = booked.table, book.grid.size
     amounts = [name for name in _AMOUNTS if not table[name].has_nulls()]
     headings = [name.replace("_", " ").capitalize() for name in amounts]

@@ -9,6 +9,8 @@ import polars as pl
 import xlsxwriter
 from xlsxwriter.utility import xl_rowcol_to_cell
 
+from reserving_pipeline.audit.sign_off import DRAFT_FOOTER
+
 MONEY, CENTS, FACTOR, WHOLE = "#,##0", "#,##0.00", "0.0000", "0"
 _STYLES: dict[str, dict[str, Any]] = {
     "plain": {},
@@ -42,6 +44,7 @@ class Sheet:
         self.page = workbook.add_worksheet(name)
         self.page.hide_gridlines(2)
         self.page.set_landscape()
+        self.page.set_footer(f"{DRAFT_FOOTER}&C&A&RPage &P of &N")
         self.page.fit_to_pages(1, 0)
         self._workbook = workbook
         self._formats: dict[tuple[str, str], Any] = {}

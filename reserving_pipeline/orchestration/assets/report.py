@@ -6,8 +6,9 @@ from typing import Any
 
 import dagster as dg
 
+from reserving_pipeline.audit.inputs import keep_database_copies
 from reserving_pipeline.audit.manifest import write_manifest
-from reserving_pipeline.audit.sealing import keep_database_copies, require_unsealed
+from reserving_pipeline.audit.sealing import require_unsealed
 from reserving_pipeline.book.errors import ReservingError
 from reserving_pipeline.book.staging import staged
 from reserving_pipeline.close.previous import find_previous
