@@ -9,12 +9,17 @@ from scipy import optimize
 
 from benchmarks.schedule_p import Valuation
 from reserving_pipeline.book.arrays import Array, Codes, Mask
+from reserving_pipeline.methods.blend.case_reserves import OpenShares
 from reserving_pipeline.methods.blend.constants import Trust
-from reserving_pipeline.methods.blend.estimate import case_run_off
 from reserving_pipeline.methods.blend.evidence import FEATURES, evidence_of
-from reserving_pipeline.methods.blend.members import members_of
+from reserving_pipeline.methods.blend.members import LOADED_CASE, members_of
 
 GIVEN = (("paid", "incurred", "premium"), ("paid", "incurred"), ("paid", "premium"), ("paid",))
+_ON_EACH = ("chain_ladder", "recent_chain_ladder", "recent_cape_cod", "neighbours")
+NAMES = [
+    *(f"{measure}_{method}" for measure in ("paid", "incurred") for method in _ON_EACH),
+    *("case_development", "recent_case_development", "pooled_ibnr", LOADED_CASE),
+]
 CASE_LOAD = 0.25
 # Keeps the weights near equal wherever the outcomes do not insist.
 _PENALTY = 1e-3
@@ -31,6 +36,7 @@ class Cells:
     names: list[str]
     reserves: Array
     features: Array
+    log_fit: Array
     outcome: Array
     case: Codes
     triangle: Codes
@@ -38,26 +44,29 @@ class Cells:
 
     @classmethod
     def of(cls, valuations: Iterable[Valuation], case_load: float = CASE_LOAD) -> Self:
-        names: list[str] = []
-        parts, count = [], 0
+        names, parts, count = NAMES, [], 0
         for valuation, given in ((each, given) for each in valuations for given in GIVEN):
             inputs = valuation.inputs(given)
-            run_off, paid = case_run_off(inputs), inputs.pattern("paid")
-            evidence = evidence_of(members_of(inputs, run_off, case_load), inputs, run_off)
-            names = names or evidence.names
+            paid, members = inputs.pattern("paid"), members_of(inputs, case_load)
+            evidence = evidence_of(members, inputs, OpenShares.of(inputs))
             kept, ahead = np.flatnonzero(valuation.active), paid.periods_to_last_age[0] > 0
             own = evidence.reserves[kept][:, ahead]
             size = np.nanmedian(np.abs(own), axis=-1).sum(axis=1)
             size += 0.01 * np.abs(paid.latest[kept]).sum(axis=1) + 1.0
             columns = [names.index(name) for name in evidence.names]
-            reserves = np.full((*own.shape[:2], len(names)), np.nan)
+            reserves = np.zeros((*own.shape[:2], len(names)))
             features = np.zeros((*reserves.shape, len(FEATURES)))
-            reserves[..., columns] = own / size[:, None, None]
+            log_fit = np.full(reserves.shape, -np.inf)
+            log_fit[..., columns] = np.where(
+                np.isnan(own), -np.inf, np.log(evidence.fit[kept][:, ahead])
+            )
+            reserves[..., columns] = np.nan_to_num(own) / size[:, None, None]
             features[:, :, columns] = evidence.features[kept][:, ahead]
             parts.append(
                 (
                     np.concatenate(reserves),
                     np.concatenate(features),
+                    np.concatenate(log_fit),
                     (valuation.outcome()[kept][:, ahead] / size[:, None]).ravel(),
                     (count + np.arange(len(kept))).repeat(ahead.sum()),
                     kept,
@@ -73,17 +82,15 @@ def learn_trust(cells: Cells, triangles: Mask, case_load: float = CASE_LOAD) -> 
     """Minimises the absolute error of each total and of its origins, with outliers tempered."""
     rows = triangles[cells.triangle][cells.case]
     case, outcome, count = cells.case[rows], cells.outcome[rows], len(cells.triangle)
-    reserves, features = cells.reserves[rows].T, cells.features[rows].transpose(2, 1, 0).copy()
-    barred, reserves = (
-        np.where(np.isnan(reserves), -np.inf, 0.0),
-        np.nan_to_num(reserves, copy=True),
+    reserves, log_fit, features = (
+        each[rows].T.copy() for each in (cells.reserves, cells.log_fit, cells.features)
     )
     importance = cells.importance * triangles[cells.triangle]
     importance /= importance.sum()
 
     def loss(values: Array) -> tuple[float, Array]:
         slopes, levels = np.split(values, [len(FEATURES)])
-        score = np.tensordot(slopes, features, 1) + levels[:, None] + barred
+        score = np.tensordot(slopes, features, 1) + levels[:, None] + log_fit
         weights = np.exp(score - score.max(axis=0))
         weights /= weights.sum(axis=0)
         estimate = (weights * reserves).sum(axis=0)

@@ -92,6 +92,12 @@ class Valuation:
         amounts = getattr(self.squares, measure)
         return self._square(amounts)[..., -1] - latest_diagonal(self.known(amounts))
 
+    def cost_beyond(self, measure: str = "paid") -> Array:
+        """(triangle, origin): incurred at ten years, less the measure at the last age."""
+        start = self.first - FIRST_YEAR
+        at_last_age = self._square(getattr(self.squares, measure))[..., -1]
+        return self.squares.incurred[:, start : start + at_last_age.shape[1], -1] - at_last_age
+
     @property
     def positive(self) -> Mask:
         """Per triangle: every known cell and premium is positive."""

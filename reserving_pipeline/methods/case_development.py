@@ -4,8 +4,8 @@ import numpy as np
 
 from reserving_pipeline.book.arrays import Array, Mask
 from reserving_pipeline.methods.estimate import Estimate, Inputs
-from reserving_pipeline.methods.stepwise import from_both_measures, is_ahead, is_chosen, used_sums
-from reserving_pipeline.triangles.chain_ladder import quotient
+from reserving_pipeline.methods.stepwise import from_both_measures, is_chosen, used_sums
+from reserving_pipeline.triangles.chain_ladder import ROUNDING, quotient
 from reserving_pipeline.triangles.pattern import Pattern
 
 # Case reserves under a tenth of the amount to date do not explain a movement of twice their size:
@@ -18,27 +18,41 @@ def case_development(inputs: Inputs) -> Estimate:
 
     What is still reserved at the last age is taken to be paid, and the incurred tail follows.
     """
-    patterns = inputs.pattern("paid"), inputs.pattern("incurred")
-    cases = patterns[1].cumulative - patterns[0].cumulative
-    shares, explained = zip(*(_shares_of_case(each, cases) for each in patterns), strict=True)
+    paid, incurred = inputs.pattern("paid"), inputs.pattern("incurred")
+    rows = np.arange(len(paid.latest))[:, None]
+    multiples = case_multiples(paid, incurred)[rows, incurred.latest_age, 1]
+    at_last_age = multiples[..., 0] * paid.latest + multiples[..., 1] * incurred.latest
+    return from_both_measures(inputs, "incurred", at_last_age)
+
+
+def case_multiples(paid: Pattern, incurred: Pattern, weight: Array | float = 1.0) -> Array:
+    """(segment, age, 2, 2): takes (paid, incurred) at an age to the two at the last age.
+
+    `weight` is that of each (segment, origin, step) link ratio in the patterns' factors.
+    """
+    patterns, cases = (paid, incurred), incurred.cumulative - paid.cumulative
+    shares, explained = zip(
+        *(_shares_of_case(each, cases, weight) for each in patterns), strict=True
+    )
     # A chosen paid factor changes how fast the reserves run off. An incurred one holds as it is.
-    follows_case = explained[0] & explained[1] & ~is_chosen(patterns[1])
-    amounts, ahead = np.array([each.latest for each in patterns]), is_ahead(patterns[1])
-    per_case, rises = np.array(shares), np.array([each.factors - 1 for each in patterns])
-    for step in range(ahead.shape[-1]):
-        movements = np.where(
-            follows_case[:, step, None],
-            per_case[..., step, None] * (amounts[1] - amounts[0]),
-            rises[..., step, None] * amounts,
-        )
-        amounts = amounts + movements * ahead[..., step]
-    return from_both_measures(inputs, "incurred", amounts[1])
+    follows_case = explained[0] & explained[1] & ~is_chosen(incurred)
+    steps = np.where(
+        follows_case[..., None, None],
+        np.eye(2) + np.stack(shares, axis=-1)[..., None] * np.array([-1.0, 1.0]),
+        np.eye(2) * np.stack([each.factors for each in patterns], axis=-1)[..., None],
+    )
+    multiples = np.tile(np.eye(2), (len(steps), steps.shape[1] + 1, 1, 1))
+    for step in reversed(range(steps.shape[1])):
+        multiples[:, step] = multiples[:, step + 1] @ steps[:, step]
+    return multiples
 
 
-def _shares_of_case(pattern: Pattern, cases: Array) -> tuple[Array, Mask]:
+def _shares_of_case(pattern: Pattern, cases: Array, weight: Array | float) -> tuple[Array, Mask]:
     """(segment, step): the selected movement per unit of case reserve, and where that has sense."""
-    before, reserved = used_sums(pattern.cumulative, pattern), used_sums(cases, pattern)
+    before, reserved = (used_sums(each, pattern, weight) for each in (pattern.cumulative, cases))
     is_own = np.isin(pattern.sources, ("own", "widened")) | is_chosen(pattern)
     movement = (pattern.factors - 1) * before
     explains = (reserved >= _SLIGHT * before) | (np.abs(movement) <= _MOST_EXPLAINED * reserved)
-    return quotient(movement, reserved), is_own & (before > 0) & (reserved > 0) & explains
+    # Amounts that differ by rounding alone leave no case reserve.
+    has_case = reserved > ROUNDING * before
+    return quotient(movement, reserved), is_own & (before > 0) & has_case & explains

@@ -25,9 +25,9 @@ def is_ahead(pattern: Pattern) -> Mask:
     return np.arange(pattern.factors.shape[-1]) >= pattern.latest_age[..., None]
 
 
-def used_sums(amounts: Array, pattern: Pattern) -> Array:
+def used_sums(amounts: Array, pattern: Pattern, weight: Array | float = 1.0) -> Array:
     """(segment, step): amounts at the start of the link ratios that a pattern averages."""
-    return np.where(pattern.used, np.nan_to_num(amounts[..., :-1]), 0.0).sum(axis=1)
+    return np.where(pattern.used, np.nan_to_num(amounts[..., :-1]) * weight, 0.0).sum(axis=1)
 
 
 def developed_by(inputs: Inputs, measure: Measure, factors: Array) -> Estimate:

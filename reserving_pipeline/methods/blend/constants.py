@@ -1,13 +1,16 @@
 """What was learnt from real outcomes. `python -m benchmarks.blend --write` rebuilds the file."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from reserving_pipeline.book.arrays import Array
+from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.methods.blend.evidence import FEATURES, Evidence
 
 FILE = Path(__file__).with_name("constants.json")
@@ -27,12 +30,46 @@ class Trust:
     def weights(self, evidence: Evidence) -> Array:
         """(segment, origin, method), adding up to 1."""
         score = evidence.features @ np.array([self.slopes[name] for name in FEATURES])
-        score += np.array([self.levels[name] for name in evidence.names])
+        score += np.array([self.levels[name] for name in evidence.names]) + np.log(evidence.fit)
         score = np.where(np.isnan(evidence.reserves), -np.inf, score)
         odds = np.exp(score - score.max(axis=-1, keepdims=True))
         return odds / odds.sum(axis=-1, keepdims=True)
 
 
+@dataclass(frozen=True)
+class Spread:
+    """The scale of the range adds up, in squares, a multiple of each part of a Risk.
+
+    of_volume is the error of every method at once, which no amount of data takes away.
+    of_short_history adds to it, less and less as link ratios come in.
+    in_one_year: the share of the scale that shows within a year, were all of the noise to.
+    """
+
+    of_noise: float
+    of_disagreement: float
+    of_volume: float
+    of_short_history: float
+    freedom: float
+    skew: float
+    of_beyond: float
+    of_departure: float
+    in_one_year: float
+
+
 @cache
+def _stored() -> dict[str, Any]:
+    return dict(json.loads(FILE.read_text(encoding="utf-8")))
+
+
 def learnt_trust() -> Trust:
-    return Trust(**json.loads(FILE.read_text(encoding="utf-8"))["trust"])
+    return Trust(**_stored()["trust"])
+
+
+def learnt_spreads(measures: Sequence[Measure]) -> dict[bool, Spread]:
+    """For a book with these measures, by whether a triangle is thin."""
+    spreads = _stored()["spreads"]
+    return {thin: Spread(**spreads[spread_name(measures, thin)]) for thin in (False, True)}
+
+
+def spread_name(measures: Sequence[str], thin: bool) -> str:
+    return " and ".join(measures) + ", thin" * thin

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array
+from reserving_pipeline.book.arrays import Array, Codes
 from reserving_pipeline.book.settings.book import Measure
-from reserving_pipeline.methods.blend.case_reserves import CaseRunOff
+from reserving_pipeline.methods.blend.case_reserves import OpenShares
 from reserving_pipeline.methods.blend.constants import Trust, learnt_trust
 from reserving_pipeline.methods.blend.evidence import evidence_of, reserves_of
 from reserving_pipeline.methods.blend.members import Member, members_of
@@ -27,7 +27,7 @@ class Blend(Estimate):
     methods: the name of each, its measure, and whether it multiplies the amount to date.
     weights, reserves: (segment, origin, method). Reserves run to the last age, and are NaN
         where a method has no part.
-    tail, noise, next_year_noise: (segment, origin). The last two are as in Evidence.
+    tail: (segment, origin). noise, next_year_noise, spare_ratios: as in Evidence, but weighted.
     """
 
     methods: list[tuple[str, Measure, bool]]
@@ -36,6 +36,7 @@ class Blend(Estimate):
     tail: Array
     noise: Array
     next_year_noise: Array
+    spare_ratios: Codes
 
     @property
     def reserve_to_last_age(self) -> Array:
@@ -56,23 +57,22 @@ def blend(inputs: Inputs, trust: Trust | None = None) -> Blend:
     """The weights go by the averages alone, so that a chosen factor is not outvoted."""
     trust, measure = trust or learnt_trust(), inputs.triangles.measures[0]
     plain, judged = _to_last_age(inputs, judged=False), _to_last_age(inputs, judged=True)
-    run_off = case_run_off(plain)
-    members = members_of(plain, run_off, trust.case_load)
-    evidence = evidence_of(members, plain, run_off)
+    open_shares = OpenShares.of(plain)
+    members = members_of(plain, trust.case_load)
+    evidence = evidence_of(members, plain, open_shares)
     weights, reserves = trust.weights(evidence), evidence.reserves
     if any((each.factors != each.averages).any() for each in inputs.patterns.values()):
-        members = members_of(judged, run_off, trust.case_load)
-        chosen = reserves_of(members, judged, run_off)
+        members = members_of(judged, trust.case_load)
+        chosen = reserves_of(members, judged, open_shares)
         chosen = np.where(np.isnan(reserves + chosen), reserves, chosen)
         weights, reserves = _after_judgement(members, weights, reserves, chosen), chosen
 
     first = judged.patterns[measure]
     at_last_age = first.latest + _weighted(reserves, weights)
     on_incurred = weights * [each.measure == "incurred" for each in members]
-    share, still_open = on_incurred.sum(axis=-1), np.zeros_like(at_last_age)
-    if run_off:
-        incurred = quotient(_weighted(_stacked(members), on_incurred), share)
-        still_open = run_off.open_today * np.maximum(incurred - first.latest, 0.0) * (share > 0)
+    share = on_incurred.sum(axis=-1)
+    incurred = quotient(_weighted(_stacked(members), on_incurred), share)
+    still_open = open_shares.today * np.maximum(incurred - first.latest, 0.0) * (share > 0)
     tail = tail_amounts(inputs, at_last_age, still_open, 1 - share)
     selected_tail = inputs.patterns[measure].tail
     return Blend(
@@ -86,14 +86,8 @@ def blend(inputs: Inputs, trust: Trust | None = None) -> Blend:
         tail=tail,
         noise=_weighted(evidence.noise, weights),
         next_year_noise=_weighted(evidence.next_year_noise, weights),
+        spare_ratios=evidence.spare_ratios,
     )
-
-
-def case_run_off(inputs: Inputs) -> CaseRunOff | None:
-    if len(inputs.patterns) < 2:
-        return None
-    paid, incurred = inputs.pattern("paid"), inputs.pattern("incurred")
-    return CaseRunOff.of(paid, incurred, inputs.triangles.one_book)
 
 
 def _to_last_age(inputs: Inputs, judged: bool) -> Inputs:

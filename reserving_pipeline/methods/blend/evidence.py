@@ -4,16 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array, Mask
-from reserving_pipeline.methods.blend.case_reserves import CaseRunOff
-from reserving_pipeline.methods.blend.members import Member
-from reserving_pipeline.methods.blend.recency import recency
+from reserving_pipeline.book.arrays import Array, Codes, Mask
+from reserving_pipeline.methods.blend.case_reserves import OpenShares
+from reserving_pipeline.methods.blend.members import Member, known_median
+from reserving_pipeline.methods.blend.recency import RECORD_DECAY, recency
 from reserving_pipeline.methods.estimate import Inputs
 from reserving_pipeline.triangles.chain_ladder import ROUNDING, quotient
 
-FEATURES = ("noise", "noise_ahead", "distance", "no_reserve")
+FEATURES = ("noise", "noise_ahead", "distance", "negative")
 _NO_NOISE = 1e-14
-_RECORD_DECAY = 0.8
+# An approximation whose revisions are so many times the usual method's loses half its weight, and
+# beyond that nearly all: what suits most real books does not suit this one.
+_MISFIT = 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,8 @@ class Evidence:
     noise, next_year_noise: how far the method's estimate may yet move, in all and within a year,
         going by earlier origins. In money.
     features: (segment, origin, method, feature), what the weights depend on, as in FEATURES.
+    fit: from 0 to 1, how much of its weight the book's own record leaves a method.
+    spare_ratios: per segment, the link ratios beyond the one that each factor needs.
     """
 
     names: list[str]
@@ -31,82 +35,74 @@ class Evidence:
     noise: Array
     next_year_noise: Array
     features: Array
+    fit: Array
+    spare_ratios: Codes
 
 
-def reserves_of(members: list[Member], inputs: Inputs, run_off: CaseRunOff | None) -> Array:
+def reserves_of(members: list[Member], inputs: Inputs, open_shares: OpenShares) -> Array:
     """(segment, origin, method). An incurred projection is less what will still be open."""
-    first = inputs.patterns[inputs.triangles.measures[0]]
-    return np.stack(
-        [
-            (each.today - first.latest)
-            * (1 - run_off.open_today if run_off and each.measure == "incurred" else 1.0)
-            for each in members
-        ],
-        axis=-1,
-    )
+    latest = inputs.pattern(inputs.triangles.measures[0]).latest
+    paid_by_then = {"paid": 1.0, "incurred": 1 - open_shares.today}
+    return np.stack([(m.today - latest) * paid_by_then[m.measure] for m in members], axis=-1)
 
 
-def evidence_of(members: list[Member], inputs: Inputs, run_off: CaseRunOff | None) -> Evidence:
+def evidence_of(members: list[Member], inputs: Inputs, open_shares: OpenShares) -> Evidence:
     triangles = inputs.triangles
-    first = inputs.patterns[triangles.measures[0]]
-    reserves = reserves_of(members, inputs, run_off)
+    first = inputs.pattern(triangles.measures[0])
+    reserves = reserves_of(members, inputs, open_shares)
     is_rough = np.array([each.approximates for each in members])
-    # Where no method has anything to say, the chain ladder's nothing stands.
-    reserves[..., 0] = np.where(
-        np.isnan(reserves[..., ~is_rough]).all(axis=-1), 0, reserves[..., 0]
-    )
-    middle = _median(reserves[..., ~is_rough])
+    is_blank = np.isnan(reserves[..., ~is_rough]).all(axis=-1)
+    # Where no other method has anything to say, the chain ladder's nothing stands.
+    reserves[is_blank, 0] = 0.0
+    middle = known_median(reserves[..., ~is_rough])
     size = np.abs(first.latest[..., None] + middle)
 
     used = np.all([each.used for each in inputs.patterns.values()], axis=0)
-    scatter, drift = _revisions(members, inputs, run_off, used, size)
+    scatter, drift = _revisions(members, inputs, open_shares, used, size)
     # Only an unfinished origin has its first step ahead, with the year's later accidents in it.
-    start = min(int(triangles.unfinished), len(triangles.ages) - 1)
-    overall = _joined(scatter, drift, np.full((len(size), 1), start))
+    overall = _joined(scatter, drift, np.full((len(size), 1), int(triangles.unfinished)))
     ahead = _joined(scatter, drift, first.latest_age)
     next_year = _joined(scatter, drift, first.latest_age, triangles.periods_per_year)
 
-    has_estimate = ~np.isnan(reserves).all(axis=1, keepdims=True)
-    is_exact = ((overall == 0) & has_estimate)[..., ~is_rough].any(axis=-1, keepdims=True)
+    record = np.where(np.isnan(reserves), np.nan, ahead + overall)
+    usual = known_median(record[..., ~is_rough])
+    is_exact = (record == 0)[..., ~is_rough].any(axis=-1, keepdims=True)
     reserves = np.where(is_exact & is_rough, np.nan, reserves)
-    credibility = _credibility(inputs, used)
-    typical = np.abs(middle) + 0.01 * size
-    known = np.nan_to_num(reserves)
+    misfit = quotient(np.nan_to_num(record), _MISFIT * usual) * is_rough
+
+    spare = _spare_ratios(inputs, used)
+    credibility = (spare / (spare + 1.0))[:, None, None]
+    known, typical = np.nan_to_num(reserves), np.abs(middle) + 0.01 * size
     features = (
         credibility * np.log(overall + _NO_NOISE),
         credibility * np.log(ahead + 0.1 * overall + _NO_NOISE),
         np.log1p(quotient(known - middle, typical) ** 2),
-        (1 - quotient(known, 0.1 * typical)).clip(0.0, 1.0),
+        quotient(-known, 0.1 * typical).clip(0.0, 1.0),
     )
     return Evidence(
-        [each.name for each in members],
-        reserves,
-        ahead * size,
-        next_year * size,
-        np.stack(np.broadcast_arrays(*features), axis=-1),
+        names=[each.name for each in members],
+        reserves=reserves,
+        noise=ahead * size,
+        next_year_noise=next_year * size,
+        features=np.stack(np.broadcast_arrays(*features), axis=-1),
+        fit=1 / (1 + misfit**4),
+        spare_ratios=spare,
     )
-
-
-def _median(values: Array) -> Array:
-    """Of the known values along the last axis, which is kept."""
-    ordered, count = np.sort(values), (~np.isnan(values)).sum(axis=-1, keepdims=True)
-    low, high = (np.take_along_axis(ordered, at, -1) for at in ((count - 1) // 2, count // 2))
-    return (low + high) / 2
 
 
 def _revisions(
-    members: list[Member], inputs: Inputs, run_off: CaseRunOff | None, used: Mask, size: Array
+    members: list[Member], inputs: Inputs, open_shares: OpenShares, used: Mask, size: Array
 ) -> tuple[Array, Array]:
     """(segment, step, method): the mean size, and the mean, of the revisions of an estimate.
 
     Both are shares of the ultimate, over the link ratios that the selections use.
     """
     first = inputs.patterns[inputs.triangles.measures[0]]
-    weight, scatters, drifts = used * recency(first, _RECORD_DECAY), [], []
+    weight, scatters, drifts = used * recency(first, RECORD_DECAY), [], []
     for member in members:
         estimates = member.by_age
-        if run_off and member.measure == "incurred":
-            estimates = estimates - (estimates - first.cumulative) * run_off.open_by_age[:, None]
+        if member.measure == "incurred":
+            estimates = estimates - (estimates - first.cumulative) * open_shares.by_age[:, None]
         revisions = np.diff(estimates)
         counted = weight * ~np.isnan(revisions)
         counted *= ~inputs.patterns[member.measure].unstarted[:, None, :-1]
@@ -117,7 +113,7 @@ def _revisions(
     return np.stack(scatters, axis=-1), np.stack(drifts, axis=-1)
 
 
-def _joined(scatter: Array, drift: Array, start: np.ndarray, steps: int | None = None) -> Array:
+def _joined(scatter: Array, drift: Array, start: Codes, steps: int | None = None) -> Array:
     """Over so many steps from each (segment, origin) `start`. Chance adds in squares."""
     count = scatter.shape[1]
     end = np.minimum(start + (count if steps is None else steps), count)
@@ -125,8 +121,7 @@ def _joined(scatter: Array, drift: Array, start: np.ndarray, steps: int | None =
     return np.sqrt(is_within @ scatter**2 + (is_within @ drift) ** 2)
 
 
-def _credibility(inputs: Inputs, used: Mask) -> Array:
-    """(segment, 1, 1), from 0 to 1. A factor fits its only link ratio, which proves nothing."""
+def _spare_ratios(inputs: Inputs, used: Mask) -> Codes:
+    """A factor fits its only link ratio, which proves nothing."""
     has_amount = np.any([each.cumulative[..., :-1] != 0 for each in inputs.patterns.values()], 0)
-    spare = ((used & has_amount).sum(axis=1) - 1).clip(min=0).sum(axis=-1)
-    return (spare / (spare + 1.0))[:, None, None]
+    return ((used & has_amount).sum(axis=1) - 1).clip(min=0).sum(axis=-1)

@@ -9,8 +9,9 @@ from reserving_pipeline.triangles.chain_ladder import quotient
 from reserving_pipeline.triangles.pattern import Pattern
 from reserving_pipeline.triangles.pattern.averages import Steps, diagonals_back
 
-# What a link ratio weighs against one that is a year younger.
-DECAY = 0.6
+# What a link ratio weighs against one that is a year younger: in a recent factor, and in a
+# method's record.
+DECAY, RECORD_DECAY = 0.6, 0.8
 
 
 def recency(pattern: Pattern, decay: float = DECAY) -> Array:

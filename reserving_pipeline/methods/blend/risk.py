@@ -1,0 +1,71 @@
+"""What makes a reserve uncertain, by segment and for their sum."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+
+from reserving_pipeline.book.arrays import Array, Mask
+from reserving_pipeline.methods.blend.estimate import Blend
+from reserving_pipeline.triangles.calibrated import is_thin
+from reserving_pipeline.triangles.chain_ladder import latest_diagonal, quotient
+from reserving_pipeline.triangles.triangles import Triangles
+
+
+@dataclass(frozen=True, eq=False)
+class Risk:
+    """One element per segment, then one for their sum if they are one book's. Amounts are money.
+
+    reserve: the figure that the range is about. latest: the amount to date.
+    volume: the blend's reserves to the last age, added up by size.
+    noise, next_year_noise: the blend's, of independent origins and segments.
+    disagreement: how far the methods' totals lie from the blend's, on average by weight.
+    beyond: the part of `reserve` that no triangle shows: a tail, or claims set apart.
+    departure: how far `reserve` lies from the blend's.
+    """
+
+    reserve: Array
+    latest: Array
+    volume: Array
+    noise: Array
+    next_year_noise: Array
+    disagreement: Array
+    spare_ratios: Array
+    thin: Mask
+    beyond: Array
+    departure: Array
+
+    @classmethod
+    def of(cls, blend: Blend, triangles: Triangles) -> Self:
+        """Of the blend's reserve to the last age."""
+
+        def summed(by_segment: Array) -> Array:
+            return with_total(by_segment, triangles.one_book)
+
+        reserves = blend.reserve_to_last_age
+        cumulative = triangles.amounts(triangles.measures[0])
+        gaps = summed(np.nansum(blend.reserves - reserves[..., None], axis=1))
+        sizes = np.nansum(np.abs(blend.reserves) * blend.weights, axis=-1, keepdims=True)
+        weights = summed((blend.weights * sizes).sum(axis=1))
+        spare = blend.spare_ratios * 1.0
+        return cls(
+            reserve=summed(reserves.sum(axis=1)),
+            latest=summed(latest_diagonal(cumulative).sum(axis=1)),
+            volume=summed(np.abs(reserves).sum(axis=1)),
+            noise=np.sqrt(summed((blend.noise**2).sum(axis=1))),
+            next_year_noise=np.sqrt(summed((blend.next_year_noise**2).sum(axis=1))),
+            disagreement=quotient((weights * np.abs(gaps)).sum(axis=1), weights.sum(axis=1)),
+            spare_ratios=np.append(spare, spare.max()) if triangles.one_book else spare,
+            thin=is_thin(summed(cumulative)),
+            beyond=np.zeros(len(gaps)),
+            departure=np.zeros(len(gaps)),
+        )
+
+    def __getitem__(self, rows: np.ndarray) -> Self:
+        return replace(self, **{f.name: getattr(self, f.name)[rows] for f in fields(self)})
+
+
+def with_total(by_segment: Array, one_book: bool) -> Array:
+    if not one_book:
+        return by_segment
+    return np.concatenate([by_segment, by_segment.sum(axis=0, keepdims=True)])
