@@ -17,7 +17,8 @@ from reserving_pipeline.methods.estimate import Inputs
 
 # The share of outcomes that the range is made to hold.
 HELD = 0.9
-_RULE_OF_THUMB = Spread(0.7, 0.5, 0.15, 0.3, 4.0, 1.0, 0.5, 0.5, 0.6)
+ENDS = np.array([1 - HELD, 1 + HELD]) / 2
+_RULE_OF_THUMB = Spread(1.0, 1.0, 0.15, 0.1, 3.0, 1.0, 0.5, 0.5, 0.6)
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,8 @@ class Outcomes:
     """
 
     risk: Risk
-    triangle: Codes
+    fold: Codes
+    positive: Mask
     actual: Array
     after_a_year: Array
     ladder: Array
@@ -45,16 +47,20 @@ class Outcomes:
         now, pattern = blend(inputs), inputs.pattern(given[0])
         then = later.pattern(given[0]).latest + blend(later).reserve_to_last_age
         # Few enough ages that much of the tail is seen, and enough that it is a tail.
-        has_tail = "incurred" in given and given[0] == "paid" and 6 <= len(pattern.ages) < SIZE
-        return cls(
+        has_tail = 5 <= len(pattern.ages) <= SIZE - 3
+        # With one measure the blend has no tail, so the case reserves' stands for a selected one.
+        tail = blend(valuation.inputs()).tail if has_tail else now.tail
+        cases = cls(
             Risk.of(now, inputs.triangles),
-            np.arange(len(then)),
+            valuation.squares.folds,
+            valuation.positive,
             valuation.outcome(given[0]).sum(axis=1),
             (then - pattern.latest).sum(axis=1),
             (pattern.ultimate - pattern.latest).sum(axis=1),
-            now.tail.sum(axis=1),
+            tail.sum(axis=1),
             valuation.cost_beyond().sum(axis=1) if has_tail else np.full(len(then), np.nan),
         )
+        return cases[valuation.active & (cases.risk.volume > 0)]
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
@@ -67,6 +73,10 @@ class Outcomes:
     def __getitem__(self, rows: Mask) -> Self:
         return type(self)(*(getattr(self, each.name)[rows] for each in fields(self)))
 
+    def of_kind(self, thin: bool) -> Self:
+        """Those that a Spread is learnt from."""
+        return self[self.risk.thin if thin else self.positive]
+
     @property
     def of_ladder(self) -> Risk:
         return replace(self.risk, reserve=self.ladder, departure=self.ladder - self.risk.reserve)
@@ -76,18 +86,30 @@ class Outcomes:
         return replace(self.risk, reserve=self.risk.reserve + self.tail, beyond=self.tail)
 
 
-def learn_spread(cases: Outcomes, of_beyond: float | None = None) -> Spread:
+def _tail_scale(cases: Outcomes, spread: Spread) -> float:
+    """The scale at which the range of a tail alone holds what came after the last age."""
+    seen = cases[~np.isnan(cases.beyond) & (cases.tail > 0)]
+    nothing = np.zeros(len(seen.tail))
+    alone = replace(
+        seen.risk,
+        reserve=seen.tail,
+        beyond=seen.tail,
+        volume=nothing,
+        noise=nothing,
+        disagreement=nothing,
+    )
+    return _holding(lambda value: _fitted(alone, replace(spread, of_beyond=value)), seen.beyond)
+
+
+def learn_spread(cases: Outcomes) -> Spread:
     """The shape by maximum likelihood. Each scale then holds the stated share of its outcomes.
 
     The median is not shifted: one market cycle's bias does not carry over to the next.
     """
 
-    def fitted(risk: Risk, spread: Spread, one_year: bool = False) -> Distribution:
-        return Distribution.of(risk, {False: spread, True: spread}, one_year)
-
     def deviance(values: Array) -> float:
         spread = Spread(*values, 0.0, 0.0, 0.0)
-        t, unit = fitted(cases.risk, spread).standardised(cases.actual)
+        t, unit = _fitted(cases.risk, spread).standardised(cases.actual)
         half = spread.freedom / 2
         constant = special.betaln(half, 0.5) + np.log(spread.freedom) / 2
         size = cases.risk.volume
@@ -95,36 +117,37 @@ def learn_spread(cases: Outcomes, of_beyond: float | None = None) -> Spread:
             constant + ((half + 0.5) * np.log1p(t**2 / (2 * half)) + np.log(unit / size)).mean()
         )
 
-    def holding(distribution: Callable[[float], Distribution], outcome: Array) -> float:
-        def shortfall(value: float) -> float:
-            return HELD - float(
-                (np.abs(distribution(value).percentile(outcome) - 0.5) <= HELD / 2).mean()
-            )
-
-        return 0.0 if shortfall(1e-6) <= 0 else optimize.bisect(shortfall, 1e-6, 20.0, xtol=1e-3)
-
     start = [getattr(_RULE_OF_THUMB, each.name) for each in fields(Spread)[:6]]
-    bounds = [(0, 5), (0, 5), (0.02, 5), (0, 5), (1, 30), (0, 5)]
-    shape = optimize.minimize(deviance, start, bounds=bounds, tol=1e-7).x
+    bounds = [(0, 5), (0, 5), (0.05, 5), (0, 0.25), (1, 30), (0, 3)]
+    shape = optimize.minimize(deviance, start, bounds=bounds, tol=1e-9).x
 
     def scaled(by: float) -> Spread:
-        return Spread(*(shape[:4] * by), *shape[4:], 0.0, 0.0, 0.0)
+        return Spread(*(shape[:3] * by), *shape[3:], 0.0, 0.0, 0.0)
 
-    spread = scaled(holding(lambda by: fitted(cases.risk, scaled(by)), cases.actual))
-    if of_beyond is None:
-        seen = cases[~np.isnan(cases.beyond)]
-        of_beyond = holding(
-            lambda value: fitted(seen.with_tail, replace(spread, of_beyond=value)),
-            seen.actual + seen.beyond,
-        )
-    of_departure = holding(
-        lambda value: fitted(cases.of_ladder, replace(spread, of_departure=value)), cases.actual
+    spread = scaled(_holding(lambda by: _fitted(cases.risk, scaled(by)), cases.actual))
+    of_beyond = _tail_scale(cases, spread)
+    of_departure = _holding(
+        lambda value: _fitted(cases.of_ladder, replace(spread, of_departure=value)), cases.actual
     )
-    in_one_year = holding(
-        lambda value: fitted(cases.risk, replace(spread, in_one_year=value), True),
+    in_one_year = _holding(
+        lambda value: _fitted(cases.risk, replace(spread, in_one_year=value), True),
         cases.after_a_year,
     )
     learnt = replace(
         spread, of_beyond=of_beyond, of_departure=of_departure, in_one_year=in_one_year
     )
     return Spread(*(round(float(getattr(learnt, each.name)), 3) for each in fields(Spread)))
+
+
+def _fitted(risk: Risk, spread: Spread, one_year: bool = False) -> Distribution:
+    return Distribution.of(risk, {False: spread, True: spread}, one_year)
+
+
+def _holding(distribution: Callable[[float], Distribution], outcomes: Array) -> float:
+    """The least value at which the range holds the stated share of the outcomes."""
+
+    def shortfall(value: float) -> float:
+        low, high = distribution(value).quantiles(ENDS).T
+        return HELD - float(((low <= outcomes) & (outcomes <= high)).mean())
+
+    return 0.0 if shortfall(0.0) <= 0 else optimize.bisect(shortfall, 0.0, 20.0, xtol=1e-3)

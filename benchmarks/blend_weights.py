@@ -13,6 +13,7 @@ from reserving_pipeline.methods.blend.case_reserves import OpenShares
 from reserving_pipeline.methods.blend.constants import Trust
 from reserving_pipeline.methods.blend.evidence import FEATURES, evidence_of
 from reserving_pipeline.methods.blend.members import LOADED_CASE, members_of
+from reserving_pipeline.triangles.chain_ladder import latest_diagonal
 
 GIVEN = (("paid", "incurred", "premium"), ("paid", "incurred"), ("paid", "premium"), ("paid",))
 _ON_EACH = ("chain_ladder", "recent_chain_ladder", "recent_cape_cod", "neighbours")
@@ -20,7 +21,6 @@ NAMES = [
     *(f"{measure}_{method}" for measure in ("paid", "incurred") for method in _ON_EACH),
     *("case_development", "recent_case_development", "pooled_ibnr", LOADED_CASE),
 ]
-CASE_LOAD = 0.25
 # Keeps the weights near equal wherever the outcomes do not insist.
 _PENALTY = 1e-3
 
@@ -43,7 +43,7 @@ class Cells:
     importance: Array
 
     @classmethod
-    def of(cls, valuations: Iterable[Valuation], case_load: float = CASE_LOAD) -> Self:
+    def of(cls, valuations: Iterable[Valuation], case_load: float) -> Self:
         names, parts, count = NAMES, [], 0
         for valuation, given in ((each, given) for each in valuations for given in GIVEN):
             inputs = valuation.inputs(given)
@@ -78,7 +78,21 @@ class Cells:
         return cls(names, *map(np.concatenate, zip(*parts, strict=True)))
 
 
-def learn_trust(cells: Cells, triangles: Mask, case_load: float = CASE_LOAD) -> Trust:
+def learn_case_load(valuations: Iterable[Valuation], triangles: Mask) -> float:
+    """The median development of incurred amounts, per unit of case reserve, to the nearest 0.05."""
+    loads = []
+    for each in valuations:
+        paid, incurred = (
+            latest_diagonal(each.known(a)) for a in (each.squares.paid, each.squares.incurred)
+        )
+        is_young = np.isnan(each.known(each.squares.paid)[0, :, -1])
+        case = (incurred - paid)[:, is_young].sum(axis=1)
+        kept = triangles & each.positive & (case > 0)
+        loads.append(each.outcome("incurred").sum(axis=1)[kept] / case[kept])
+    return round(float(np.median(np.concatenate(loads))) * 20) / 20
+
+
+def learn_trust(cells: Cells, triangles: Mask, case_load: float) -> Trust:
     """Minimises the absolute error of each total and of its origins, with outliers tempered."""
     rows = triangles[cells.triangle][cells.case]
     case, outcome, count = cells.case[rows], cells.outcome[rows], len(cells.triangle)

@@ -9,14 +9,14 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from reserving_pipeline.book.arrays import Array, Mask
+from reserving_pipeline.book.arrays import Array, Codes, Mask
 from reserving_pipeline.methods.estimate import Inputs
 from reserving_pipeline.triangles.chain_ladder import latest_diagonal
 from reserving_pipeline.triangles.pattern import select_pattern
 from reserving_pipeline.triangles.triangles import Triangles
 
 FILE = "reference/schedule_p_1988_1997.csv.gz"
-FIRST_YEAR, SIZE = 1988, 10
+FIRST_YEAR, SIZE, FOLDS = 1988, 10, 5
 EVERYTHING = ("paid", "incurred", "premium")
 
 
@@ -46,11 +46,21 @@ class Squares:
             for amount in ("CumulativePaid", pl.col("CumulativeIncurred") - pl.col("IBNR"), "NetEP")
         )
         keys = cells.select("Line", "GroupCode").gather_every(SIZE**2)
+        keys = keys.with_columns(fold=pl.col("GroupCode").rank("dense") % FOLDS)
         return cls(keys, paid, incurred, premium[..., 0])
 
-    def folds(self, count: int) -> np.ndarray:
-        """A company's lines stay together."""
-        return self.keys["GroupCode"].rank("dense").to_numpy() % count
+    @property
+    def folds(self) -> Codes:
+        """For cross-validation. A company's lines stay together."""
+        return self.keys["fold"].to_numpy()
+
+    def __getitem__(self, rows: np.ndarray) -> Self:
+        return type(self)(
+            self.keys[np.arange(len(self.paid))[rows]],
+            self.paid[rows],
+            self.incurred[rows],
+            self.premium[rows],
+        )
 
 
 @dataclass(frozen=True)

@@ -40,15 +40,15 @@ class Trust:
 class Spread:
     """The scale of the range adds up, in squares, a multiple of each part of a Risk.
 
-    of_volume is the error of every method at once, which no amount of data takes away.
-    of_short_history adds to it, less and less as link ratios come in.
+    of_volume: the error of every method at once, which shows in neither noise nor disagreement.
+    narrowing: the first three parts shrink with this power of the number of spare link ratios.
     in_one_year: the share of the scale that shows within a year, were all of the noise to.
     """
 
     of_noise: float
     of_disagreement: float
     of_volume: float
-    of_short_history: float
+    narrowing: float
     freedom: float
     skew: float
     of_beyond: float

@@ -60,11 +60,11 @@ class Distribution:
 
 def _shape(risk: Risk, spread: Spread, one_year: bool) -> Array:
     """The scale, the degrees of freedom and the lean."""
-    of_volume = np.sqrt(spread.of_volume**2 + spread.of_short_history**2 / (1 + risk.spare_ratios))
+    history = (1 + risk.spare_ratios) ** -spread.narrowing
     parts = (
-        spread.of_noise * risk.noise,
-        spread.of_disagreement * risk.disagreement,
-        of_volume * risk.volume,
+        history * spread.of_noise * risk.noise,
+        history * spread.of_disagreement * risk.disagreement,
+        history * spread.of_volume * risk.volume,
         spread.of_beyond * risk.beyond,
         spread.of_departure * risk.departure,
     )
