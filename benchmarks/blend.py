@@ -92,7 +92,7 @@ def learn(squares: Squares) -> Learnt:
 
 
 def errors(reserves: Array, actual: Array, rows: Mask) -> tuple[float, float, float]:
-    """Over triangles that went on to pay: the median error, the weighted one, and the median bias."""
+    """Over triangles that went on to pay: the median and the weighted error, and the bias."""
     gap, actual = (each[rows & (actual > 0)] for each in (reserves - actual, actual))
     shares = gap / actual
     return np.median(np.abs(shares)), np.abs(gap).sum() / actual.sum(), np.median(shares)
@@ -207,6 +207,7 @@ def widths(learnt: Learnt) -> str:
         ladder = mack.reserves.sum(axis=1), prediction_error(mack).total[:, -1]
         theirs.append(calibrated_quantiles(*ladder, risk.latest, risk.thin, ENDS))
     own, other = (np.diff(np.concatenate(each))[:, 0] for each in (ours, theirs))
+    own, other = own[other > 0], other[other > 0]
     return (
         f"Width of the 90% range over that of `calibrated`: {np.median(own / other):.2f} at the "
         f"median, {own.sum() / other.sum():.2f} in sum."

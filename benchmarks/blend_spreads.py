@@ -87,8 +87,8 @@ class Outcomes:
 
 
 def _tail_scale(cases: Outcomes, spread: Spread) -> float:
-    """The scale at which the range of a tail alone holds what came after the last age."""
-    seen = cases[~np.isnan(cases.beyond) & (cases.tail > 0)]
+    """The scale at which the range of a large tail alone holds what came after the last age."""
+    seen = cases[~np.isnan(cases.beyond) & (cases.tail > 0.2 * cases.risk.volume)]
     nothing = np.zeros(len(seen.tail))
     alone = replace(
         seen.risk,

@@ -22,7 +22,7 @@ NAMES = [
     *("case_development", "recent_case_development", "pooled_ibnr", LOADED_CASE),
 ]
 # Keeps the weights near equal wherever the outcomes do not insist.
-_PENALTY = 1e-3
+_PENALTY = 3e-4
 
 
 @dataclass(frozen=True)
@@ -33,10 +33,8 @@ class Cells:
     triangle, importance: per case.
     """
 
-    names: list[str]
     reserves: Array
     features: Array
-    log_fit: Array
     outcome: Array
     case: Codes
     triangle: Codes
@@ -44,7 +42,7 @@ class Cells:
 
     @classmethod
     def of(cls, valuations: Iterable[Valuation], case_load: float) -> Self:
-        names, parts, count = NAMES, [], 0
+        parts, count = [], 0
         for valuation, given in ((each, given) for each in valuations for given in GIVEN):
             inputs = valuation.inputs(given)
             paid, members = inputs.pattern("paid"), members_of(inputs, case_load)
@@ -53,20 +51,15 @@ class Cells:
             own = evidence.reserves[kept][:, ahead]
             size = np.nanmedian(np.abs(own), axis=-1).sum(axis=1)
             size += 0.01 * np.abs(paid.latest[kept]).sum(axis=1) + 1.0
-            columns = [names.index(name) for name in evidence.names]
-            reserves = np.zeros((*own.shape[:2], len(names)))
+            columns = [NAMES.index(name) for name in evidence.names]
+            reserves = np.full((*own.shape[:2], len(NAMES)), np.nan)
             features = np.zeros((*reserves.shape, len(FEATURES)))
-            log_fit = np.full(reserves.shape, -np.inf)
-            log_fit[..., columns] = np.where(
-                np.isnan(own), -np.inf, np.log(evidence.fit[kept][:, ahead])
-            )
-            reserves[..., columns] = np.nan_to_num(own) / size[:, None, None]
+            reserves[..., columns] = own / size[:, None, None]
             features[:, :, columns] = evidence.features[kept][:, ahead]
             parts.append(
                 (
                     np.concatenate(reserves),
                     np.concatenate(features),
-                    np.concatenate(log_fit),
                     (valuation.outcome()[kept][:, ahead] / size[:, None]).ravel(),
                     (count + np.arange(len(kept))).repeat(ahead.sum()),
                     kept,
@@ -75,7 +68,7 @@ class Cells:
                 )
             )
             count += len(kept)
-        return cls(names, *map(np.concatenate, zip(*parts, strict=True)))
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def learn_case_load(valuations: Iterable[Valuation], triangles: Mask) -> float:
@@ -96,15 +89,14 @@ def learn_trust(cells: Cells, triangles: Mask, case_load: float) -> Trust:
     """Minimises the absolute error of each total and of its origins, with outliers tempered."""
     rows = triangles[cells.triangle][cells.case]
     case, outcome, count = cells.case[rows], cells.outcome[rows], len(cells.triangle)
-    reserves, log_fit, features = (
-        each[rows].T.copy() for each in (cells.reserves, cells.log_fit, cells.features)
-    )
+    reserves, features = (each[rows].T.copy() for each in (cells.reserves, cells.features))
+    barred, reserves = np.where(np.isnan(reserves), -np.inf, 0.0), np.nan_to_num(reserves)
     importance = cells.importance * triangles[cells.triangle]
     importance /= importance.sum()
 
     def loss(values: Array) -> tuple[float, Array]:
         slopes, levels = np.split(values, [len(FEATURES)])
-        score = np.tensordot(slopes, features, 1) + levels[:, None] + log_fit
+        score = np.tensordot(slopes, features, 1) + levels[:, None] + barred
         weights = np.exp(score - score.max(axis=0))
         weights /= weights.sum(axis=0)
         estimate = (weights * reserves).sum(axis=0)
@@ -120,8 +112,8 @@ def learn_trust(cells: Cells, triangles: Mask, case_load: float) -> Trust:
         # Scaled up, as the optimiser's first step is a unit one.
         return 100 * (value + _PENALTY * values @ values), 100 * (slope + 2 * _PENALTY * values)
 
-    start = np.append(np.full(len(FEATURES), -0.5), np.zeros(len(cells.names)))
-    bounds = [(None, 0.0)] * len(FEATURES) + [(None, None)] * len(cells.names)
+    start = np.append(np.full(len(FEATURES), -0.5), np.zeros(len(NAMES)))
+    bounds = [(None, 0.0)] * len(FEATURES) + [(None, None)] * len(NAMES)
     found = optimize.minimize(loss, start, jac=True, bounds=bounds, tol=1e-7).x.round(3).tolist()
-    levels = dict(zip(cells.names, found[len(FEATURES) :], strict=True))
+    levels = dict(zip(NAMES, found[len(FEATURES) :], strict=True))
     return Trust(levels, dict(zip(FEATURES, found, strict=False)), case_load)

@@ -30,7 +30,7 @@ class Trust:
     def weights(self, evidence: Evidence) -> Array:
         """(segment, origin, method), adding up to 1."""
         score = evidence.features @ np.array([self.slopes[name] for name in FEATURES])
-        score += np.array([self.levels[name] for name in evidence.names]) + np.log(evidence.fit)
+        score += np.array([self.levels[name] for name in evidence.names])
         score = np.where(np.isnan(evidence.reserves), -np.inf, score)
         odds = np.exp(score - score.max(axis=-1, keepdims=True))
         return odds / odds.sum(axis=-1, keepdims=True)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.methods.blend.case_reserves import OpenShares
 from reserving_pipeline.methods.blend.constants import Trust, learnt_trust
 from reserving_pipeline.methods.blend.evidence import evidence_of, reserves_of
-from reserving_pipeline.methods.blend.members import Member, members_of
+from reserving_pipeline.methods.blend.members import LOADED_CASE, Member, members_of
 from reserving_pipeline.methods.blend.tail import payments_of, tail_amounts
 from reserving_pipeline.methods.estimate import Estimate, Inputs
 from reserving_pipeline.triangles.chain_ladder import quotient
@@ -22,17 +23,19 @@ _GIVES_WAY = 0.1
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Blend(Estimate):
-    """ultimate = the first measure to date + the sum of `weights` times `reserves` + `tail`.
+    """ultimate = the amount to date + `weights` times `reserves`, summed + `correction` + `tail`.
 
     methods: the name of each, its measure, and whether it multiplies the amount to date.
-    weights, reserves: (segment, origin, method). Reserves run to the last age, and are NaN
-        where a method has no part.
+    weights, reserves: (segment, origin, method). Weights add up to 1. Reserves run to the last
+        age, and are NaN where a method has no part.
+    correction: (segment, origin), a learnt pull towards the loaded case reserves.
     tail: (segment, origin). noise, next_year_noise, spare_ratios: as in Evidence, but weighted.
     """
 
     methods: list[tuple[str, Measure, bool]]
     weights: Array
     reserves: Array
+    correction: Array
     tail: Array
     noise: Array
     next_year_noise: Array
@@ -40,7 +43,7 @@ class Blend(Estimate):
 
     @property
     def reserve_to_last_age(self) -> Array:
-        return _weighted(self.reserves, self.weights)
+        return _weighted(self.reserves, self.weights) + self.correction
 
     def responses(self) -> list[tuple[Array | float, Estimate]]:
         shares: dict[tuple[Measure, bool], Array] = {}
@@ -64,17 +67,20 @@ def blend(inputs: Inputs, trust: Trust | None = None) -> Blend:
     if any((each.factors != each.averages).any() for each in inputs.patterns.values()):
         members = members_of(judged, trust.case_load)
         chosen = reserves_of(members, judged, open_shares)
-        chosen = np.where(np.isnan(reserves + chosen), reserves, chosen)
+        is_moved = ~np.isnan(reserves + chosen) & [each.has_factors for each in members]
+        chosen = np.where(is_moved, chosen, reserves)
         weights, reserves = _after_judgement(members, weights, reserves, chosen), chosen
 
-    first = judged.patterns[measure]
-    at_last_age = first.latest + _weighted(reserves, weights)
+    first, reserve = judged.pattern(measure), _weighted(reserves, weights)
+    is_method = np.array([each.name != LOADED_CASE for each in members])
+    members = list(compress(members, is_method))
+    reserves, weights = reserves[..., is_method], _shares(weights[..., is_method])
+
     on_incurred = weights * [each.measure == "incurred" for each in members]
-    share = on_incurred.sum(axis=-1)
-    incurred = quotient(_weighted(_stacked(members), on_incurred), share)
-    still_open = open_shares.today * np.maximum(incurred - first.latest, 0.0) * (share > 0)
-    tail = tail_amounts(inputs, at_last_age, still_open, 1 - share)
-    selected_tail = inputs.patterns[measure].tail
+    unpaid = np.stack([each.today - first.latest for each in members], axis=-1)
+    still_open = open_shares.today * np.maximum(_weighted(unpaid, _shares(on_incurred)), 0.0)
+    at_last_age, selected_tail = first.latest + reserve, inputs.pattern(measure).tail
+    tail = tail_amounts(inputs, at_last_age, still_open, 1 - on_incurred.sum(axis=-1))
     return Blend(
         at_last_age + tail,
         payments_of(at_last_age, tail, first, selected_tail) if measure == "paid" else None,
@@ -83,9 +89,10 @@ def blend(inputs: Inputs, trust: Trust | None = None) -> Blend:
         methods=[(each.name, each.measure, each.multiplies) for each in members],
         weights=weights,
         reserves=reserves,
+        correction=reserve - _weighted(reserves, weights),
         tail=tail,
-        noise=_weighted(evidence.noise, weights),
-        next_year_noise=_weighted(evidence.next_year_noise, weights),
+        noise=_weighted(evidence.noise[..., is_method], weights),
+        next_year_noise=_weighted(evidence.next_year_noise[..., is_method], weights),
         spare_ratios=evidence.spare_ratios,
     )
 
@@ -108,12 +115,11 @@ def _after_judgement(members: list[Member], weights: Array, before: Array, after
         _weighted(np.abs(each), weights * has_factors) for each in (after - before, before)
     )
     kept = quotient(_GIVES_WAY * size, _GIVES_WAY * size + moved, 1.0)
-    weights = weights * np.where(has_factors, 1.0, kept[..., None])
-    return weights / weights.sum(axis=-1, keepdims=True)
+    return _shares(weights * np.where(has_factors, 1.0, kept[..., None]))
 
 
-def _stacked(members: list[Member]) -> Array:
-    return np.stack([each.today for each in members], axis=-1)
+def _shares(weights: Array) -> Array:
+    return quotient(weights, weights.sum(axis=-1, keepdims=True))
 
 
 def _weighted(values: Array, weights: Array) -> Array:

@@ -6,16 +6,15 @@ import numpy as np
 
 from reserving_pipeline.book.arrays import Array, Codes, Mask
 from reserving_pipeline.methods.blend.case_reserves import OpenShares
-from reserving_pipeline.methods.blend.members import Member, known_median
+from reserving_pipeline.methods.blend.members import LOADED_CASE, Member, known_median
 from reserving_pipeline.methods.blend.recency import RECORD_DECAY, recency
 from reserving_pipeline.methods.estimate import Inputs
 from reserving_pipeline.triangles.chain_ladder import ROUNDING, quotient
 
-FEATURES = ("noise", "noise_ahead", "distance", "negative")
+FEATURES = ("noise", "distance", "negative")
 _NO_NOISE = 1e-14
-# An approximation whose revisions are so many times the usual method's loses half its weight, and
-# beyond that nearly all: what suits most real books does not suit this one.
-_MISFIT = 2.5
+# The loaded case reserves are kept within so many times the methods' mean gap to their median.
+_REACH = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +25,6 @@ class Evidence:
     noise, next_year_noise: how far the method's estimate may yet move, in all and within a year,
         going by earlier origins. In money.
     features: (segment, origin, method, feature), what the weights depend on, as in FEATURES.
-    fit: from 0 to 1, how much of its weight the book's own record leaves a method.
     spare_ratios: per segment, the link ratios beyond the one that each factor needs.
     """
 
@@ -35,7 +33,6 @@ class Evidence:
     noise: Array
     next_year_noise: Array
     features: Array
-    fit: Array
     spare_ratios: Codes
 
 
@@ -64,18 +61,18 @@ def evidence_of(members: list[Member], inputs: Inputs, open_shares: OpenShares) 
     ahead = _joined(scatter, drift, first.latest_age)
     next_year = _joined(scatter, drift, first.latest_age, triangles.periods_per_year)
 
-    record = np.where(np.isnan(reserves), np.nan, ahead + overall)
-    usual = known_median(record[..., ~is_rough])
-    is_exact = (record == 0)[..., ~is_rough].any(axis=-1, keepdims=True)
+    is_known = ~np.isnan(reserves) & ~is_rough
+    is_exact = (is_known & (ahead + overall == 0)).any(axis=-1, keepdims=True)
     reserves = np.where(is_exact & is_rough, np.nan, reserves)
-    misfit = quotient(np.nan_to_num(record), _MISFIT * usual) * is_rough
+    if members[-1].name == LOADED_CASE:
+        reach = _REACH * np.abs(reserves - middle).mean(axis=-1, keepdims=True, where=is_known)
+        reserves[..., -1:] = reserves[..., -1:].clip(middle - reach, middle + reach)
 
     spare = _spare_ratios(inputs, used)
     credibility = (spare / (spare + 1.0))[:, None, None]
     known, typical = np.nan_to_num(reserves), np.abs(middle) + 0.01 * size
     features = (
-        credibility * np.log(overall + _NO_NOISE),
-        credibility * np.log(ahead + 0.1 * overall + _NO_NOISE),
+        credibility * np.log(ahead + overall + _NO_NOISE),
         np.log1p(quotient(known - middle, typical) ** 2),
         quotient(-known, 0.1 * typical).clip(0.0, 1.0),
     )
@@ -85,7 +82,6 @@ def evidence_of(members: list[Member], inputs: Inputs, open_shares: OpenShares) 
         noise=ahead * size,
         next_year_noise=next_year * size,
         features=np.stack(np.broadcast_arrays(*features), axis=-1),
-        fit=1 / (1 + misfit**4),
         spare_ratios=spare,
     )
 

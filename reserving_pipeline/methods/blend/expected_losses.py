@@ -6,7 +6,6 @@ import numpy as np
 
 from reserving_pipeline.book.arrays import Array
 from reserving_pipeline.book.settings.book import Measure
-from reserving_pipeline.methods.blend.recency import RECORD_DECAY
 from reserving_pipeline.methods.cape_cod import cape_cod_loss_ratio
 from reserving_pipeline.methods.estimate import Assumptions, Inputs
 from reserving_pipeline.triangles.chain_ladder import quotient, to_last_age
@@ -17,8 +16,6 @@ from reserving_pipeline.triangles.triangles import Triangles
 _EXPOSURE_DECAY, _NEIGHBOUR_DECAY = 0.75, 0.45
 # Without exposure or counts, a volume that differs by more than this is taken to be real.
 _NEIGHBOUR_REACH = 2.0
-# A trend that is fitted on a few origins is half chance, and at most this much a year.
-_TREND_KEPT, _STEEPEST_TREND = 0.5, 0.3
 
 
 @dataclass(frozen=True)
@@ -49,8 +46,7 @@ def from_neighbours(inputs: Inputs, measure: Measure, pattern: Pattern) -> Expec
     if volumes is None:
         volumes = 1.0 * (own > 0)
         volumes[:, -1] *= triangles.ages[0] / triangles.months if triangles.unfinished else 1.0
-    trended = volumes * _trend(pattern, volumes)
-    losses = _cape_cod(triangles, measure, pattern, trended, _NEIGHBOUR_DECAY)
+    losses = _cape_cod(triangles, measure, pattern, volumes, _NEIGHBOUR_DECAY)
     if counts is not None:
         return losses
     then = np.maximum(pattern.cumulative * to_last_age(pattern.factors)[:, None], 0.0)
@@ -70,18 +66,6 @@ def _ultimate_counts(triangles: Triangles) -> Array | None:
     if triangles.reported_count is None:
         return None
     return select_pattern(as_amounts(triangles), "paid").ultimate
-
-
-def _trend(pattern: Pattern, volumes: Array) -> Array:
-    """(segment, origin): an index that grows as the cost per unit of volume has."""
-    is_known = (volumes > 0) & (pattern.ultimate > 0)
-    cost = np.log(np.where(is_known, quotient(pattern.ultimate, volumes, 1.0), 1.0))
-    years = np.arange(1 - cost.shape[1], 1) * pattern.months / 12
-    weight = is_known * np.nan_to_num(pattern.developed).clip(0.0, 1.0) * RECORD_DECAY**-years
-    centred = years - quotient(weight @ years, weight.sum(axis=1))[:, None]
-    spread = (weight * centred**2).sum(axis=1)
-    slope = quotient((weight * centred * cost).sum(axis=1), np.where(spread > 1e-9, spread, 0.0))
-    return np.exp(_TREND_KEPT * slope.clip(-_STEEPEST_TREND, _STEEPEST_TREND)[:, None] * years)
 
 
 def _cape_cod(
