@@ -55,6 +55,13 @@ CORRECTIONS = [
     ),
     Correction(
         "0.2.0",
+        "From 30 January 2027 the risk margin takes the new cost of capital and decay, unless the "
+        "project file gives its own.",
+        ("risk_margin.csv",),
+        ("weight", "cost"),
+    ),
+    Correction(
+        "0.2.0",
         "The template's provisions follow the corrected booking.",
         ("s19_01.csv",),
         rows=pl.col("block") == "best_estimate",

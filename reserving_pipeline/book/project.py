@@ -22,7 +22,6 @@ from reserving_pipeline.book.settings.catastrophe import (
     EventsSettings,
     PricingSettings,
     SitesSettings,
-    TreatySettings,
 )
 from reserving_pipeline.book.settings.close import CloseSettings
 from reserving_pipeline.book.settings.factors import FactorSettings
@@ -31,6 +30,7 @@ from reserving_pipeline.book.settings.quality import QualitySettings
 from reserving_pipeline.book.settings.run import RunSettings
 from reserving_pipeline.book.settings.segmentation import SegmentationSettings
 from reserving_pipeline.book.settings.severity import SeveritySettings
+from reserving_pipeline.book.settings.treaty import TreatySettings
 from reserving_pipeline.book.settings.uncertainty import UncertaintySettings
 
 FORMAT_VERSION = 1

@@ -9,7 +9,8 @@ from itertools import takewhile
 import numpy as np
 
 from reserving_pipeline.book.arrays import Array
-from reserving_pipeline.book.settings.catastrophe import TreatySettings
+from reserving_pipeline.book.settings.treaty import TreatySettings
+from reserving_pipeline.book.treaty_terms import AnnualTerms
 from reserving_pipeline.catastrophe.aggregate import (
     aligned_step,
     annual_total,
@@ -17,7 +18,7 @@ from reserving_pipeline.catastrophe.aggregate import (
     total_ceiling,
 )
 from reserving_pipeline.catastrophe.events import EventTable
-from reserving_pipeline.catastrophe.treaties import AnnualTerms, EventCover, Programme, reinstated
+from reserving_pipeline.catastrophe.treaties import EventCover, Programme, reinstated
 
 _POINTS, _TOLERANCE = (2**13, 2**15, 2**17, 2**19), 1e-4
 _JOINT_POINTS, _JOINT_TOLERANCE = (256, 512, 1024), 2e-3

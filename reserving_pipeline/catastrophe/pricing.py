@@ -8,7 +8,8 @@ import numpy as np
 import polars as pl
 
 from reserving_pipeline.book.arrays import Array
-from reserving_pipeline.book.settings.catastrophe import PricingSettings, TreatySettings
+from reserving_pipeline.book.settings.catastrophe import PricingSettings
+from reserving_pipeline.book.settings.treaty import TreatySettings
 from reserving_pipeline.catastrophe.events import PERIOD_TABLE, EventTable
 from reserving_pipeline.catastrophe.exact import Moments, ceded_per_event, closed_form, exact_prices
 from reserving_pipeline.catastrophe.exceedance import (

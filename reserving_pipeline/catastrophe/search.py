@@ -8,7 +8,8 @@ import numpy as np
 import polars as pl
 
 from reserving_pipeline.book.errors import InputError, suggestion
-from reserving_pipeline.book.settings.catastrophe import PricingSettings, TreatySettings
+from reserving_pipeline.book.settings.catastrophe import PricingSettings
+from reserving_pipeline.book.settings.treaty import TreatySettings
 from reserving_pipeline.catastrophe.aggregate import largest_event
 from reserving_pipeline.catastrophe.events import EventTable
 from reserving_pipeline.catastrophe.exact import exact_prices

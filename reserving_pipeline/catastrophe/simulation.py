@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 
 from reserving_pipeline.book.arrays import Array, Codes
-from reserving_pipeline.book.settings.catastrophe import TreatySettings
+from reserving_pipeline.book.settings.treaty import TreatySettings
+from reserving_pipeline.book.treaty_terms import AnnualTerms
 from reserving_pipeline.catastrophe.events import EventTable
 from reserving_pipeline.catastrophe.occurrences import Occurrences
 from reserving_pipeline.catastrophe.treaties import (
-    AnnualTerms,
     EventCover,
     Losses,
     Programme,

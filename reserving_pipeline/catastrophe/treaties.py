@@ -1,6 +1,5 @@
 """What a treaty's terms take from a loss: per risk, per event and per year."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -9,42 +8,11 @@ import numpy as np
 
 from reserving_pipeline.book.arrays import Array, Codes
 from reserving_pipeline.book.errors import InputError
-from reserving_pipeline.book.settings.catastrophe import TreatySettings
+from reserving_pipeline.book.settings.treaty import TreatySettings
+from reserving_pipeline.book.treaty_terms import AnnualTerms, check_order, in_layer
 from reserving_pipeline.catastrophe.events import EventTable
 
 Programme = Sequence[TreatySettings]
-
-
-@dataclass(frozen=True)
-class AnnualTerms:
-    """Applies to the year's total of what a treaty covers: the excess, capped, times the share."""
-
-    deductible: float
-    limit: float
-    share: float
-
-    @classmethod
-    def of(cls, treaty: TreatySettings) -> Self:
-        share, width = treaty.share or 1.0, treaty.limit or math.inf
-        if treaty.kind == "stop_loss":
-            return cls(treaty.attachment or 0.0, width, share)
-        covers = math.inf if treaty.reinstatements is None else treaty.reinstatements + 1
-        limit = min(treaty.aggregate_limit or math.inf, covers * width)
-        return cls(treaty.aggregate_deductible, limit, share)
-
-    @property
-    def thresholds(self) -> list[float]:
-        """The totals at which the cover starts and stops. Without any, events are independent."""
-        return [at for at in (self.deductible, self.deductible + self.limit) if 0 < at < math.inf]
-
-    def ceded(self, total: Array) -> Array:
-        return self.share * np.clip(total - self.deductible, 0, self.limit)
-
-    def ceded_next(self, covered: Array, earlier: Array) -> Array:
-        """What is paid on one more event, after `earlier` covered losses in its year."""
-        excess = earlier - self.deductible
-        left = np.maximum(self.limit - np.maximum(excess, 0), 0)
-        return self.share * np.clip(covered + np.minimum(excess, 0), 0, left)
 
 
 @dataclass(frozen=True)
@@ -82,11 +50,9 @@ class Losses:
             return self.amount * self._surplus_fraction(treaty)
         if treaty.kind != "excess_of_loss":
             return self.amount
-        attachment = treaty.attachment or 0.0
         if treaty.per == "risk":
-            return np.clip(self.amount - attachment, 0, treaty.limit)
-        layer = np.clip(self.per_event(self.amount) - attachment, 0, treaty.limit)
-        return self.spread(layer, self.amount)
+            return in_layer(treaty, self.amount)
+        return self.spread(in_layer(treaty, self.per_event(self.amount)), self.amount)
 
     def after(self, treaty: TreatySettings, ceded: Array) -> Self:
         """A proportional treaty takes its part of the insured value as well as of the loss."""
@@ -144,11 +110,9 @@ def reinstated(treaty: TreatySettings, ceded: Array) -> Array:
 
 def check_programme(table: EventTable, programme: Programme) -> None:
     """Refuses treaties that these events cannot price, or that do not fit together."""
-    names = [treaty.name for treaty in programme]
-    for position, treaty in enumerate(programme):
+    check_order(programme)
+    for treaty in programme:
         where = f'Treaty "{treaty.name}"'
-        if treaty.name in names[:position]:
-            raise InputError(f"{where}: two treaties have this name. Rename one.")
         if is_per_risk(treaty) and table.by_site is None:
             raise InputError(
                 f"{where} applies to each site, but the event table has one loss per event. "
@@ -160,18 +124,3 @@ def check_programme(table: EventTable, programme: Programme) -> None:
                 f"{where} cedes by insured value, which no site of the event table has. "
                 "Add a [sites] table with the same site ids."
             )
-        if treaty.stacked:
-            _check_stack(where, programme[position - 1] if position else None, treaty)
-
-
-def _check_stack(where: str, below: TreatySettings | None, treaty: TreatySettings) -> None:
-    if below is None or (below.kind, below.per) != (treaty.kind, treaty.per):
-        raise InputError(
-            f"{where} is stacked, but does not follow a layer of the same kind and basis. "
-            "Move it, or remove `stacked`."
-        )
-    if (treaty.attachment or 0) < (below.attachment or 0) + (below.limit or math.inf):
-        raise InputError(
-            f'{where} is stacked on "{below.name}" and attaches below the top of it, so both '
-            "would pay the same loss. Raise its attachment, or remove `stacked`."
-        )

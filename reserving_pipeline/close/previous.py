@@ -19,7 +19,7 @@ from reserving_pipeline.close.records import MANIFEST, read_record
 # Parquet, since CSV output guards users' text against spreadsheets by altering it.
 CELLS, CLAIMS = "carried/booked.parquet", "carried/claims.parquet"
 EXPOSURE, PROVISIONS = "carried/exposure.parquet", "carried/provisions.parquet"
-BASIS = "basis.json"
+BASIS, CASH_FLOWS = "basis.json", "cash_flows.csv"
 _COMPARABLE = ("origin_grain", "origin_basis", "year_end_month", "currency")
 
 
@@ -29,6 +29,8 @@ class PreviousClose:
 
     exchange_rates: those at which it converted its amounts.
     drawn_on: by date and name, the hashes of the earlier closes' files that a new close reads.
+    treaties: its [[close.reinsurance]] settings. provisions: by segment and origin, if it had any.
+    cash_flows: None if that file has gone or was edited, which costs one table and stops nothing.
     """
 
     as_of: date
@@ -40,6 +42,9 @@ class PreviousClose:
     book: dict[str, Any]
     exchange_rates: dict[str, float]
     drawn_on: dict[str, dict[str, str]]
+    treaties: list[dict[str, Any]]
+    provisions: pl.DataFrame | None
+    cash_flows: pl.DataFrame | None
 
 
 def carried_tables(booked: Booked) -> dict[str, pl.DataFrame]:
@@ -65,7 +70,12 @@ def find_previous(out: Path, as_of: date) -> PreviousClose | None:
         end.isoformat(): _checked(out / end.isoformat(), closes[end], [f"tables/{PROVISIONS}"])
         for end in _year_ends(closes)
     }
-    drawn_on.setdefault(day.isoformat(), {}).update(_checked(folder, manifest, names))
+    treaties = manifest["settings"]["close"].get("reinsurance", [])
+    provisions = [f"tables/{PROVISIONS}"] if treaties else []
+    flows = [name for name in [f"tables/{CASH_FLOWS}"] if _is_intact(folder, manifest, name)]
+    drawn_on.setdefault(day.isoformat(), {}).update(
+        _checked(folder, manifest, [*names, *provisions, *flows])
+    )
     basis = json.loads((folder / BASIS).read_text(encoding="utf-8"))
     cells, claims, exposure = (pl.read_parquet(folder / name, glob=False) for name in names[1:])
     return PreviousClose(
@@ -78,6 +88,11 @@ def find_previous(out: Path, as_of: date) -> PreviousClose | None:
         book=manifest["settings"]["book"],
         exchange_rates=basis.get("exchange_rates", {}),
         drawn_on=drawn_on,
+        treaties=treaties,
+        provisions=pl.read_parquet(folder / provisions[0], glob=False) if provisions else None,
+        cash_flows=pl.read_csv(folder / flows[0], glob=False, infer_schema=False)
+        if flows
+        else None,
     )
 
 
@@ -120,11 +135,13 @@ def _year_ends(closes: dict[date, dict[str, Any]]) -> list[date]:
     ]
 
 
+def _is_intact(folder: Path, manifest: dict[str, Any], name: str) -> bool:
+    return (folder / name).is_file() and file_hash(folder / name) == manifest["outputs"].get(name)
+
+
 def _checked(folder: Path, manifest: dict[str, Any], names: list[str]) -> dict[str, str]:
     for name in names:
-        if not (folder / name).is_file() or file_hash(folder / name) != manifest["outputs"].get(
-            name
-        ):
+        if not _is_intact(folder, manifest, name):
             raise ReservingError(
                 f"{folder / name} is missing or was altered after its close, so it cannot give "
                 "opening figures. Restore the file, or run that close again."

@@ -8,6 +8,7 @@ import dagster as dg
 
 from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.orchestration.assets import challenge, close, data, models, report, severity
+from reserving_pipeline.orchestration.assets.provisions import provisions_asset
 from reserving_pipeline.orchestration.automation import changed_files_sensor, quarterly_schedule
 from reserving_pipeline.orchestration.cluster import cluster_executor
 from reserving_pipeline.orchestration.partitions import valuation_quarters
@@ -62,7 +63,12 @@ def _claims_definitions(workspace: Workspace, including: date | None) -> dg.Defi
         lambda spec: spec.replace_attributes(partitions_def=quarters), assets
     )
     return dg.Definitions(
-        assets=[data.book_asset(quarters), close.pattern_breaks_asset(quarters), *partitioned],
+        assets=[
+            data.book_asset(quarters),
+            close.pattern_breaks_asset(quarters),
+            provisions_asset(quarters, bool(workspace.project.close.lines)),
+            *partitioned,
+        ],
         jobs=jobs,
         schedules=[quarterly_schedule(workspace, CLOSE)],
         sensors=[changed_files_sensor(workspace, CLOSE)],

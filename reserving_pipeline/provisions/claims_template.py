@@ -1,23 +1,24 @@
-"""The three gross blocks of S.19.01, non-life insurance claims, by financial year."""
+"""S.19.01, non-life insurance claims: the cells of one sheet, by financial year."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
 from datetime import date
+from typing import Self
 
 import numpy as np
 import polars as pl
 
-from reserving_pipeline.book.arrays import Array, Mask
-from reserving_pipeline.book.book import Book
-from reserving_pipeline.book.periods import Calendar, month_number
+from reserving_pipeline.book.arrays import Array
 from reserving_pipeline.book.settings.book import Measure
+from reserving_pipeline.provisions.year_ends import YearEnds
 
 YEARS = 15
-PRIOR_ROW, TOTAL_ROW = "R0100", "R0260"
-YEAR_ROWS = [f"R{110 + 10 * k:04d}" for k in range(YEARS)]
-# The number of the column for development year 0, and the headings of the summary columns.
-BLOCKS = {
-    "paid": (10, ("This year", "All years")),
-    "best_estimate": (200, ("Discounted",)),
-    "rbns": (400, ("Latest",)),
+BLOCKS = ("paid", "best_estimate", "rbns")
+# For each side: the number of its row "Prior", and of each block's column for development year 0.
+SIDES = {
+    "gross": (100, (10, 200, 400)),
+    "ceded": (300, (600, 800, 1000)),
+    "net": (500, (1200, 1400, 1600)),
 }
 SCHEMA = pl.Schema(
     {
@@ -31,89 +32,98 @@ SCHEMA = pl.Schema(
 )
 
 
-def column_code(block: str, position: int) -> str:
+def column_code(block: str, position: int, side: str = "gross") -> str:
     """Positions 0 to 14 are development years, 15 is "15 and over", and summaries follow."""
-    return f"C{BLOCKS[block][0] + 10 * position:04d}"
+    return f"C{SIDES[side][1][BLOCKS.index(block)] + 10 * position:04d}"
 
 
-def claims_template(
-    book: Book, provisions: pl.DataFrame, history: dict[date, pl.DataFrame]
-) -> tuple[pl.DataFrame, int]:
-    """One row per cell that we can fill, and the reporting year.
+def row_codes(side: str = "gross") -> list[str]:
+    """Prior, the fifteen years with the latest last, and the total."""
+    return [f"R{SIDES[side][0] + 10 * k:04d}" for k in range(YEARS + 2)]
 
-    `provisions` and those of earlier year ends in `history` have a row per segment and origin.
+
+@dataclass(frozen=True)
+class Figures:
+    """One side of a sheet. NaN is unknown.
+
+    balances, undiscounted: (origin year, calendar year). The latter is the best estimate.
+    best_estimate, rbns: (origin year), today's, for the summary columns.
     """
-    years = Calendar("year", book.calendar.year_end_month)
-    last = years.period(book.as_of)
-    first = book.grid.first_period // book.calendar.periods_per_year
-    size, cells = last - first + 1, []
 
-    def by_origin_year(table: pl.DataFrame, column: str) -> Array:
-        amounts = np.zeros(size)
-        for origin, amount in table.select("origin", column).iter_rows():
-            if (row := int(origin[:4]) - first) >= 0:
-                amounts[row] += np.nan if amount is None else amount
-        return amounts
+    balances: dict[Measure, Array]
+    undiscounted: Array
+    best_estimate: Array
+    rbns: Array
 
-    # From here on, arrays are (origin year, calendar year).
-    balances = {m: _balances(book, m, years, first, size) for m in book.measures}
-    if "paid" in balances:
-        paid = balances["paid"]
-        yearly = np.diff(paid, axis=1, prepend=0.0)
-        all_years = np.where(np.arange(size) < size - YEARS, yearly[:, -1], paid[:, -1])
-        cells += _cells("paid", yearly, [yearly[:, -1], all_years], last)
-        estimates = np.full((size, size), np.nan)
-        for day, table in {**history, book.as_of: provisions}.items():
-            if years.period(day) >= first:
-                estimates[:, years.period(day) - first] = by_origin_year(table, "undiscounted")
-        cells += _cells(
-            "best_estimate", estimates, [by_origin_year(provisions, "best_estimate")], last
+    def less(self, other: Self) -> Self:
+        return type(self)(
+            {measure: each - other.balances[measure] for measure, each in self.balances.items()},
+            self.undiscounted - other.undiscounted,
+            self.best_estimate - other.best_estimate,
+            self.rbns - other.rbns,
         )
-    if len(balances) == 2:
-        rbns = balances["incurred"] - balances["paid"]
-        cells += _cells("rbns", rbns, [rbns[:, -1]], last)
-    return pl.DataFrame(cells, SCHEMA, orient="row").filter(pl.col("amount").is_not_nan()), last
 
 
-def _balances(book: Book, measure: Measure, years: Calendar, first: int, size: int) -> Array:
-    """At each year end and at the valuation date. NaN where no snapshot was taken then."""
-    origin = (book.origin_index + book.grid.first_period) // book.calendar.periods_per_year - first
-    row = origin[book.movements["claim"].to_numpy()]
-    moved = book.movements.select(years.periods(pl.col("date"))).to_series().to_numpy() - first
-    cell = row * size + np.maximum(moved, row)
-    amounts = np.bincount(cell, book.movements[measure].to_numpy(), size * size)
-    before_origin = np.tri(size, k=-1, dtype=bool)
-    known = _year_ends_held(book, years, first, size) | before_origin
-    return np.where(known, amounts.reshape(size, size).cumsum(axis=1), np.nan)
+def by_close(years: YearEnds, closes: Mapping[date, pl.DataFrame], column: str) -> Array:
+    """(origin year, calendar year): a column of each close's provisions, and NaN in other years."""
+    amounts = np.full((years.size, years.size), np.nan)
+    for day, table in closes.items():
+        if (year := years.calendar.period(day) - years.first) >= 0:
+            amounts[:, year] = years.by_origin_year(table, column)
+    return amounts
 
 
-def _year_ends_held(book: Book, years: Calendar, first: int, size: int) -> Mask:
-    ends = [month_number(years.end(first + k)) for k in range(size - 1)]
-    held = np.isin(ends, [month_number(day) for day in book.snapshots]) | (not book.snapshots)
-    return np.append(held, True)
+def whole_book_template(
+    years: YearEnds, closes: Mapping[date, pl.DataFrame], provisions: pl.DataFrame
+) -> pl.DataFrame:
+    """Gross, with RBNS undiscounted throughout. `closes` ends with today's `provisions`."""
+    balances = {measure: each.sum(axis=0) for measure, each in years.gross.items()}
+    figures = Figures(
+        balances,
+        by_close(years, closes, "undiscounted"),
+        years.by_origin_year(provisions, "best_estimate"),
+        (balances.get("incurred", np.nan) - balances.get("paid", np.full((1, 1), np.nan)))[:, -1],
+    )
+    return template_cells(figures, "gross", years.last)
+
+
+def template_cells(figures: Figures, side: str, year: int) -> pl.DataFrame:
+    """One row per cell that we can fill."""
+    cells = []
+    if (paid := figures.balances.get("paid")) is not None:
+        size, yearly = len(paid), np.diff(paid, axis=1, prepend=0.0)
+        all_years = np.where(np.arange(size) < size - YEARS, yearly[:, -1], paid[:, -1])
+        cells += _cells(side, "paid", yearly, [yearly[:, -1], all_years], year)
+        cells += _cells(side, "best_estimate", figures.undiscounted, [figures.best_estimate], year)
+        if "incurred" in figures.balances:
+            rbns = figures.balances["incurred"] - paid
+            cells += _cells(side, "rbns", rbns, [figures.rbns], year)
+    return pl.DataFrame(cells, SCHEMA, orient="row").filter(pl.col("amount").is_not_nan())
 
 
 def _cells(
-    block: str, by_year: Array, summaries: list[Array], last: int
+    side: str, block: str, by_year: Array, summaries: list[Array], last: int
 ) -> list[tuple[object, ...]]:
     size = len(by_year)
     prior = max(size - YEARS, 0)
+    prior_row, *year_rows, total_row = row_codes(side)
     cells: list[tuple[object, ...]] = []
+
+    def put(row: str, position: int, origin: str, amount: float) -> None:
+        age = position if position <= YEARS else None
+        cells.append((block, row, column_code(block, position, side), origin, age, amount))
 
     def summarise(code: str, origin: str, rows: slice) -> None:
         for position, amounts in enumerate(summaries, YEARS + 1):
-            cells.append(
-                (block, code, column_code(block, position), origin, None, amounts[rows].sum())
-            )
+            put(code, position, origin, amounts[rows].sum())
 
     if prior:
-        amount = by_year[:prior, -1].sum()
-        cells.append((block, PRIOR_ROW, column_code(block, YEARS), "prior", YEARS, amount))
-        summarise(PRIOR_ROW, "prior", slice(prior))
+        put(prior_row, YEARS, "prior", by_year[:prior, -1].sum())
+        summarise(prior_row, "prior", slice(prior))
     for row in range(prior, size):
-        code, origin = YEAR_ROWS[row - size], str(last - size + 1 + row)
+        code, origin = year_rows[row - size], str(last - size + 1 + row)
         for age, amount in enumerate(by_year[row, row:]):
-            cells.append((block, code, column_code(block, age), origin, age, amount))
+            put(code, age, origin, amount)
         summarise(code, origin, slice(row, row + 1))
-    summarise(TOTAL_ROW, "total", slice(None))
+    summarise(total_row, "total", slice(None))
     return cells

@@ -1,4 +1,4 @@
-"""The yield curve, present values and the cost-of-capital risk margin."""
+"""A yield curve, and reading one from a table of terms and rates."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -8,13 +8,11 @@ import polars as pl
 
 from reserving_pipeline.book.arrays import Array
 from reserving_pipeline.book.errors import InputError
-from reserving_pipeline.book.settings.close import CurveSettings, ProvisionSettings
+from reserving_pipeline.book.settings.provisions import CurveSettings
 from reserving_pipeline.close.input_rows import refuse_first, require_values
 from reserving_pipeline.ingest.reader import Column, read_table
 
-# The standard formula's charge for reserve risk is three standard deviations of the provision.
-STANDARD_DEVIATIONS = 3
-HIGHEST_RATE = 0.6
+LOWEST_RATE, HIGHEST_RATE = -0.1, 0.6
 
 
 @dataclass(frozen=True)
@@ -31,6 +29,9 @@ class YieldCurve:
         growth = terms * np.log1p(np.append(0.0, self.rates))
         beyond = years * np.log1p(self.rates[-1])
         return np.exp(-np.where(years > terms[-1], beyond, np.interp(years, terms, growth)))
+
+    def spot(self, years: Array) -> Array:
+        return self.discount(years) ** (-1 / years) - 1
 
 
 def read_curve(settings: CurveSettings, as_of: date, year_end_month: int) -> YieldCurve | None:
@@ -56,7 +57,7 @@ def read_curve(settings: CurveSettings, as_of: date, year_end_month: int) -> Yie
         ),
         (
             "rate",
-            ~pl.col("rate").is_between(-0.1, HIGHEST_RATE),
+            ~pl.col("rate").is_between(LOWEST_RATE, HIGHEST_RATE),
             "looks like a percentage. Write 2.5% as 0.025.",
         ),
     ):
@@ -69,34 +70,3 @@ def read_curve(settings: CurveSettings, as_of: date, year_end_month: int) -> Yie
 def payment_times(periods: int, per_year: int) -> Array:
     """Years from the valuation date to the middle of each period."""
     return (np.arange(periods) + 0.5) / per_year
-
-
-def capital_run_off(
-    payments: Array, times: Array, curve: YieldCurve, settings: ProvisionSettings
-) -> pl.DataFrame:
-    """One row per future year, whose `cost` adds up to the risk margin.
-
-    The capital requirement runs off in proportion to the best estimate then still outstanding.
-    """
-    years = np.arange(int(times.max(initial=-0.5) + 1))
-    ahead = times > years[:, None]
-    outstanding = ahead @ (payments * curve.discount(times)) / curve.discount(years.astype(float))
-    exposed = np.maximum(outstanding, 0.0)
-    if settings.scr is None:
-        capital = STANDARD_DEVIATIONS * (settings.reserve_volatility or 0.0) * exposed
-    elif len(years) and exposed[0] > 0:
-        capital = settings.scr * exposed / exposed[0]
-    else:
-        capital = settings.scr * (years == 0)
-    weight = np.maximum(settings.risk_decay**years, settings.risk_decay_floor)
-    discount = curve.discount(years + 1.0)
-    return pl.DataFrame(
-        {
-            "year": years,
-            "best_estimate": outstanding,
-            "scr": capital,
-            "weight": weight,
-            "discount_factor": discount,
-            "cost": settings.cost_of_capital * weight * capital * discount,
-        }
-    )

@@ -1,7 +1,6 @@
-"""Technical provisions for claims, gross of reinsurance."""
+"""Technical provisions for claims: gross, ceded and net."""
 
-from dataclasses import dataclass
-from datetime import date
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,159 +8,198 @@ import polars as pl
 
 from reserving_pipeline.book.arrays import Array
 from reserving_pipeline.book.book import Book
-from reserving_pipeline.book.periods import months_after
+from reserving_pipeline.book.errors import InputError, suggestion
 from reserving_pipeline.book.project import Project
-from reserving_pipeline.book.settings.close import ProvisionSettings
+from reserving_pipeline.book.settings.close import CloseSettings
+from reserving_pipeline.book.settings.provisions import ProvisionSettings
+from reserving_pipeline.book.settings.treaty import ReinsuranceSettings
 from reserving_pipeline.close.booking import Booked
-from reserving_pipeline.close.previous import year_end_provisions
-from reserving_pipeline.provisions.claims_template import claims_template
-from reserving_pipeline.provisions.discounting import (
-    YieldCurve,
-    capital_run_off,
-    payment_times,
-    read_curve,
-)
+from reserving_pipeline.close.previous import find_previous, year_end_provisions
+from reserving_pipeline.close.wording import listed
+from reserving_pipeline.provisions.by_line import ByLine, by_line
+from reserving_pipeline.provisions.changes import Changes, changes_since
+from reserving_pipeline.provisions.claims_template import whole_book_template
+from reserving_pipeline.provisions.curves import curves_of
+from reserving_pipeline.provisions.discounting import YieldCurve, payment_times
+from reserving_pipeline.provisions.lines import Lines, lines_of
+from reserving_pipeline.provisions.reinsurance.cession import cede
+from reserving_pipeline.provisions.reinsurance.programme import programme_of
+from reserving_pipeline.provisions.reinsurance.tables import net_table, treaty_table
+from reserving_pipeline.provisions.risk_margin import RiskMargin, risk_margin, rule_at
+from reserving_pipeline.provisions.valuation import Valuation
+from reserving_pipeline.provisions.year_ends import year_ends
 from reserving_pipeline.triangles.triangles import cell_keys
-
-REFORM = date(2027, 1, 30)
-SUSPECT_RATE = 0.15
 
 
 @dataclass(frozen=True)
 class Provisions:
     """An amount is None where it cannot be computed, and `missing` says why.
 
-    table: a row per segment and origin. cash_flows: a row per future period.
-    capital: a row per future year. template: a row per filled cell of S.19.01.
+    table, net: a row per segment and origin. ceded: the same for each treaty.
+    cash_flows: a row per future period. template: a row per filled cell of the whole book's
+    S.19.01. lines: None without [close.lines].
     """
 
-    reserve: float | None
-    expenses: float | None
-    discount: float | None
-    best_estimate: float | None
-    risk_margin: float | None
-    total: float | None
-    duration: float | None
     table: pl.DataFrame
+    net: pl.DataFrame
+    ceded: pl.DataFrame
     cash_flows: pl.DataFrame
-    capital: pl.DataFrame
+    margin: RiskMargin | None
     template: pl.DataFrame
     template_year: int
+    lines: ByLine | None
+    changes: Changes
+    treaties: list[ReinsuranceSettings]
     settings: ProvisionSettings
     missing: list[str]
     notes: list[str]
     alerts: list[str]
 
+    def sum_of(self, column: str) -> float | None:
+        """Of a column of `table`."""
+        return None if self.table[column].has_nulls() else float(self.table[column].sum())
+
+    @property
+    def reserve(self) -> float | None:
+        return self.sum_of("reserve")
+
+    @property
+    def expenses(self) -> float | None:
+        return self.sum_of("expenses")
+
+    @property
+    def best_estimate(self) -> float | None:
+        return self.sum_of("best_estimate")
+
+    @property
+    def risk_margin(self) -> float | None:
+        return self.margin.amount if self.margin else None
+
+    @property
+    def total(self) -> float | None:
+        """Gross, as on the balance sheet, where the recoverable is an asset."""
+        if self.best_estimate is None or self.risk_margin is None:
+            return None
+        return self.best_estimate + self.risk_margin
+
+    @property
+    def duration(self) -> float | None:
+        present, years = self.cash_flows["present_value"], self.cash_flows["years"]
+        return float((present * years).sum() / present.sum()) if present.sum() > 0 else None
+
+    @property
+    def carried(self) -> pl.DataFrame:
+        """What later closes read."""
+        return self.table.with_columns(self.net["ceded_paid"]) if self.treaties else self.table
+
 
 def technical_provisions(book: Book, booked: Booked, project: Project, out: Path) -> Provisions:
-    settings, per_year = project.close.provisions, book.calendar.periods_per_year
-    has_paid = "paid" in book.measures
-    curve, missing, alerts = _curve(book, project)
+    close, has_paid = project.close, "paid" in book.measures
+    curves, lines = curves_of(close.yield_curve, book), lines_of(close.lines, booked.segments)
+    programme, alerts = programme_of(close.reinsurance, booked.segments, book.grid)
+    claims = _payments(booked)
+    cession = cede(book, booked, programme, np.nan_to_num(claims))
+    valuation = Valuation(
+        claims=claims,
+        ceded=cession.payments if has_paid else np.full(cession.payments.shape, np.nan),
+        expense_rates=_expense_rates(close, booked.segments),
+        programme=programme,
+        times=payment_times(claims.shape[-1], book.calendar.periods_per_year),
+        curve=curves.discounting,
+    )
+    table = cell_keys(booked.segments, book.grid.origins).hstack(valuation.by_cell())
+    if lines:
+        table = table.with_columns(line=pl.col("segment").replace_strict(lines.of_segment))
+    net, cash_flows = net_table(booked, cession), valuation.by_period(book.grid)
+    alerts += [*cession.alerts, *curves.alerts]
+
+    missing, margin = _missing(book, close, curves.missing), None
+    if not missing and curves.basic:
+        margin, half_set = _risk_margin(valuation, curves.basic, lines, close.provisions, book)
+        alerts += half_set
+
+    years = year_ends(book, booked, programme)
+    case_reserves = net.select(
+        (pl.col(f"{side}_incurred") - pl.col(f"{side}_paid")).alias(f"{side}_case_reserve")
+        for side in ("gross", "ceded")
+    )
+    closes = {**year_end_provisions(out, book, project), book.as_of: table.hstack(case_reserves)}
+    of_lines = by_line(lines, valuation, margin, years, closes) if lines and has_paid else None
+    previous = find_previous(out, book.as_of)
+    changes = changes_since(previous, book, project, net, cash_flows, curves.discounting)
+    return Provisions(
+        table=table,
+        net=net,
+        ceded=treaty_table(booked, programme, cession, valuation.recoverables()),
+        cash_flows=cash_flows if has_paid else cash_flows.clear(),
+        margin=margin,
+        template=whole_book_template(years, closes, table),
+        template_year=years.last,
+        lines=of_lines,
+        changes=changes,
+        treaties=close.reinsurance,
+        settings=close.provisions,
+        missing=missing,
+        notes=[*curves.notes, *_notes(book, valuation)],
+        alerts=[*alerts, *changes.alerts, *_failed_validations(of_lines)],
+    )
+
+
+def _payments(booked: Booked) -> Array:
+    """(segment, origin, period), to the last period with any. NaN without paid amounts."""
     claims = booked.projection.payments
     if claims is None:
-        claims = np.full((*booked.projection.triangles.shape, 1), np.nan)
-    claims = claims[..., : np.flatnonzero(claims.any(axis=(0, 1))).max(initial=0) + 1]
-    times = payment_times(claims.shape[-1], per_year)
-    factors = curve.discount(times) if curve else np.full(len(times), np.nan)
-    table = cell_keys(booked.segments, book.grid.origins).hstack(
-        _amounts(claims.sum(axis=-1).ravel(), (claims @ factors).ravel(), settings)
-    )
-    by_period = claims.sum(axis=(0, 1))
-    cash_flows = _cash_flows(book, by_period, times, factors, settings)
+        return np.full((*booked.projection.triangles.shape, 1), np.nan)
+    return claims[..., : np.flatnonzero(claims.any(axis=(0, 1))).max(initial=0) + 1]
 
-    capital = pl.DataFrame()
-    if not has_paid:
-        missing = ["The book has no paid amounts, so what is still to be paid is unknown."]
-    elif settings.scr is None and settings.reserve_volatility is None:
-        missing.append("A risk margin needs scr or reserve_volatility under [close.provisions].")
-    elif curve:
-        capital = capital_run_off(by_period * (1 + settings.expense_rate), times, curve, settings)
-        if book.as_of >= REFORM and "cost_of_capital" not in settings.model_fields_set:
-            alerts.append(
-                f"The risk margin uses the 6% cost of capital that applied before {REFORM}. "
-                "Check cost_of_capital and risk_decay under [close.provisions]."
+
+def _expense_rates(close: CloseSettings, segments: list[str]) -> Array:
+    settings = close.provisions
+    for name in settings.expense_rates:
+        if name not in segments and name not in close.lines:
+            raise InputError(
+                f'close.provisions.expense_rates: there is no booked segment "{name}". '
+                f"{suggestion(name, segments)}"
             )
-
-    def total(column: str) -> float | None:
-        return None if table[column].has_nulls() else float(table[column].sum())
-
-    best_estimate = total("best_estimate")
-    risk_margin = float(capital["cost"].sum()) if capital.height else None
-    present = by_period * factors
-    template, year = claims_template(book, table, year_end_provisions(out, book, project))
-    return Provisions(
-        reserve=total("reserve"),
-        expenses=total("expenses"),
-        discount=total("discount"),
-        best_estimate=best_estimate,
-        risk_margin=risk_margin,
-        total=None if best_estimate is None or risk_margin is None else best_estimate + risk_margin,
-        duration=float(present @ times / present.sum()) if present.sum() > 0 else None,
-        table=table,
-        cash_flows=cash_flows if has_paid else cash_flows.clear(),
-        capital=capital,
-        template=template,
-        template_year=year,
-        settings=settings,
-        missing=missing,
-        notes=_notes(book, curve, times),
-        alerts=alerts,
-    )
+    return np.array([settings.expense_rates.get(name, settings.expense_rate) for name in segments])
 
 
-def _curve(book: Book, project: Project) -> tuple[YieldCurve | None, list[str], list[str]]:
-    """The curve, what is missing, and what needs a look."""
-    settings = project.close.yield_curve
-    if settings is None:
-        return None, ["Discounting needs a yield curve: add [close.yield_curve]."], []
-    curve, name = read_curve(settings, book.as_of, book.calendar.year_end_month), settings.path.name
-    if curve is None:
-        reason = f"{name} has no yield curve up to {book.as_of}, so nothing is discounted."
-        return None, [reason], [reason]
-    alerts = []
-    # A week allows for a curve of the last trading day.
-    if curve.dated and (book.as_of - curve.dated).days > 7:
-        alerts.append(f"The yield curve is that of {curve.dated}: {name} has no later one.")
-    if curve.rates.max() > SUSPECT_RATE:
-        alerts.append(
-            f"The yield curve reaches {curve.rates.max():.0%}. Check that {name} holds decimals, "
-            "not percentages."
-        )
-    return curve, [], alerts
+def _missing(book: Book, close: CloseSettings, of_curve: list[str]) -> list[str]:
+    if "paid" not in book.measures:
+        return ["The book has no paid amounts, so what is still to be paid is unknown."]
+    settings = close.provisions
+    if close.lines or settings.scr is not None or settings.reserve_volatility is not None:
+        return of_curve
+    return [
+        *of_curve,
+        "A risk margin needs [close.lines], or scr or reserve_volatility under [close.provisions].",
+    ]
 
 
-def _amounts(reserve: Array, present: Array, settings: ProvisionSettings) -> pl.DataFrame:
-    loaded = 1 + settings.expense_rate
-    return pl.DataFrame(
-        {
-            "reserve": reserve,
-            "expenses": reserve * settings.expense_rate,
-            "undiscounted": reserve * loaded,
-            "discount": (present - reserve) * loaded,
-            "best_estimate": present * loaded,
-        }
-    ).fill_nan(None)
+def _risk_margin(
+    valuation: Valuation,
+    basic: YieldCurve,
+    lines: Lines | None,
+    settings: ProvisionSettings,
+    book: Book,
+) -> tuple[RiskMargin, list[str]]:
+    rule, alerts = rule_at(book.as_of, settings)
+    net = replace(valuation, curve=basic).net.sum(axis=1)
+    payments = lines.sums(net) if lines else net.sum(axis=0, keepdims=True)
+    reported = lines.reported if lines else []
+    return risk_margin(payments, valuation.times, basic, reported, settings, rule), alerts
 
 
-def _cash_flows(
-    book: Book, claims: Array, times: Array, factors: Array, settings: ProvisionSettings
-) -> pl.DataFrame:
-    months = book.calendar.months
-    return pl.DataFrame(
-        {
-            "period_end": [months_after(book.as_of, (k + 1) * months) for k in range(len(times))],
-            "years": times,
-            "claims": claims,
-            "expenses": claims * settings.expense_rate,
-            "discount_factor": factors,
-            "present_value": claims * (1 + settings.expense_rate) * factors,
-        }
-    ).fill_nan(None)
+def _failed_validations(lines: ByLine | None) -> list[str]:
+    if lines is None or lines.failed.is_empty():
+        return []
+    checks = [f"line {line} {check}" for line, check in lines.failed.select("line", "check").rows()]
+    return [f"The templates fail these validations: {listed(checks, 2)}."]
 
 
-def _notes(book: Book, curve: YieldCurve | None, times: Array) -> list[str]:
-    notes = []
-    if curve and times[-1] > curve.terms[-1]:
+def _notes(book: Book, valuation: Valuation) -> list[str]:
+    notes, curve = [], valuation.curve
+    if curve and valuation.times[-1] > curve.terms[-1]:
         notes.append(
             f"The curve ends at {curve.terms[-1]:g} years; later payments use its last spot rate."
         )

@@ -20,6 +20,7 @@ from reserving_pipeline.reports.features import features_chapter
 from reserving_pipeline.reports.movement import movement_chapter
 from reserving_pipeline.reports.provisions import provisions_chapter
 from reserving_pipeline.reports.quality import quality_chapter
+from reserving_pipeline.reports.reinsurance import reinsurance_chapter
 from reserving_pipeline.reports.results import CloseResults
 from reserving_pipeline.reports.segmentations import segmentations_chapter
 from reserving_pipeline.reports.summary import SIMULATED, summary_chapter
@@ -46,6 +47,7 @@ def write_close(project: Project, results: CloseResults, folder: Path) -> None:
         booked_chapter(book, results.booked, results.compared_estimates),
         movement_chapter(results.movement),
         uncertainty_chapter(book, results.uncertainty),
+        reinsurance_chapter(results.provisions),
         provisions_chapter(results.provisions),
         quality_chapter(quality, results.data_quality.detected),
         triangles_chapter(book, segments),

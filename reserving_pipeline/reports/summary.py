@@ -18,6 +18,8 @@ from reserving_pipeline.reports.page import (
     compact,
     formatted,
 )
+from reserving_pipeline.reports.provisions import provision_figures
+from reserving_pipeline.reports.reinsurance import net_figures
 from reserving_pipeline.reports.results import CloseResults
 
 SIMULATED = "This book is simulated: no claim or amount in it is real."
@@ -63,6 +65,7 @@ def _figures(project: Project, results: CloseResults) -> list[Figure]:
             basis if abs(judgement) >= 0.5 else f"{default}, no judgement",
         )
     ]
+    figures += net_figures(provisions)
     if headline.low is None or headline.high is None:
         figures.append(Figure("90% range", "not available", "see Reserve ranges for the reason"))
     else:
@@ -80,9 +83,7 @@ def _figures(project: Project, results: CloseResults) -> list[Figure]:
                 f"since {movement.previous_as_of}",
             )
         )
-    if provisions.total is not None and provisions.risk_margin is not None:
-        detail = f"discounted, with risk margin {compact(provisions.risk_margin)}"
-        figures.append(Figure("Technical provisions", compact(provisions.total), detail))
+    figures += provision_figures(provisions)
     gap = headline.recommended - headline.chain_ladder
     differs = abs(gap) >= 0.5
     figures.append(

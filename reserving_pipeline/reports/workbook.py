@@ -10,19 +10,12 @@ from reserving_pipeline.audit.sign_off import DRAFT
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.close.booking import Booked
-from reserving_pipeline.provisions.claims_template import BLOCKS
 from reserving_pipeline.provisions.provisions import Provisions
 from reserving_pipeline.reports.booked_tables import selections_table, totals_by
-from reserving_pipeline.reports.provisions import (
-    BLOCK_TITLES,
-    OUTSIDE,
-    TEMPLATE_NOTE,
-    provision_lines,
-    template_grid,
-    template_headings,
-)
+from reserving_pipeline.reports.provisions import provision_lines, scope_note
 from reserving_pipeline.reports.workbook_ladder import BOOKED_COLUMNS, TOP, Ladder
-from reserving_pipeline.reports.workbook_sheet import WHOLE, Formula, Sheet, cells
+from reserving_pipeline.reports.workbook_provisions import write_provision_sheets
+from reserving_pipeline.reports.workbook_sheet import Formula, Sheet, cells
 
 SHEETS = (
     "Summary",
@@ -32,7 +25,6 @@ SHEETS = (
     "Selections",
     "Back-test",
     "Quality",
-    "S.19.01",
 )
 _AMOUNTS = ("paid", "incurred", "ultimate", "reserve", "untouched_reserve")
 
@@ -58,7 +50,7 @@ def write_workbook(
         _selections(sheets["Selections"], book, booked)
         _backtest(sheets["Back-test"], backtest, ranking)
         _quality(sheets["Quality"], quality)
-        _template(sheets["S.19.01"], provisions)
+        write_provision_sheets(workbook, provisions)
 
 
 def _summary(
@@ -102,7 +94,7 @@ def _summary(
     for label, amount in provision_lines(provisions):
         row += 1
         sheet.put_row(row, [label, amount])
-    for place, note in enumerate([OUTSIDE, *provisions.missing], row + 2):
+    for place, note in enumerate([scope_note(provisions), *provisions.missing], row + 2):
         sheet.put(place, 0, note, "note")
 
 
@@ -132,14 +124,3 @@ def _quality(sheet: Sheet, quality: pl.DataFrame) -> None:
     sheet.widths(*(min(max([12, *lengths]) + 2, 70) for lengths in longest))
     sheet.put_frame(TOP, quality, {"tolerance": "General"})
     sheet.page.freeze_panes(TOP + 1, 0)
-
-
-def _template(sheet: Sheet, provisions: Provisions) -> None:
-    sheet.head(f"S.19.01 Non-life insurance claims, {provisions.template_year}", TEMPLATE_NOTE)
-    sheet.widths(9, 9, rest=13)
-    row = TOP
-    for block in BLOCKS:
-        grid = template_grid(provisions, block)
-        sheet.put(row, 0, BLOCK_TITLES[block], "title")
-        sheet.put_row(row + 1, [None, None, *template_headings(block)], "heading", WHOLE)
-        row = sheet.put_frame(row + 2, grid) + 1

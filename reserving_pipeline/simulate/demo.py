@@ -47,6 +47,38 @@ reason = "Year-end review: recent business settles more slowly than that of ten 
 valid_from = 2025-12-31
 window = 5
 
+# Reinsurance, in inuring order: each treaty applies to what those above it leave.
+[[close.reinsurance]]
+name = "Marine quota share"
+kind = "quota_share"
+share = 0.3
+segments = ["Marine"]
+default_probability = 0.0005  # the reinsurer's, over twelve months
+
+[[close.reinsurance]]
+name = "Per-claim layer"
+kind = "excess_of_loss"
+attachment = 500_000
+limit = 2_000_000
+aggregate_deductible = 500_000  # for each origin year
+default_probability = 0.0005
+
+[[close.reinsurance]]
+name = "Casualty stop loss"
+kind = "stop_loss"
+attachment = 26_000_000
+limit = 5_000_000
+share = 0.9
+segments = ["Casualty"]
+default_probability = 0.0024
+
+# Each booked segment's Solvency II line of business. They give the capital and the templates.
+[close.lines]
+Casualty = 26
+Marine = 27
+Property = 28
+Engineering = 28
+
 # Invented spot rates, one curve for each quarter end.
 [close.yield_curve]
 path = "yield_curve.csv"
@@ -54,7 +86,7 @@ date = "date"
 
 [close.provisions]
 expense_rate = 0.03
-reserve_volatility = 0.12  # the capital requirement is 3 times this, times the best estimate
+expense_rates = { Casualty = 0.05 }  # by segment, where it differs
 """
 
 

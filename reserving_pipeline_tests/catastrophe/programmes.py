@@ -6,7 +6,8 @@ import math
 import numpy as np
 from scipy.stats import poisson
 
-from reserving_pipeline.book.settings.catastrophe import PricingSettings, TreatySettings
+from reserving_pipeline.book.settings.catastrophe import PricingSettings
+from reserving_pipeline.book.settings.treaty import TreatySettings
 from reserving_pipeline.catastrophe.events import EventTable, SiteLosses
 from reserving_pipeline.catastrophe.pricing import price_programme
 

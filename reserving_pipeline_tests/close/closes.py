@@ -15,6 +15,7 @@ from reserving_pipeline.close.estimates import segmented_book
 from reserving_pipeline.close.movement import Movement, analyse_movement
 from reserving_pipeline.close.previous import (
     BASIS,
+    CASH_FLOWS,
     PROVISIONS,
     carried_basis,
     carried_tables,
@@ -27,6 +28,7 @@ from reserving_pipeline.reports.booked import booked_chapter
 from reserving_pipeline.reports.chapter import Chapter, write_chapters
 from reserving_pipeline.reports.movement import movement_chapter
 from reserving_pipeline.reports.provisions import provisions_chapter
+from reserving_pipeline.reports.reinsurance import reinsurance_chapter
 from reserving_pipeline_tests.books import write_project
 
 
@@ -52,12 +54,14 @@ def close(project, as_of, out, report=False):
         chapters = [
             booked_chapter(book, booked),
             movement_chapter(movement),
+            reinsurance_chapter(provisions),
             provisions_chapter(provisions),
         ]
     else:
         tables = {
             **carried_tables(booked),
-            PROVISIONS: provisions.table,
+            PROVISIONS: provisions.carried,
+            CASH_FLOWS: provisions.cash_flows,
             "booked.csv": booked.table,
         }
         chapters = [Chapter(tables=tables, files={BASIS: carried_basis(booked)})]

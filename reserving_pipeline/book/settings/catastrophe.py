@@ -1,4 +1,4 @@
-"""[events], [sites], [pricing] and [[treaties]]: catastrophe pricing."""
+"""[events], [sites] and [pricing]: catastrophe pricing."""
 
 from typing import Literal, Self
 
@@ -8,7 +8,6 @@ from reserving_pipeline.book.settings.base import Names, Section
 from reserving_pipeline.book.settings.files import FileSection
 
 Counts = Literal["poisson", "at_most_once"]
-TreatyKind = Literal["excess_of_loss", "stop_loss", "quota_share", "surplus"]
 SiteModel = Literal[
     "flat",
     "glm",
@@ -21,30 +20,6 @@ SiteModel = Literal[
     "log_linear",
     "extreme_split",
 ]
-
-# The keys that each kind of treaty takes, and those of them that it needs.
-TERMS: dict[TreatyKind, tuple[str, ...]] = {
-    "excess_of_loss": (
-        "attachment",
-        "limit",
-        "per",
-        "share",
-        "reinstatements",
-        "reinstatement_rate",
-        "aggregate_deductible",
-        "aggregate_limit",
-        "stacked",
-    ),
-    "stop_loss": ("attachment", "limit", "share", "stacked"),
-    "quota_share": ("share",),
-    "surplus": ("retention", "lines", "share"),
-}
-_REQUIRED: dict[TreatyKind, tuple[str, ...]] = {
-    "excess_of_loss": ("attachment",),
-    "stop_loss": ("attachment",),
-    "quota_share": ("share",),
-    "surplus": ("retention", "lines"),
-}
 
 
 class OccurrencesSettings(FileSection):
@@ -164,53 +139,3 @@ class PricingSettings(Section):
     risk_load: float = Field(default=0.0, ge=0)
     years: int | None = Field(default=None, ge=1_000, le=10_000_000)
     search: SearchSettings = SearchSettings()
-
-
-class TreatySettings(Section):
-    name: str = Field(min_length=1)
-    kind: TreatyKind
-    attachment: float | None = None
-    limit: float | None = None
-    per: Literal["event", "risk"] = "event"
-    share: float | None = None
-    reinstatements: int | None = None
-    reinstatement_rate: float = 0.0
-    aggregate_deductible: float = 0.0
-    aggregate_limit: float | None = None
-    stacked: bool = False
-    retention: float | None = None
-    lines: float | None = None
-
-    @model_validator(mode="after")
-    def _terms_suit_the_kind(self) -> Self:
-        given = self.model_dump(exclude={"name", "kind"}, exclude_defaults=True)
-        kind = self.kind.replace("_", " ")
-        if foreign := [key for key in given if key not in TERMS[self.kind]]:
-            raise ValueError(
-                f'"{self.name}" is a treaty of kind {kind}, which has no {foreign[0]}; remove it. '
-                f"Its terms are {', '.join(TERMS[self.kind])}"
-            )
-        if absent := [key for key in _REQUIRED[self.kind] if key not in given]:
-            raise ValueError(f'"{self.name}" has no {absent[0]}, which {kind} needs; add it')
-        for key, value in given.items():
-            if fault := _fault(key, value):
-                raise ValueError(f'the {key} of "{self.name}" is {value:,.12g}; {fault}')
-        if self.reinstatements is not None and self.limit is None:
-            raise ValueError(f'"{self.name}" has reinstatements but no limit to reinstate; add one')
-        if self.reinstatement_rate and self.reinstatements is None:
-            raise ValueError(
-                f'"{self.name}" has a reinstatement_rate; add the number of reinstatements'
-            )
-        return self
-
-
-def _fault(key: str, value: float | str) -> str | None:
-    if isinstance(value, str):
-        return None
-    if key == "share" and not 0 < value <= 1:
-        return "give a fraction above 0 and up to 1, such as 0.25 for 25%"
-    if key in ("limit", "aggregate_limit") and value <= 0:
-        return "give the width of the cover, above 0, or leave it out for unlimited cover"
-    if key in ("retention", "lines") and value <= 0:
-        return "give a number above 0"
-    return "give 0 or more" if value < 0 else None

@@ -6,7 +6,9 @@ from pydantic import Field, model_validator
 
 from reserving_pipeline.book.settings.base import InputPath, Section
 from reserving_pipeline.book.settings.files import FileSection
+from reserving_pipeline.book.settings.provisions import CurveSettings, Line, ProvisionSettings
 from reserving_pipeline.book.settings.selection import Selection
+from reserving_pipeline.book.settings.treaty import ReinsuranceSettings
 
 
 class ExposureSettings(FileSection):
@@ -18,35 +20,14 @@ class ExposureSettings(FileSection):
     to_date: bool = False
 
 
-class CurveSettings(FileSection):
-    """Spot rates with annual compounding, by term in years."""
-
-    term: str = "term"
-    rate: str = "rate"
-    date: str | None = None
-
-
-class ProvisionSettings(Section):
-    expense_rate: float = Field(default=0.0, ge=0, lt=1)
-    scr: float | None = Field(default=None, ge=0)
-    reserve_volatility: float | None = Field(default=None, ge=0, lt=1)
-    cost_of_capital: float = Field(default=0.06, ge=0, lt=1)
-    risk_decay: float = Field(default=1.0, gt=0, le=1)
-    risk_decay_floor: float = Field(default=0.5, ge=0, le=1)
-
-    @model_validator(mode="after")
-    def _has_one_capital(self) -> Self:
-        if self.scr is not None and self.reserve_volatility is not None:
-            raise ValueError("give scr or reserve_volatility, not both")
-        return self
-
-
 class CloseSettings(Section):
     segmentation: InputPath | None = None
     estimate: str | None = None
     review_threshold: float = Field(default=0.1, gt=0)
     exposure: ExposureSettings | None = None
     selections: list[Selection] = Field(default_factory=list)
+    reinsurance: list[ReinsuranceSettings] = Field(default_factory=list)
+    lines: dict[str, Line] = Field(default_factory=dict)
     yield_curve: CurveSettings | None = None
     provisions: ProvisionSettings = ProvisionSettings()
 

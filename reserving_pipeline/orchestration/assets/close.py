@@ -1,4 +1,4 @@
-"""From the booked segmentation to ranges, booked reserves and provisions."""
+"""From the booked segmentation to ranges, booked reserves and their movement."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -27,7 +27,6 @@ from reserving_pipeline.models.failure import require_no_weight
 from reserving_pipeline.orchestration.assets.models import failed, fitted
 from reserving_pipeline.orchestration.metadata import preview
 from reserving_pipeline.orchestration.workspace import Workspace
-from reserving_pipeline.provisions.provisions import Provisions, technical_provisions
 
 _FEATURES = ("imputed_features", "indicators")
 
@@ -70,7 +69,7 @@ def booking_assets(project: Project, models: Sequence[str]) -> list[dg.AssetsDef
         source = segmented_book(book, segmentation, workspace.project, training)
         return with_challengers(estimates.projection, source, fitted(models, inputs))
 
-    return [segmentation, estimates, compared_estimates, uncertainty, booked, movement, provisions]
+    return [segmentation, estimates, compared_estimates, uncertainty, booked, movement]
 
 
 def _reading(names: Sequence[str]) -> dict[str, dg.AssetIn]:
@@ -140,9 +139,3 @@ def movement(
     source = segmented_book(book, segmentation, workspace.project)
     previous = find_previous(workspace.out, book.as_of)
     return analyse_movement(source, booked, previous, workspace.project)
-
-
-@dg.asset(group_name="close")
-def provisions(workspace: dg.ResourceParam[Workspace], book: Book, booked: Booked) -> Provisions:
-    """Future cash flows, their discounted value and the risk margin."""
-    return technical_provisions(book, booked, workspace.project, workspace.out)

@@ -1,6 +1,6 @@
 """Treaty terms in words."""
 
-from reserving_pipeline.book.settings.catastrophe import TreatySettings
+from reserving_pipeline.book.settings.treaty import TreatySettings
 from reserving_pipeline.catastrophe.events import EventTable
 from reserving_pipeline.reports.page import (
     compact,

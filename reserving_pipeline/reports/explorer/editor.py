@@ -9,7 +9,7 @@ from shiny import Inputs, ui
 
 from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.book.project import explain
-from reserving_pipeline.book.settings.catastrophe import TERMS, TreatySettings
+from reserving_pipeline.book.settings.treaty import TERMS, TreatySettings
 from reserving_pipeline.catastrophe.treaties import Programme
 
 Settings = TypeVar("Settings", bound=BaseModel)

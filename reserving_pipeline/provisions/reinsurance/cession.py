@@ -1,0 +1,107 @@
+"""What is ceded: exactly of the amounts to date, and by estimate of the booked reserve."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from reserving_pipeline.book.arrays import Array, Codes
+from reserving_pipeline.book.book import Book
+from reserving_pipeline.book.settings.book import Measure
+from reserving_pipeline.close.booking import Booked
+from reserving_pipeline.close.review import MATERIAL
+from reserving_pipeline.close.wording import brief, listed
+from reserving_pipeline.provisions.reinsurance.future_claims import FutureClaims, future_claims
+from reserving_pipeline.provisions.reinsurance.programme import ClaimAmounts, Programme, Recoveries
+from reserving_pipeline.triangles.chain_ladder import quotient
+
+# The shares of the reserve paid at which the layers are worked out. Between them, a straight line.
+_STAGES = np.linspace(0.0, 1.0, 5)
+
+
+@dataclass(frozen=True)
+class Cession:
+    """Ceded amounts as (treaty, segment, origin).
+
+    payments: (treaty, segment, origin, period), adding up to ultimate less paid.
+    """
+
+    to_date: dict[Measure, Array]
+    ultimate: Array
+    payments: Array
+    alerts: list[str]
+
+
+def claim_cells(book: Book, booked: Booked) -> Codes:
+    """Each claim's position in the flattened (segment, origin) array."""
+    segment = booked.claims["segment"].cast(pl.Enum(booked.segments)).to_physical().to_numpy()
+    return segment.astype(np.int64) * book.grid.size + book.origin_index
+
+
+def recoveries_on(
+    programme: Programme, cell: Codes, balances: dict[Measure, Array]
+) -> dict[Measure, Recoveries]:
+    """Claim by claim, from each claim's balance of each measure."""
+    found: dict[Measure, Recoveries] = {}
+    shape = programme.cells.shape[1:]
+    for measure, amount in balances.items():
+        gross = np.bincount(cell, amount, shape[0] * shape[1]).reshape(shape)
+        large = np.flatnonzero(amount > programme.lowest_attachment)
+        claims = ClaimAmounts(cell[large], amount[large], np.ones(len(large)))
+        found[measure] = programme.recoveries(gross, claims, found.get("paid"))
+    return found
+
+
+def cede(book: Book, booked: Booked, programme: Programme, payments: Array) -> Cession:
+    """`payments` are the booked reserve's, (segment, origin, period)."""
+    projection, cell, first = booked.projection, claim_cells(book, booked), book.measures[0]
+    to_date = recoveries_on(programme, cell, {m: book.balance(m) for m in book.measures})
+    paid, gross_paid = to_date[first], projection.balance(first)
+    reserve = projection.ultimate - gross_paid
+    stages, alerts = np.zeros((len(_STAGES), *programme.cells.shape)), []
+    if programme.layers:
+        claims = future_claims(book, projection, cell, programme.lowest_attachment)
+        for k, share in enumerate(_STAGES):
+            gross = gross_paid + share * reserve
+            stages[k] = programme.recoveries(gross, claims.after(share), paid).covered
+        alerts = _alerts(programme, claims, stages[-1], reserve, booked.segments)
+    ultimate = programme.recoveries(projection.ultimate, stages[-1], paid).ceded
+
+    path = [paid.ceded]
+    gross_path, progress = gross_paid[..., None] + payments.cumsum(axis=-1), _progress(payments)
+    for period in range(payments.shape[-1] - 1):
+        nearness = 1 - np.abs(progress[..., period] - _STAGES[:, None, None]) / _STAGES[1]
+        in_layers = (stages * nearness.clip(min=0.0)[:, None]).sum(axis=0)
+        path.append(programme.recoveries(gross_path[..., period], in_layers, paid).ceded)
+    return Cession(
+        to_date={measure: each.ceded for measure, each in to_date.items()},
+        ultimate=ultimate,
+        payments=np.diff(np.stack([*path, ultimate], axis=-1), axis=-1),
+        alerts=alerts,
+    )
+
+
+def _progress(payments: Array) -> Array:
+    """How far each cell's run-off has come by the end of each period, from 0 to 1."""
+    moved = np.abs(payments).cumsum(axis=-1)
+    return quotient(moved, moved[..., -1:], 1.0)
+
+
+def _alerts(
+    programme: Programme, claims: FutureClaims, covered: Array, reserve: Array, segments: list[str]
+) -> list[str]:
+    is_layer = np.array([each in programme.layers for each in programme.treaties])
+    alerts = [
+        f'No claim has come near the attachment of "{treaty.name}", so none of the reserve is '
+        "ceded to it."
+        for treaty, cells, amounts in zip(programme.treaties, programme.cells, covered, strict=True)
+        if treaty in programme.layers and reserve[cells].sum() > 0 and not amounts.any()
+    ]
+    borrowed = (claims.borrowed * programme.cells[is_layer].any(axis=0)).sum(axis=1)
+    if len(segments) > 1 and borrowed.sum() > MATERIAL * np.abs(reserve).sum():
+        names = listed([brief(segments[k]) for k in np.flatnonzero(borrowed > 0)])
+        alerts.append(
+            f"For want of payments of their own, {borrowed.sum():,.0f} of the reserve of {names} "
+            "is ceded as if its claims were like the whole book's."
+        )
+    return alerts
