@@ -96,7 +96,9 @@ def main() -> None:
     parser.add_argument("--models", default=FACTOR_MODELS, help="challengers, separated by commas")
     parser.add_argument("--years", type=int, nargs="*", default=[2005], help="valuation years")
     parser.add_argument("--simulated", type=int, default=0, help="books per scenario")
-    parser.add_argument("--scenarios", nargs="+", choices=SCENARIOS, default=SCENARIOS)
+    parser.add_argument(
+        "--scenarios", nargs="+", choices=SCENARIOS, default=["drift", "stable", "no_signal"]
+    )
     parser.add_argument("--claims", type=int, default=15_000, help="per simulated book")
     arguments = parser.parse_args()
     models = chosen_models(arguments.models.split(","))

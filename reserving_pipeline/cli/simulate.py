@@ -13,6 +13,10 @@ class Scenario(StrEnum):
     DRIFT = "drift"
     STABLE = "stable"
     NO_SIGNAL = "no_signal"
+    INFLATION = "inflation"
+    INFLATION_SPIKE = "inflation_spike"
+    FASTER_SETTLEMENT = "faster_settlement"
+    STRONGER_RESERVES = "stronger_reserves"
 
 
 def simulate(
@@ -24,7 +28,8 @@ def simulate(
         Scenario,
         typer.Option(
             help="drift: the mix moves towards slow claims. stable: it does not. "
-            "no_signal: features have no bearing on development."
+            "no_signal: features have no bearing on development. "
+            "The others are the stable book, after that change in its last years."
         ),
     ] = Scenario.DRIFT,
     drift_feature: Annotated[

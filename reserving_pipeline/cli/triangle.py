@@ -155,6 +155,8 @@ def _as_options(message: str) -> str:
 
 
 def _summarise(results: "TriangleResults") -> None:
+    from reserving_pipeline.reports.shifts import shift_alerts
+
     totals, unusable = results.totals, results.file.unusable
     read = results.file.detected
     console.print(
@@ -175,6 +177,8 @@ def _summarise(results: "TriangleResults") -> None:
         console.print(f"Triangles with a note there: {totals['note'].count():,}", style="yellow")
     console.print(f"Methods in tables/estimates.csv: {results.estimates['estimate'].n_unique()}")
     console.print(f"Pattern breaks flagged: {results.breaks.table['flagged'].sum():,}")
+    for alert in shift_alerts(results.breaks):
+        console.print(alert, style="yellow")
     for name in list(unusable)[:_MOST_LINES]:
         errors.print(f"Left out {name}: {unusable[name]}", style="yellow")
     if len(unusable) > _MOST_LINES:

@@ -1,7 +1,8 @@
 """Pattern breaks and Mack's tests as the close's tables, with the claims behind flagged cells."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import date
 
 import numpy as np
 import polars as pl
@@ -11,6 +12,7 @@ from reserving_pipeline.book.project import Project
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.book.settings.uncertainty import UncertaintySettings
 from reserving_pipeline.close.segment_tables import segment_keys, segment_triangles
+from reserving_pipeline.close.shifts import find_shifts, inflation_indices
 from reserving_pipeline.models.base import Segments
 from reserving_pipeline.triangles.breaks import BreakTests, break_tests
 from reserving_pipeline.triangles.mack import Mack, fit_mack
@@ -36,6 +38,8 @@ class Breaks:
 
     table: one row per cell, diagonal and origin. link_ratios: one per observed step.
     rank_tests: one per test of Mack's. drivers: one per claim listed for a flagged cell.
+    shifts: one per test for a trend, inflation, settlement speed or case reserve strength.
+    inflation_index: for each flag of inflation, one per date, and without `measure`.
     """
 
     table: pl.DataFrame
@@ -43,24 +47,45 @@ class Breaks:
     rank_tests: pl.DataFrame
     drivers: pl.DataFrame
     significance: float
+    shifts: pl.DataFrame
+    inflation_index: pl.DataFrame
+
+    @property
+    def flagged(self) -> pl.DataFrame:
+        """Shifts and breaks together."""
+        return pl.concat([self.shifts.select(self.table.columns), self.table]).filter("flagged")
 
 
 def pattern_breaks(book: Book, segments: Segments, project: Project) -> Breaks:
     """The p-values are adjusted for every test of the close, over all segments and measures."""
-    triangles = segment_triangles(book, segments)
-    found = triangle_breaks([triangles], project.uncertainty)
+    triangles = segment_triangles(book, segments, amounts_only=False)
+    level = project.uncertainty.break_significance
+    shifts = find_shifts(triangles, level, book, segments.codes)
+    found = _breaks([triangles], level, shifts, book.as_of)
     flagged = found.link_ratios.filter("flagged")
     drivers = pl.concat([found.drivers, *_drivers(book, segments, triangles.segments, flagged)])
-    return Breaks(found.table, found.link_ratios, found.rank_tests, drivers, found.significance)
+    return replace(found, drivers=drivers)
 
 
-def triangle_breaks(grids: Sequence[Triangles], settings: UncertaintySettings) -> Breaks:
-    """A book's triangles share one significance level; one that stands alone has its own."""
+def triangle_breaks(
+    grids: Sequence[Triangles], settings: UncertaintySettings, as_of: date | None = None
+) -> Breaks:
+    """A book's triangles share one significance level; one that stands alone has its own.
+
+    `as_of` dates the index of any inflation that is found.
+    """
+    level = settings.break_significance
+    return _breaks(grids, level, pl.concat(find_shifts(each, level) for each in grids), as_of)
+
+
+def _breaks(
+    grids: Sequence[Triangles], level: float, shifts: pl.DataFrame, as_of: date | None
+) -> Breaks:
     measured = [(triangles, measure) for triangles in grids for measure in triangles.measures]
     patterns = [select_pattern(*each) for each in measured]
     tests = [break_tests(*each, pattern) for each, pattern in zip(measured, patterns, strict=True)]
     tested = sum(int((~np.isnan(each.cell.p_value)).any(axis=-1).sum()) for each in tests)
-    level, tables, ratios = settings.break_significance, [], []
+    tables, ratios = [], []
     for (triangles, measure), pattern, found in zip(measured, patterns, tests, strict=True):
         table = _table(
             triangles, measure, found, max(tested, 1) if triangles.one_book else 1, level
@@ -73,6 +98,8 @@ def triangle_breaks(grids: Sequence[Triangles], settings: UncertaintySettings) -
         pl.concat(_rank_tests(*each) for each in measured).fill_nan(None),
         pl.DataFrame(schema=_DRIVERS),
         level,
+        shifts,
+        inflation_indices(shifts, as_of, grids[0].ages[-1]),
     )
 
 
@@ -92,6 +119,15 @@ def flagged_breaks(breaks: Breaks, selected: Mapping[Measure, Pattern]) -> pl.Da
     )
     keys = ["segment", "measure", "kind", "where"]
     return breaks.table.filter("flagged").join(groups, on=keys, how="left", maintain_order="left")
+
+
+def influential_ratios(breaks: Breaks, count: int) -> pl.DataFrame:
+    """The link ratios whose exclusion would move a reserve most, flagged or not."""
+    keys = ["segment", "measure", "where"]
+    cells = breaks.table.filter(pl.col("reserve_impact") != 0, kind="cell")
+    largest = cells.sort(pl.col("reserve_impact").abs(), descending=True, maintain_order=True)
+    ratios = breaks.link_ratios.select(*keys, "link_ratio", "factor_without")
+    return largest.head(count).join(ratios, on=keys, maintain_order="left")
 
 
 def _table(

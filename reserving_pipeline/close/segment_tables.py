@@ -10,13 +10,13 @@ from reserving_pipeline.triangles.aggregate import book_triangles
 from reserving_pipeline.triangles.triangles import TOTAL, Triangles
 
 
-def segment_triangles(book: Book, segments: Segments) -> Triangles:
+def segment_triangles(book: Book, segments: Segments, amounts_only: bool = True) -> Triangles:
     """A segment named as the total is, is renamed "total (segment)"."""
     renamed = TOTAL
     while renamed in segments.names:
         renamed += " (segment)"
     names = [renamed if name == TOTAL else name for name in segments.names]
-    return book_triangles(book, segments.codes, names, amounts_only=True)
+    return book_triangles(book, segments.codes, names, amounts_only=amounts_only)
 
 
 def segment_keys(

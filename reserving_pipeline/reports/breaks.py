@@ -9,7 +9,12 @@ from matplotlib.axes import Axes
 from reserving_pipeline.book.arrays import Array
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.settings.book import Measure
-from reserving_pipeline.close.breaks import DRIVERS_PER_CELL, Breaks, flagged_breaks
+from reserving_pipeline.close.breaks import (
+    DRIVERS_PER_CELL,
+    Breaks,
+    flagged_breaks,
+    influential_ratios,
+)
 from reserving_pipeline.models.base import Segments
 from reserving_pipeline.reports.chapter import Chapter
 from reserving_pipeline.reports.charts import BLUE, GREY, ORANGE, chart
@@ -26,6 +31,7 @@ from reserving_pipeline.reports.page import (
     Tone,
     compact,
 )
+from reserving_pipeline.reports.shifts import shift_alerts, shift_rows, shifts_section
 from reserving_pipeline.triangles.pattern import Pattern
 
 _KINDS = {"cell": "Cell", "calendar": "Calendar period", "origin": "Origin"}
@@ -34,6 +40,7 @@ _OPEN_MAPS = 2
 _MAPPED_RATIOS = 12_000
 _MOST_MAPS = 60
 _MOST_DOTS = 600
+_INFLUENTIAL = 10
 
 
 def breaks_chapter(
@@ -68,22 +75,56 @@ def triangle_breaks_chapter(
     if alerts:
         blocks = [Text(alerts[0], "warning"), method, _flagged_table(flagged), *_drivers(breaks)]
     elif tested:
-        blocks = [
-            Text("No cell, diagonal or origin breaks its triangle's pattern.", "good"),
-            method,
-        ]
+        blocks = [Text(_unflagged(breaks)), method]
     else:
         blocks = [Text("Nothing can be tested: that takes three link ratios in one step.")]
+    blocks += _influential(breaks)
     blocks += _heat_maps(breaks, flagged)
     if pooled:
         blocks += _residual_plots(breaks.link_ratios)
     blocks += _rank_tests(breaks.rank_tests)
     tables = {
-        "breaks.csv": breaks.table,
+        "breaks.csv": pl.concat([breaks.table, shift_rows(breaks)]),
+        "shifts.csv": breaks.shifts,
         "link_ratios.csv": breaks.link_ratios,
         "mack_tests.csv": breaks.rank_tests,
     }
-    return Chapter([Section("Pattern breaks", blocks)], tables, alerts=alerts)
+    if breaks.inflation_index.height:
+        tables["inflation_index.csv"] = breaks.inflation_index
+    sections = [shifts_section(breaks), Section("Pattern breaks", blocks)]
+    return Chapter(sections, tables, alerts=[*alerts, *shift_alerts(breaks)])
+
+
+def _unflagged(breaks: Breaks) -> str:
+    cells = breaks.table.filter(kind="cell")
+    untested = cells["p_value"].null_count()
+    return (
+        "No cell, diagonal or origin is flagged. That does not show a stable pattern: a link ratio "
+        "is compared with only the few others in its step, and must be very far out to be flagged."
+    ) + f" Of {cells.height:,} link ratios, {untested:,} could not be tested." * bool(untested)
+
+
+def _influential(breaks: Breaks) -> list[Block]:
+    ratios = influential_ratios(breaks, _INFLUENTIAL)
+    if ratios.is_empty():
+        return []
+    verdict = pl.when("flagged").then(pl.lit("flagged"))
+    verdict_if_tested = verdict.when(pl.col("p_value").is_not_null()).then(pl.lit("not flagged"))
+    frame = ratios.select(
+        pl.col("segment").alias("Segment"),
+        pl.col("measure").alias("Measure"),
+        pl.col("where").alias("Cell"),
+        pl.col("link_ratio").alias("Link ratio"),
+        pl.col("factor_without").alias("Factor without it"),
+        pl.col("reserve_impact").alias("Reserve if left out"),
+        verdict_if_tested.otherwise(pl.lit("not tested")).alias("Test"),
+    )
+    caption = (
+        "The link ratios that move the plain chain ladder's reserve most, each left out alone. "
+        "They deserve a look whatever the tests say."
+    )
+    formats = {"Link ratio": FACTOR, "Factor without it": FACTOR, "Reserve if left out": "+,.0f"}
+    return [Table(frame, caption, formats)]
 
 
 def _alert(flagged: pl.DataFrame) -> str:

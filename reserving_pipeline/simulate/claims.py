@@ -10,8 +10,9 @@ from reserving_pipeline.book.arrays import Array, Codes
 from reserving_pipeline.book.errors import InputError, suggestion
 from reserving_pipeline.simulate.development import draw_lives, draw_transactions
 from reserving_pipeline.simulate.risks import DRIFT_FEATURES, INCUMBENT, draw_risks, with_gaps
+from reserving_pipeline.simulate.shifts import SHIFTS, shifted
 
-SCENARIOS = ("drift", "stable", "no_signal")
+SCENARIOS = ("drift", "stable", "no_signal", *SHIFTS)
 AS_OF = date(2025, 12, 31)
 ORIGINS = 12
 _GROWTH, _INFLATION, _LOSS_RATIO = 0.03, 0.025, 0.68
@@ -57,6 +58,7 @@ def simulate_book(
         are multiplied by exp(-drift) in the first origin and by exp(drift) in the last.
     stable: the same features matter as much, and the mix stands still.
     no_signal: the mix moves as under `drift`, but no feature bears on a claim's size or course.
+    The others are the `stable` book after a change of prices or of claims handling: see `shifted`.
     """
     chosen = drift_feature or DRIFT_FEATURES[0]
     _check(claims, seed, scenario, chosen)
@@ -66,7 +68,8 @@ def simulate_book(
     new_years = _new_years()
     loss = random.integers(new_years[origin], new_years[origin + 1])
 
-    tilts = np.linspace(-drift, drift, ORIGINS) * (scenario != "stable")
+    drifts = scenario in ("drift", "no_signal")
+    tilts = np.linspace(-drift, drift, ORIGINS) * drifts
     risks = draw_risks(origin, tilts, chosen, random)
     signal = scenario != "no_signal"
     size = risks.size * signal + np.log1p(_INFLATION) * origin
@@ -78,9 +81,11 @@ def simulate_book(
     lives, features = lives.take(order), risks.features[order]
     numbers = pl.int_range(1, claims + 1, eager=True).cast(pl.String)
     ids = ("FAC" + numbers.str.zfill(8)).alias("claim_id")
+    rows = draw_transactions(lives, random)
+    if scenario in SHIFTS:
+        lives, rows = shifted(lives, rows, scenario, AS_OF)
     days = {"loss_date": loss[order], "report_date": lives.reported, "close_date": lives.closed}
     dates = [pl.Series(name, day.astype(np.int32)).cast(pl.Date) for name, day in days.items()]
-    rows = draw_transactions(lives, random)
     return SimulatedBook(
         claims=pl.DataFrame([ids, *dates, *with_gaps(features, random)]),
         transactions=rows.select(ids.gather(rows["claim"]), "date", "paid", "incurred"),
@@ -89,7 +94,7 @@ def simulate_book(
         as_of=AS_OF,
         seed=seed,
         scenario=scenario,
-        drift_feature=None if scenario == "stable" else chosen,
+        drift_feature=chosen if drifts else None,
     )
 
 

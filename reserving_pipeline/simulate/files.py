@@ -51,6 +51,10 @@ _STORIES = {
     "drift": "The mix drifts towards slow claims, by {feature}.",
     "stable": "The mix of business is stable.",
     "no_signal": "No feature bears on a claim's development.",
+    "inflation": "Yearly inflation is 5 points higher from 2023 on.",
+    "inflation_spike": "Yearly inflation is 5 points higher from 2023 to 2025.",
+    "faster_settlement": "Claims settle 20% faster from 2023 on.",
+    "stronger_reserves": "Case reserves are set 20% higher from 2024 on.",
 }
 
 

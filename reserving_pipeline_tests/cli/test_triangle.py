@@ -39,7 +39,15 @@ def test_one_triangle_gives_the_closes_tables_and_a_report(tmp_path):
     assert quantiles.columns[:5] == ["segment", "measure", "method", "probability", "reserve"]
     assert {"mack", "odp", "calibrated"} < set(quantiles["method"])
     assert quantiles.height == 9 * 100
-    assert set(table(tmp_path, "breaks")["kind"]) == {"cell", "calendar", "origin"}
+    assert set(table(tmp_path, "breaks")["kind"]) == {
+        "cell",
+        "calendar",
+        "origin",
+        "trend",
+        "inflation",
+        "settlement",
+        "case_strength",
+    }
     assert "18,680,855.61" in result.stdout
     assert "18.7m" in (tmp_path / "output/report.html").read_text(encoding="utf-8")
 

@@ -96,7 +96,7 @@ def pattern_breaks_asset(quarters: dg.PartitionsDefinition) -> dg.AssetsDefiniti
     stable = dg.AssetCheckSpec(
         "appropriateness",
         asset="pattern_breaks",
-        description="No cell, diagonal or origin breaks the pattern that chain ladder assumes.",
+        description="No test flags a break or a shift in the pattern that chain ladder assumes.",
         partitions_def=quarters,
     )
 
@@ -106,7 +106,7 @@ def pattern_breaks_asset(quarters: dg.PartitionsDefinition) -> dg.AssetsDefiniti
     ) -> Iterator[Any]:
         """One row per cell, diagonal and origin tested against the rest of its triangle."""
         breaks: Breaks = find_breaks(book, segmentation.segments, workspace.project)
-        flagged = breaks.table.filter("flagged")
+        flagged = breaks.flagged
         yield dg.Output(breaks)
         yield dg.AssetCheckResult(
             passed=flagged.is_empty(),
