@@ -5,21 +5,25 @@ python -m benchmarks.shifts [--books 40] [--first-seed 1000] [--grain quarter] [
 
 import argparse
 import os
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
+from benchmarks.schedule_p import SIZE, Squares
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.periods import Calendar
 from reserving_pipeline.book.project import load_project
+from reserving_pipeline.book.settings.book import MEASURES
 from reserving_pipeline.close.shifts import find_shifts
 from reserving_pipeline.ingest.intake import load_book
 from reserving_pipeline.simulate.claims import AS_OF, simulate_book
 from reserving_pipeline.simulate.memory import as_book
 from reserving_pipeline.triangles.aggregate import book_triangles
 from reserving_pipeline.triangles.pattern import select_pattern
+from reserving_pipeline.triangles.triangles import unlabelled
 
 KINDS = ("inflation", "settlement", "case_strength", "trend")
 # The kind that should be named, the chain ladder that it misleads, and the effect to take.
@@ -76,6 +80,36 @@ def outside(folder: Path) -> None:
             print(shifts.select(*columns, error=error))
 
 
+def schedule_p(folder: Path) -> pl.DataFrame:
+    """Real triangles, whose causes nobody knows: does following a flag bring the outcome closer?"""
+    squares = Squares.read(folder)
+    past = np.add.outer(np.arange(SIZE), np.arange(SIZE)) < SIZE
+    positive = ((squares.paid > 0) & (squares.incurred > 0) | ~past).all(axis=(1, 2))
+    known = {m: np.where(past, getattr(squares, m)[positive], np.nan) for m in MEASURES}
+    tables = []
+    for measures in (("paid",), MEASURES):
+        triangles = replace(unlabelled(known["paid"]), **{m: known[m] for m in measures})
+        paid = select_pattern(triangles, "paid")
+        outcome = squares.paid[positive, :, -1]
+        row = pl.col("segment").cast(pl.Int64)
+        miss = pl.lit(pl.Series((paid.ultimate - outcome).sum(axis=1))).gather(row)
+        truth = pl.lit(pl.Series((outcome - paid.latest).sum(axis=1))).gather(row).abs()
+        flags = find_shifts(triangles, 0.05).filter("flagged", measure="paid")
+        errors = flags.with_columns(
+            chain_ladder=miss.abs() / truth, matched=(miss + pl.col("reserve_impact")).abs() / truth
+        )
+        tables.append(
+            errors.group_by("kind", maintain_order=True).agg(
+                pl.col("chain_ladder", "matched").median(),
+                measures=pl.lit(" and ".join(measures)),
+                flags=pl.len(),
+                triangles=pl.lit(int(positive.sum())),
+                closer=(pl.col("matched") < pl.col("chain_ladder")).mean(),
+            )
+        )
+    return pl.concat(tables)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("--books", type=int, default=40)
@@ -101,3 +135,4 @@ if __name__ == "__main__":
         print(summary.sort("evidence", maintain_order=True))
         if reference := os.environ.get("RESERVING_REFERENCE_DATA"):
             outside(Path(reference))
+            print(schedule_p(Path(reference)))

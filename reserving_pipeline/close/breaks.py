@@ -122,12 +122,13 @@ def flagged_breaks(breaks: Breaks, selected: Mapping[Measure, Pattern]) -> pl.Da
 
 
 def influential_ratios(breaks: Breaks, count: int) -> pl.DataFrame:
-    """The link ratios whose exclusion would move a reserve most, flagged or not."""
+    """Of each measure, so many link ratios whose exclusion would move a reserve most, flagged or not."""
     keys = ["segment", "measure", "where"]
     cells = breaks.table.filter(pl.col("reserve_impact") != 0, kind="cell")
     largest = cells.sort(pl.col("reserve_impact").abs(), descending=True, maintain_order=True)
     ratios = breaks.link_ratios.select(*keys, "link_ratio", "factor_without")
-    return largest.head(count).join(ratios, on=keys, maintain_order="left")
+    largest = largest.filter(pl.int_range(pl.len()).over("measure") < count)
+    return largest.join(ratios, on=keys, maintain_order="left")
 
 
 def _table(
