@@ -40,7 +40,7 @@ def by_line(
     years: YearEnds,
     closes: Mapping[date, pl.DataFrame],
 ) -> ByLine:
-    """`closes` holds the provisions of earlier year ends and, last, today's."""
+    """`closes` holds the provisions of earlier year ends and then today's, with case reserves."""
     *_, as_of = closes
     is_year_end = as_of == years.calendar.end(years.last)
     s19 = _claims_templates(lines, valuation, years, closes)
@@ -88,30 +88,27 @@ def _own_volatilities(lines: Lines, years: YearEnds, is_year_end: bool) -> pl.Da
 def _claims_templates(
     lines: Lines, valuation: Valuation, years: YearEnds, closes: Mapping[date, pl.DataFrame]
 ) -> pl.DataFrame:
-    *_, today = closes.values()
-    is_covered = lines.sums(valuation.programme.cells.any(axis=(0, 2)))
-    factors = {
-        "gross": valuation.mean_factors(valuation.claims),
-        "ceded": _ceded_factors(valuation),
-    }
+    *_, as_of = closes
+    closes = {**closes, as_of: _with_discounted_rbns(closes[as_of], valuation)}
+    covered_cells = lines.sums(valuation.programme.cells.sum(axis=(0, 2)))
     sheets = []
     for k, line in enumerate(lines.reported):
-        own = {day: _of_line(table, lines, line, is_covered[k]) for day, table in closes.items()}
+        own = {
+            day: _of_line(each, lines, line, covered_cells[k] > 0) for day, each in closes.items()
+        }
         held = {day: table for day, table in own.items() if table is not None}
-        sides = {}
-        for side, balances, undiscounted, discounted, rbns in (
-            ("gross", years.gross, "undiscounted", "best_estimate", "gross_case_reserve"),
-            ("ceded", years.ceded, "ceded_reserve", "recoverable", "ceded_case_reserve"),
-        ):
-            now = today.with_columns(rbns=pl.col(rbns) * pl.Series(factors[side].ravel()))
-            latest = _of_line(now, lines, line, is_covered[k])
-            assert latest is not None
-            sides[side] = Figures(
+        sides = {
+            side: Figures(
                 {measure: lines.sums(each)[k] for measure, each in balances.items()},
                 by_close(years, held, undiscounted),
-                years.by_origin_year(latest, discounted),
-                years.by_origin_year(latest, "rbns"),
+                years.by_origin_year(held[as_of], discounted),
+                years.by_origin_year(held[as_of], f"{side}_rbns"),
             )
+            for side, balances, undiscounted, discounted in (
+                ("gross", years.gross, "undiscounted", "best_estimate"),
+                ("ceded", years.ceded, "ceded_reserve", "recoverable"),
+            )
+        }
         sides["net"] = sides["gross"].less(sides["ceded"])
         sheets += [
             template_cells(figures, side, years.last).with_columns(line=line, side=pl.lit(side))
@@ -121,10 +118,16 @@ def _claims_templates(
     return pl.concat(sheets).select(*first, pl.exclude(first))
 
 
-def _ceded_factors(valuation: Valuation) -> Array:
-    """A ceded case reserve in a cell that cedes no payment is timed like the gross one."""
+def _with_discounted_rbns(today: pl.DataFrame, valuation: Valuation) -> pl.DataFrame:
+    """A case reserve is timed like its cell's payments: the gross ones, if none are ceded."""
     ceded = valuation.ceded.sum(axis=0)
-    return valuation.mean_factors(np.where(ceded.any(axis=-1)[..., None], ceded, valuation.claims))
+    ceded = np.where(np.abs(ceded).sum(axis=-1, keepdims=True) > 0.005, ceded, valuation.claims)
+    return today.with_columns(
+        (pl.col(f"{side}_case_reserve") * valuation.mean_factors(each).ravel()).alias(
+            f"{side}_rbns"
+        )
+        for side, each in (("gross", valuation.claims), ("ceded", ceded))
+    )
 
 
 def _of_line(table: pl.DataFrame, lines: Lines, line: int, is_covered: bool) -> pl.DataFrame | None:

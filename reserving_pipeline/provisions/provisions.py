@@ -84,8 +84,8 @@ class Provisions:
 
     @property
     def duration(self) -> float | None:
-        present, years = self.cash_flows["present_value"], self.cash_flows["years"]
-        return float((present * years).sum() / present.sum()) if present.sum() > 0 else None
+        present, years = (self.cash_flows[name].to_numpy() for name in ("present_value", "years"))
+        return float(present @ years / present.sum()) if present.sum() > 0 else None
 
     @property
     def carried(self) -> pl.DataFrame:

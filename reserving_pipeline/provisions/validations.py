@@ -43,7 +43,7 @@ def validate(s19: pl.DataFrame, s17: pl.DataFrame) -> pl.DataFrame:
         found += [*_net_is_gross_less_ceded(cells), *_of_provisions(column)]
         rows += [(str(line), *each, _agree(*each[2:])) for each in found]
     for row, amount in s17.filter(line=TOTAL).select("row", "amount").rows():
-        summed = s17.filter(pl.col("line") != TOTAL, row=row)["amount"].sum()
+        summed = float(s17.filter(pl.col("line") != TOTAL, row=row)["amount"].sum())
         check = f"S.17.01 {row}/C0180 is the sum of the lines"
         rows.append((TOTAL, None, check, amount, summed, _agree(amount, summed)))
     return pl.DataFrame(rows, _SCHEMA, orient="row")

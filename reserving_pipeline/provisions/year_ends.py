@@ -11,7 +11,7 @@ from reserving_pipeline.book.periods import Calendar, month_number
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.close.booking import Booked
 from reserving_pipeline.provisions.reinsurance.cession import claim_cells, recoveries_on
-from reserving_pipeline.provisions.reinsurance.programme import Programme
+from reserving_pipeline.provisions.reinsurance.programme import Programme, sums_by
 
 
 @dataclass(frozen=True)
@@ -81,5 +81,5 @@ def year_ends(book: Book, booked: Booked, programme: Programme) -> YearEnds:
 
 
 def _cumulated(book: Book, measure: Measure, place: Codes, shape: tuple[int, ...]) -> Array:
-    amounts = np.bincount(place, book.movements[measure].to_numpy(), np.prod(shape))
-    return amounts.reshape(shape).cumsum(axis=-1)
+    amounts = sums_by(place, book.movements[measure].to_numpy(), shape)
+    return amounts.cumsum(axis=-1)

@@ -200,6 +200,37 @@ def test_a_treaty_that_was_not_renewed_is_named_and_next_years_is_not(tmp_path):
     assert alert.startswith('Treaty "old" ends with origin 2017')
 
 
+def test_a_stop_loss_given_as_a_loss_ratio_is_named(tmp_path):
+    (alert,) = two_segments(tmp_path, treaty("stop_loss", attachment=0.8)).alerts
+    assert "attaches at 0.8, and a year that it covers costs 425" in alert
+
+
+def test_a_lapsed_treaty_is_named_in_every_quarter_of_the_next_year(tmp_path):
+    share = treaty("quota_share", share=0.2, origins=[2017])
+    project = steady_project(tmp_path, share, book={"origin_grain": "quarter"})
+    assert "ends with origin 2017Q4" in close(project, END, tmp_path / "out").provisions.alerts[0]
+
+
+@pytest.mark.parametrize("book", [{}, {"year_end_month": 3}, {"origin_grain": "quarter"}])
+def test_a_steady_book_cedes_the_truth_at_an_interim_close(tmp_path, book):
+    # Claims pay 40, 30, 15, 10 and 5 by quarter. The four open ones have 30, 30, 15 and 5 to go
+    # above 70.
+    layer = treaty("excess_of_loss", attachment=70)
+    project = steady_project(tmp_path, layer, book=book)
+    net = close(project, date(2020, 9, 30), tmp_path / "out").provisions.net
+    assert net["gross_reserve"].sum() == pytest.approx(60 + 30 + 15 + 5, rel=0.03)
+    assert net["ceded_reserve"].sum() == pytest.approx(80, rel=0.1)
+
+
+@pytest.mark.parametrize("origins", [[2018], [2019]])
+def test_a_book_with_nothing_outstanding_is_reported(tmp_path, origins):
+    extra = LINES + flat_curve(tmp_path) + treaty("excess_of_loss", attachment=5, origins=origins)
+    project = claims_project(tmp_path, [("A", 2018, [(9, 9)])], extra)
+    result = close(project, END, tmp_path / "out", report=True).provisions
+    assert (result.total, result.sum_of("recoverable")) == (0, 0)
+    assert result.lines.failed.is_empty()
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_gross_less_ceded_is_net_in_every_table_whatever_is_booked(tmp_path, seed):
     random = np.random.default_rng(seed)

@@ -1,5 +1,6 @@
 """What is ceded: exactly of the amounts to date, and by estimate of the booked reserve."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,12 @@ from reserving_pipeline.close.booking import Booked
 from reserving_pipeline.close.review import MATERIAL
 from reserving_pipeline.close.wording import brief, listed
 from reserving_pipeline.provisions.reinsurance.future_claims import FutureClaims, future_claims
-from reserving_pipeline.provisions.reinsurance.programme import ClaimAmounts, Programme, Recoveries
+from reserving_pipeline.provisions.reinsurance.programme import (
+    ClaimAmounts,
+    Programme,
+    Recoveries,
+    sums_by,
+)
 from reserving_pipeline.triangles.chain_ladder import quotient
 
 # The shares of the reserve paid at which the layers are worked out. Between them, a straight line.
@@ -39,13 +45,13 @@ def claim_cells(book: Book, booked: Booked) -> Codes:
 
 
 def recoveries_on(
-    programme: Programme, cell: Codes, balances: dict[Measure, Array]
+    programme: Programme, cell: Codes, balances: Mapping[Measure, Array]
 ) -> dict[Measure, Recoveries]:
     """Claim by claim, from each claim's balance of each measure."""
     found: dict[Measure, Recoveries] = {}
     shape = programme.cells.shape[1:]
     for measure, amount in balances.items():
-        gross = np.bincount(cell, amount, shape[0] * shape[1]).reshape(shape)
+        gross = sums_by(cell, amount, shape)
         large = np.flatnonzero(amount > programme.lowest_attachment)
         claims = ClaimAmounts(cell[large], amount[large], np.ones(len(large)))
         found[measure] = programme.recoveries(gross, claims, found.get("paid"))
@@ -65,7 +71,7 @@ def cede(book: Book, booked: Booked, programme: Programme, payments: Array) -> C
             gross = gross_paid + share * reserve
             stages[k] = programme.recoveries(gross, claims.after(share), paid).covered
         alerts = _alerts(programme, claims, stages[-1], reserve, booked.segments)
-    ultimate = programme.recoveries(projection.ultimate, stages[-1], paid).ceded
+    ultimate = programme.recoveries(projection.ultimate, stages[-1], paid)
 
     path = [paid.ceded]
     gross_path, progress = gross_paid[..., None] + payments.cumsum(axis=-1), _progress(payments)
@@ -75,9 +81,9 @@ def cede(book: Book, booked: Booked, programme: Programme, payments: Array) -> C
         path.append(programme.recoveries(gross_path[..., period], in_layers, paid).ceded)
     return Cession(
         to_date={measure: each.ceded for measure, each in to_date.items()},
-        ultimate=ultimate,
-        payments=np.diff(np.stack([*path, ultimate], axis=-1), axis=-1),
-        alerts=alerts,
+        ultimate=ultimate.ceded,
+        payments=np.diff(np.stack([*path, ultimate.ceded], axis=-1), axis=-1),
+        alerts=[*alerts, *_given_as_ratios(programme, ultimate.covered)],
     )
 
 
@@ -85,6 +91,17 @@ def _progress(payments: Array) -> Array:
     """How far each cell's run-off has come by the end of each period, from 0 to 1."""
     moved = np.abs(payments).cumsum(axis=-1)
     return quotient(moved, moved[..., -1:], 1.0)
+
+
+def _given_as_ratios(programme: Programme, covered: Array) -> list[str]:
+    """Stop losses are often agreed as loss ratios, which as amounts would cede nearly all."""
+    return [
+        f'Stop loss "{treaty.name}" attaches at {treaty.attachment:,g}, and a year that it covers '
+        f"costs {cost:,.0f}. Give its attachment and limit as amounts, not as loss ratios."
+        for treaty, amounts in zip(programme.treaties, covered, strict=True)
+        if treaty.kind == "stop_loss"
+        and 0 < (treaty.attachment or 0) < 0.05 * (cost := programme.by_year(amounts).max())
+    ]
 
 
 def _alerts(

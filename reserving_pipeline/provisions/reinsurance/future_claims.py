@@ -9,11 +9,12 @@ Whatever method or judgement gave a cell its reserve, the parts add up to it:
 A negative reserve is recovered from every claim in proportion to its payments.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array, Codes
+from reserving_pipeline.book.arrays import Array, Codes, Mask
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.close.basis import OVERRIDE
 from reserving_pipeline.close.projection import Projection
@@ -23,8 +24,17 @@ from reserving_pipeline.provisions.reinsurance.case_outcomes import (
     case_reserves,
 )
 from reserving_pipeline.provisions.reinsurance.past_payments import PastPayments, past_payments
-from reserving_pipeline.provisions.reinsurance.programme import ClaimAmounts
+from reserving_pipeline.provisions.reinsurance.programme import ClaimAmounts, sums_by
 from reserving_pipeline.triangles.chain_ladder import quotient
+
+
+@dataclass(frozen=True)
+class Remainder:
+    """(segment, origin): a part of the reserve that is like `past` payments, or whole claims."""
+
+    reserve: Array
+    past: PastPayments
+    whole_claims: bool = False
 
 
 @dataclass(frozen=True)
@@ -32,31 +42,25 @@ class FutureClaims:
     """known: today's claims as paid so far, a row per outcome. future: what each row will add.
 
     large: the allowance for large claims.
-    later, unstarted: (segment, origin), the rest of the reserve, which is like `past` payments.
     """
 
     known: ClaimAmounts
     future: Array
     large: ClaimAmounts
-    later: Array
-    unstarted: Array
-    past: PastPayments
+    remainders: list[Remainder]
 
     @property
     def borrowed(self) -> Array:
         """(segment, origin): what rests on the whole book's payments, for want of its own."""
-        return (self.later + self.unstarted) * (1 - self.past.own_share[:, None])
+        parts = [each.reserve * (1 - each.past.own_share[:, None]) for each in self.remainders]
+        return np.sum(parts, axis=0)
 
     def after(self, share: float) -> ClaimAmounts:
         """When this share of the reserve has been paid."""
-        return ClaimAmounts.joined(
-            [
-                replace(self.known, amount=self.known.amount + share * self.future),
-                replace(self.large, amount=share * self.large.amount),
-                self.past.like(self.later, share),
-                self.past.like(self.unstarted, share, whole_claims=True),
-            ]
-        )
+        known = replace(self.known, amount=self.known.amount + share * self.future)
+        large = replace(self.large, amount=share * self.large.amount)
+        rest = [each.past.like(each.reserve, share, each.whole_claims) for each in self.remainders]
+        return ClaimAmounts.joined([known, large, *rest])
 
 
 def future_claims(
@@ -68,7 +72,7 @@ def future_claims(
     segment = cell // shape[1]
 
     def by_cell(amounts: Array) -> Array:
-        return np.bincount(cell, amounts, shape[0] * shape[1]).reshape(shape)
+        return sums_by(cell, amounts, shape)
 
     def shared(total: Array, by: Array) -> Array:
         return by * quotient(total, by_cell(by)).ravel()[cell]
@@ -101,23 +105,43 @@ def future_claims(
     weight = np.append(np.ones(len(one)), np.tile(PROBABILITIES, len(many)))
     multiple = np.append(np.ones(len(one)), outcomes.spread[group[many]])
 
-    elsewhere = np.maximum(rest, 0.0) - on_open
-    pattern = projection.first_pattern
-    beyond = rest - pattern.latest * (pattern.to_ultimate - 1)
-    unstarted = elsewhere * quotient(beyond, rest).clip(0.0, 1.0)
+    def payments_of(claims: Mask) -> PastPayments:
+        return past_payments(book, projection, segment, claims, expected, lowest_attachment)
+
     return FutureClaims(
         known=ClaimAmounts(cell[rows], paid[rows], weight),
         future=certain[rows] + uncertain[rows] * multiple,
         large=_like(held, segment, allowance),
-        later=elsewhere - unstarted,
-        unstarted=unstarted,
-        past=past_payments(book, projection, segment, expected, lowest_attachment),
+        remainders=_remainders(book, projection, rest, on_open, payments_of),
     )
+
+
+def _remainders(
+    book: Book,
+    projection: Projection,
+    reserve: Array,
+    on_open: Array,
+    payments_of: Callable[[Mask], PastPayments],
+) -> list[Remainder]:
+    """What is left of the `reserve` of claims not set apart, after that `on_open` claims."""
+    pattern, included = projection.first_pattern, ~projection.apart.claims
+    left = np.maximum(reserve, 0.0) - on_open
+    beyond_ladder = reserve - pattern.latest * (pattern.to_ultimate - 1)
+    unstarted = left * quotient(beyond_ladder, reserve).clip(0.0, 1.0)
+    past, later = payments_of(included), left - unstarted
+    remainders = [Remainder(unstarted, past, whole_claims=True)]
+    early = included & book.occurred_early
+    if book.has_unfinished_origin and book.origin_is_dated and early.any():
+        # Its reserve is for accidents to date, so it is not like the later ones of earlier years.
+        is_latest = np.arange(book.grid.size) == book.grid.size - 1
+        remainders.append(Remainder(later * is_latest, payments_of(early)))
+        later = later * ~is_latest
+    return [*remainders, Remainder(later, past)]
 
 
 def _like(held: Array, segment: Codes, allowance: Array) -> ClaimAmounts:
     """Each cell's allowance, as claims like its segment's that are `held` apart."""
-    claim = np.flatnonzero((held > 0) & allowance.any(axis=1)[segment])
+    claim = np.flatnonzero((held > 0) & (allowance.sum(axis=1)[segment] > 0))
     own, origins = segment[claim], allowance.shape[1]
     weight = allowance[own] / np.bincount(own, held[claim])[own, None]
     cells = own[:, None] * origins + np.arange(origins)

@@ -12,7 +12,7 @@ from scipy import sparse
 from reserving_pipeline.book.arrays import Array, Codes, Mask
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.close.projection import Projection
-from reserving_pipeline.provisions.reinsurance.programme import ClaimAmounts
+from reserving_pipeline.provisions.reinsurance.programme import ClaimAmounts, sums_by
 from reserving_pipeline.triangles.chain_ladder import (
     development_factors,
     latest_ages,
@@ -21,7 +21,7 @@ from reserving_pipeline.triangles.chain_ladder import (
     to_last_age,
 )
 
-ENOUGH_PAYMENTS = 30
+_ENOUGH_PAYMENTS, _ENOUGH_AHEAD = 30, 10
 _ENOUGH_CLAIMS, _STEEPEST_TREND = 20, 0.2
 
 
@@ -44,7 +44,7 @@ class PastPayments:
     @property
     def own_share(self) -> Array:
         """Per segment: a thin one takes the rest of its pool from the whole book."""
-        return np.minimum(self.count[:-1].sum(axis=1) / ENOUGH_PAYMENTS, 1.0)
+        return np.minimum(self.count[:-1].sum(axis=1) / _ENOUGH_PAYMENTS, 1.0)
 
     def like(self, reserve: Array, share: float, whole_claims: bool = False) -> ClaimAmounts:
         """The earliest `share` of the payments that add up to each (segment, origin)'s `reserve`.
@@ -54,7 +54,7 @@ class PastPayments:
         segments, origins = reserve.shape
         next_age = np.arange(origins, 0, -1) * (not whole_claims)
         whole_book, parts = self._per_unit(segments, next_age, share), []
-        for segment in np.flatnonzero(reserve.any(axis=1)):
+        for segment in np.flatnonzero(reserve.any(axis=1)).tolist():
             own = self.own_share[segment]
             weight = own * self._per_unit(segment, next_age, share) + (1 - own) * whole_book
             weight *= (reserve[segment] / self.level)[:, None]
@@ -64,34 +64,43 @@ class PastPayments:
         return ClaimAmounts.joined(parts)
 
     def _per_unit(self, segment: int, next_age: Codes, share: float) -> Array:
-        """(origin, size): payments from an age on, and earlier ones until there are enough."""
+        """(origin, size): payments from an age on. Where those are few, earlier ones join in."""
         ages = self.count.shape[1]
-        from_age = self.count[segment, ::-1].cumsum()[::-1]
-        oldest_start = np.flatnonzero(from_age >= ENOUGH_PAYMENTS).max(initial=0)
-        start = np.minimum(next_age, oldest_start)
-        pool = (np.arange(ages) >= start[:, None]) * 1.0
-        pool = quotient(pool, (pool @ self.total[segment])[:, None])
+        count_from = self.count[segment, ::-1].cumsum()[::-1]
+
+        def from_age(start: Codes) -> Array:
+            is_in = (np.arange(ages) >= start[:, None]) * 1.0
+            return quotient(is_in, (is_in @ self.total[segment])[:, None])
+
+        wider = np.minimum(next_age, np.flatnonzero(count_from >= _ENOUGH_PAYMENTS).max(initial=0))
+        credibility = np.minimum(count_from[next_age, None] / _ENOUGH_AHEAD, 1.0)
+        pool = credibility * from_age(next_age) + (1 - credibility) * from_age(wider)
         parts = pool * self.total[segment]
         pool *= quotient(share - (parts.cumsum(axis=1) - parts), parts).clip(0.0, 1.0)
         return pool @ self.steps[segment * ages : (segment + 1) * ages]
 
 
 def past_payments(
-    book: Book, projection: Projection, segment: Codes, expected: Array, lowest_attachment: float
+    book: Book,
+    projection: Projection,
+    segment: Codes,
+    included: Mask,
+    expected: Array,
+    lowest_attachment: float,
 ) -> PastPayments:
-    """`expected` is what each claim's case reserve will cost. It counts as its next payment."""
+    """Of the claims `included`. What a case reserve is `expected` to cost counts as a payment."""
     level = size_level(projection)
-    claim, age, before, after = _payments(book, ~projection.apart.claims, expected)
+    claim, age, before, after = _payments(book, included, expected)
     before, after = (_rounded(each / level[book.origin_index[claim]]) for each in (before, after))
     rises = after > before
-    claim, age, before, after = (each[rises] for each in (claim, age, before, after))
+    claim, age, before, after = claim[rises], age[rises], before[rises], after[rises]
     segments, ages = len(projection.triangles.segments), book.grid.size + 1
     weight = _weights(book, segment, segments, claim, age, after - before)
     rows = segment[claim] * ages + age
 
     def by_age(amounts: Array | None) -> Array:
-        sums = np.bincount(rows, amounts, segments * ages).reshape(segments, ages)
-        return np.vstack([sums, sums.sum(axis=0)]).astype(float)
+        sums = sums_by(rows, amounts, (segments, ages))
+        return np.vstack([sums, sums.sum(axis=0)])
 
     ends = np.concatenate([after, before])
     reaches = ends > lowest_attachment / level.max()
@@ -110,12 +119,11 @@ def _weights(
     That is needed only as far as case reserves do not already complete the young origins.
     """
     size, own = book.grid.size, segment[claim]
-    claims = np.bincount(segment * size + book.origin_index, minlength=segments * size)
-    claims = claims.reshape(segments, size)
+    claims = sums_by(segment * size + book.origin_index, None, (segments, size))
     unseen = quotient(claims.sum(axis=1, keepdims=True), claims @ book.observed, 1.0) - 1
     is_expected = age > book.age_index[claim]
     extra = np.where(is_expected | (age == 0), 0.0, unseen[own, age.clip(max=size - 1)])
-    completed, wanted = (np.bincount(own, amount * each, segments) for each in (is_expected, extra))
+    completed, wanted = (sums_by(own, amount * each, (segments,)) for each in (is_expected, extra))
     return 1 + extra * (1 - quotient(completed, wanted).clip(max=1.0))[own]
 
 

@@ -1,5 +1,6 @@
 """The treaties of a close in inuring order, and what each takes from given claims."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -13,6 +14,11 @@ from reserving_pipeline.book.periods import Grid
 from reserving_pipeline.book.settings.treaty import ReinsuranceSettings
 from reserving_pipeline.book.treaty_terms import AnnualTerms, check_order, in_layer
 from reserving_pipeline.triangles.chain_ladder import quotient
+
+
+def sums_by(position: Codes, amounts: Array | None, shape: tuple[int, ...]) -> Array:
+    """Amounts added up, or with None counted, at their positions in a flattened array."""
+    return np.bincount(position, amounts, math.prod(shape)).reshape(shape).astype(float)
 
 
 @dataclass(frozen=True)
@@ -63,6 +69,10 @@ class Programme:
     def lowest_attachment(self) -> float:
         return min((each.attachment or 0.0 for each in self.layers), default=np.inf)
 
+    def by_year(self, amounts: Array) -> Array:
+        """From (segment, origin) to the total of each treaty year."""
+        return sums_by(self.years, amounts.sum(axis=0), (self.years[-1] + 1,))
+
     def as_latest(self) -> Self:
         """As if each origin had had the cover of the latest."""
         return replace(self, cells=np.broadcast_to(self.cells[..., -1:], self.cells.shape))
@@ -87,8 +97,8 @@ class Programme:
             total, taken = subject
             if treaty.kind == "excess_of_loss":
                 taken = in_layer(treaty, taken)
-                summed = np.bincount(rows.cell, taken * rows.weight, gross.size)
-                total = summed.reshape(gross.shape) if rows is claims else np.asarray(claims)[k]
+                summed = sums_by(rows.cell, taken * rows.weight, gross.shape)
+                total = summed if rows is claims else np.asarray(claims)[k]
             covered[k] = total * self.cells[k]
             terms = AnnualTerms.of(treaty)
             if terms.thresholds:
@@ -103,7 +113,7 @@ class Programme:
         """The change in each year's recovery, shared among the cells that moved its way."""
 
         def of_year(amounts: Array) -> Array:
-            return np.bincount(self.years, amounts.sum(axis=0))[self.years]
+            return self.by_year(amounts)[self.years]
 
         change = terms.ceded(of_year(after)) - terms.ceded(of_year(before))
         moved = np.maximum((after - before) * np.sign(change), 0.0)
@@ -166,13 +176,15 @@ def _unstacked(programme: Programme) -> list[str]:
 
 def _lapsed(programme: Programme, segments: list[str], grid: Grid) -> list[str]:
     """A list of origins is easily not extended at renewal."""
-    if grid.size < 2:
-        return []
-    kinds = np.array([each.kind for each in programme.treaties])
-    return [
-        f'Treaty "{treaty.name}" ends with origin {grid.origins[-2]}, and none of its kind '
-        f"covers {grid.origins[-1]} of {segments[ended.argmax()]}. If it was renewed, add that "
-        "origin."
-        for treaty, cells in zip(programme.treaties, programme.cells, strict=True)
-        if (ended := cells[:, -2] & ~programme.cells[kinds == treaty.kind, :, -1].any(0)).any()
-    ]
+    kinds, alerts = np.array([each.kind for each in programme.treaties]), []
+    last_year_end = np.flatnonzero(programme.years < programme.years[-1]).max(initial=0)
+    for treaty, cells in zip(programme.treaties, programme.cells, strict=True):
+        is_renewed = programme.cells[kinds == treaty.kind, :, -1].any(axis=0)
+        if (ended := cells[:, last_year_end:].any(axis=1) & ~is_renewed).any():
+            last = grid.origins[np.flatnonzero(cells.any(axis=0))[-1]]
+            alerts.append(
+                f'Treaty "{treaty.name}" ends with origin {last}, and none of its kind covers '
+                f"{grid.origins[-1]} of {segments[ended.argmax()]}. If it was renewed, add that "
+                "origin."
+            )
+    return alerts

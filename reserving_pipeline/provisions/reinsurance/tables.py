@@ -14,10 +14,9 @@ _LEADING = ("gross_paid", "ceded_paid", "gross_reserve", "ceded_reserve", "net_r
 
 def net_table(booked: Booked, cession: Cession) -> pl.DataFrame:
     """Gross, ceded and net by segment and origin."""
-    columns = {}
+    columns: dict[str, pl.Series] = {}
     for name, amounts in _amounts(cession).items():
         gross, ceded = booked.table[name], pl.Series(amounts.sum(axis=0).ravel(), nan_to_null=True)
-        ceded = pl.select(pl.when(gross.is_not_null()).then(ceded)).to_series()
         columns |= {f"gross_{name}": gross, f"ceded_{name}": ceded, f"net_{name}": gross - ceded}
     ordered = {name: columns[name] for name in (*_LEADING, *columns)}
     return booked.table.select("segment", "origin", **ordered)
