@@ -122,13 +122,19 @@ def flagged_breaks(breaks: Breaks, selected: Mapping[Measure, Pattern]) -> pl.Da
 
 
 def influential_ratios(breaks: Breaks, count: int) -> pl.DataFrame:
-    """Of each measure, so many link ratios whose exclusion would move a reserve most, flagged or not."""
-    keys = ["segment", "measure", "where"]
-    cells = breaks.table.filter(pl.col("reserve_impact") != 0, kind="cell")
-    largest = cells.sort(pl.col("reserve_impact").abs(), descending=True, maintain_order=True)
-    ratios = breaks.link_ratios.select(*keys, "link_ratio", "factor_without")
-    largest = largest.filter(pl.int_range(pl.len()).over("measure") < count)
-    return largest.join(ratios, on=keys, maintain_order="left")
+    """Of each measure, so many link ratios that move a reserve most, flagged or not.
+
+    A step gives only one: beside an outlier, its ordinary ratios all move the reserve too.
+    """
+    keys, impact = ["segment", "measure", "where"], pl.col("reserve_impact")
+    ratios = breaks.link_ratios.select(*keys, "development", "link_ratio", "factor_without")
+    return (
+        breaks.table.filter(impact != 0, kind="cell")
+        .join(ratios, on=keys, maintain_order="left")
+        .sort(impact.abs(), descending=True, maintain_order=True)
+        .unique(["segment", "measure", "development"], keep="first", maintain_order=True)
+        .filter(pl.int_range(pl.len()).over("measure") < count)
+    )
 
 
 def _table(

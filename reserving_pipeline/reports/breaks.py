@@ -120,8 +120,8 @@ def _influential(breaks: Breaks) -> list[Block]:
         verdict_if_tested.otherwise(pl.lit("not tested")).alias("Test"),
     )
     caption = (
-        "The link ratios that move the plain chain ladder's reserve most, each left out alone. "
-        "They deserve a look whatever the tests say."
+        "The link ratios that move the plain chain ladder's reserve most, each left out alone "
+        "and one to a step. They deserve a look whatever the tests say."
     )
     formats = {"Link ratio": FACTOR, "Factor without it": FACTOR, "Reserve if left out": "+,.0f"}
     return [Table(frame, caption, formats)]

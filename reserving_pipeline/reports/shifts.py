@@ -74,7 +74,7 @@ def _flags(breaks: Breaks) -> pl.DataFrame:
 def _note(row: Row) -> str | None:
     if row["flagged"]:
         return _sentence(row, in_full=True)
-    if row["p_value"] is None:
+    if row["note"] and not row["estimate"]:
         return str(row["note"])
     if not row["has_power"]:
         return "Not flagged, but the test is too weak to rule out a change that matters."
@@ -165,7 +165,7 @@ def _table(breaks: Breaks) -> Table:
     result = (
         pl.when("flagged")
         .then(pl.lit("flagged"))
-        .when(pl.col("p_value").is_null())
+        .when(pl.col("note").is_not_null(), pl.col("estimate").is_null())
         .then("note")
         .when(pl.col("p_value") <= breaks.significance)
         .then(pl.lit("too small to flag"))

@@ -162,3 +162,24 @@ def test_exact_empty_and_tiny_triangles_have_no_flag(size, first):
     counts = {"reported_count": 3 * np.abs(paid), "closed_count": np.abs(paid)}
     triangles = replace(unlabelled(paid), incurred=1.5 * paid, **counts)
     assert not find_shifts(triangles, 0.05)["flagged"].any()
+
+
+def test_payments_that_stop_are_not_called_deflation():
+    payments = noisy_payments()
+    payments[np.add.outer(np.arange(10), np.arange(10)) == 9] *= 0.2
+    row = find_shifts(triangle(payments), 0.05).filter(kind="inflation").row(0, named=True)
+    assert row["p_value"] < 0.05
+    assert not row["flagged"]
+    assert "too much" in row["note"]
+
+
+def test_without_counts_stronger_reserves_point_to_the_paid_chain_ladder():
+    triangles = triangle(noisy_payments())
+    paid = triangles.paid
+    is_latest = np.add.outer(np.arange(10), np.arange(10)) == 9
+    incurred = paid + 2400 * 0.7 ** np.arange(10) * np.where(is_latest, 1.3, 1.0)
+    shifts = find_shifts(replace(triangles, incurred=incurred), 0.05)
+    row = causes(shifts).row(0, named=True)
+    assert (row["kind"], row["estimate"]) == ("case_strength", "paid_chain_ladder")
+    assert row["change"] == pytest.approx(0.3, abs=0.02)
+    assert row["reserve_impact"] < 0

@@ -57,6 +57,9 @@ _LEAST_TREND = 0.03
 # The significance is shared by the three causes and the trend.
 _KINDS = len(CAUSES) + 1
 _REVISIONS = "revisions of case reserves"
+# Cells swing further than this when a large claim is paid or a book runs off, and prices seldom do.
+_CREDIBLE_IN_CELLS = (-0.15, 0.3)
+_INCREDIBLE = "Not flagged: the amounts changed, but by too much to put down to inflation."
 _TOO_SHORT = "the history is too short or too thin"
 
 
@@ -153,6 +156,10 @@ def _causes(scope: _Scope, effects: Effects) -> Iterator[Row]:
         row["where"] = f"last {row['since_months']} months"
         if change.until:
             row["where"] = f"{row['since_months']} to {row['until_months']} months ago"
+        if row["flagged"] and kind == "inflation" and "triangle" in source:
+            lowest, highest = _CREDIBLE_IN_CELLS
+            if not lowest <= row["change"] <= highest:
+                row |= {"flagged": False, "has_power": False, "note": _INCREDIBLE}
         yield row | (_effect(scope, effects, kind, change) if row["flagged"] else {})
 
 
@@ -196,7 +203,12 @@ def _changes(scope: _Scope) -> dict[str, dict[str, Change | None]]:
 def _effect(scope: _Scope, effects: Effects, kind: str, change: Change) -> Row:
     name, measure = CAUSES[kind].estimate, CAUSES[kind].measure
     if kind != "inflation":
-        return {"estimate": name, "reserve_impact": effects.of_method(name, measure)}
+        effect = effects.of_method(name, measure)
+        if np.isnan(effect) and kind == "case_strength":
+            # Without counts, the estimate that allows for it is one that ignores case reserves.
+            name = "paid_chain_ladder"
+            effect = effects.of_method(name, measure)
+        return {"estimate": name, "reserve_impact": effect}
     rate, history = float(np.expm1(change.size)), scope.triangles.ages[-1]
 
     def impact(future: float) -> float:
