@@ -23,7 +23,7 @@ from reserving_pipeline.models.segmented import SegmentedChainLadder
 # By the number of years from the cut-off to the valuation date.
 RANKED_TESTS = {1: "next_year", 3: "run_off_3", 5: "run_off_5"}
 CLOSED_TESTS = {3: "closed_3", 5: "closed_5"}
-_SCHEMA = {
+TEST_SCHEMA = {
     "model": pl.String,
     "measure": pl.String,
     "test": pl.String,
@@ -70,7 +70,7 @@ def run_backtest(
     ledger = Ledger(book, project, tested.models, measure)
     history = (book.grid.size - 2) // book.calendar.periods_per_year
     notes = _limits(book, project, history)
-    cutoffs, parts = [], [pl.DataFrame(schema=_SCHEMA)]
+    cutoffs, parts = [], [pl.DataFrame(schema=TEST_SCHEMA)]
     for years in range(1, min(project.backtest.years, history) + 1):
         cutoff = Cutoff(book, years)
         if cutoff.obstacle:
@@ -115,7 +115,8 @@ def deciding_measure(book: Book, project: Project) -> Measure:
     if measure not in book.measures:
         raise InputError(
             f"{project.file.name}, backtest.measure: the book has no {measure} amounts. "
-            f"Remove the key, or name a {measure} column under [movements]."
+            f"Remove the key, or name a {measure} column under "
+            f"[{'movements' if book.has_claims else 'triangles'}]."
         )
     return measure
 

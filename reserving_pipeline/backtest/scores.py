@@ -21,6 +21,10 @@ def error_shares(rows: pl.DataFrame, *by: str) -> pl.DataFrame:
 
 def ranked_scores(backtest: Backtest) -> pl.DataFrame:
     """One row per model, measure and test. Equal errors share the best of their ranks."""
+    return ranked_tests(backtest.table)
+
+
+def ranked_tests(table: pl.DataFrame) -> pl.DataFrame:
 
     def rank(amount: pl.Expr) -> pl.Expr:
         # All models of a test share its denominator, so amounts rank them even where it is zero.
@@ -28,7 +32,7 @@ def ranked_scores(backtest: Backtest) -> pl.DataFrame:
         order = amount.abs().round(4).round_sig_figs(10).rank("min").over("measure", "test")
         return pl.when(pl.col("test").is_in(list(RANKED_TESTS.values()))).then(order.cast(pl.Int64))
 
-    return error_shares(backtest.table, "model", "measure", "test", "cutoff").with_columns(
+    return error_shares(table, "model", "measure", "test", "cutoff").with_columns(
         delta_rank=rank(_MISS), error_rank=rank(pl.col("absolute_error"))
     )
 

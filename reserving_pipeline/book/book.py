@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 import polars as pl
@@ -35,6 +35,8 @@ class Book:
         earlier book made by `at` keeps them, so that it differs by no exchange movement.
     foreign: the part of `movements` that arose in those currencies, with its `currency`.
     """
+
+    has_claims: ClassVar[bool] = True
 
     as_of: date
     calendar: Calendar

@@ -3,9 +3,9 @@
 import glob
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, Self, get_args
 
-from pydantic import BaseModel, PrivateAttr, ValidationError
+from pydantic import BaseModel, PrivateAttr, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from reserving_pipeline.book.errors import InputError, suggestion
@@ -31,6 +31,7 @@ from reserving_pipeline.book.settings.run import RunSettings
 from reserving_pipeline.book.settings.segmentation import SegmentationSettings
 from reserving_pipeline.book.settings.severity import SeveritySettings
 from reserving_pipeline.book.settings.treaty import TreatySettings
+from reserving_pipeline.book.settings.triangles import TrianglesSettings
 from reserving_pipeline.book.settings.uncertainty import UncertaintySettings
 
 FORMAT_VERSION = 1
@@ -44,6 +45,7 @@ class Project(Section):
     book: BookSettings = BookSettings()
     claims: ClaimsSettings | None = None
     movements: MovementsSettings | None = None
+    triangles: TrianglesSettings | None = None
     exchange_rates: ExchangeRateSettings | None = None
     quality: QualitySettings = QualitySettings()
     features: FeatureSettings = FeatureSettings()
@@ -60,6 +62,12 @@ class Project(Section):
     treaties: list[TreatySettings] = []
 
     _file: Path = PrivateAttr(Path(DEFAULT_NAME))
+
+    @model_validator(mode="after")
+    def _is_one_kind_of_book(self) -> Self:
+        if self.triangles and (self.claims or self.movements):
+            raise ValueError("give [triangles], or [claims] and [movements], not both")
+        return self
 
     @property
     def file(self) -> Path:
@@ -83,7 +91,11 @@ class Project(Section):
         if self.claims is None or self.movements is None:
             raise InputError(
                 f"{self.file.name} needs a [claims] and a [movements] table for this command. "
-                "`reserving init FILE` drafts them."
+                + (
+                    "It cannot work on [triangles]."
+                    if self.triangles
+                    else "`reserving init FILE` drafts them."
+                )
             )
         return self.claims, self.movements
 

@@ -16,7 +16,9 @@ from reserving_pipeline.cli.options import (
 from reserving_pipeline.cli.terminal import console, step_progress
 
 if TYPE_CHECKING:
+    from reserving_pipeline.book.book import Book
     from reserving_pipeline.book.project import Project
+    from reserving_pipeline.quality.suites import CheckedData
 
 
 def close(
@@ -36,6 +38,7 @@ def close(
 
     project = load_project(project_file)
     if models is not None:
+        project.extract()
         project = project.with_models(chosen_models(models.replace(",", " ").split()))
     close_and_summarise(project, as_of, output_folder(project, out))
 
@@ -61,22 +64,18 @@ def check(
     """Read and check the data, nothing more."""
     from reserving_pipeline.book.project import load_project
     from reserving_pipeline.book.staging import staged
-    from reserving_pipeline.ingest.intake import read_intake
-    from reserving_pipeline.quality.suites import check_book
     from reserving_pipeline.reports.quality import write_check_report
 
     project = load_project(project_file)
-    intake = read_intake(project, as_of)
-    checked = check_book(intake, project)
-    book, quality = intake.book, checked.quality
+    book, checked = _read_and_check(project, as_of)
+    quality = checked.quality
     for name, facts in checked.detected.items():
         console.print(f"How the {name} were read", style="bold")
         for aspect, found in facts.items():
             console.print(f"  {aspect}: {found}")
     origins = book.grid.origins
-    console.print(
-        f"{len(book):,} claims at {as_of}, origins {origins[0]} to {origins[-1]}", style="bold"
-    )
+    content = f"{len(book):,} claims" if book.has_claims else "Triangles"
+    console.print(f"{content} at {as_of}, origins {origins[0]} to {origins[-1]}", style="bold")
     for measure in book.measures:
         console.print(f"  {measure}: {book.balance(measure).sum():,.2f} {project.book.currency}")
     console.print(
@@ -90,3 +89,18 @@ def check(
             write_check_report(project, as_of, checked, draft)
         console.print(f"Failing rows: {folder}")
     quality.require_no_errors()
+
+
+def _read_and_check(project: "Project", as_of: date) -> "tuple[Book, CheckedData]":
+    from reserving_pipeline.ingest.intake import read_intake
+    from reserving_pipeline.ingest.triangle_intake import take_in_triangles
+    from reserving_pipeline.ingest.triangle_sources import read_triangle_source
+    from reserving_pipeline.quality.suites import check_book
+    from reserving_pipeline.quality.triangles import check_triangles
+
+    if project.triangles:
+        source = read_triangle_source(project.triangles, project.book.year_end_month)
+        given = take_in_triangles(project, source, as_of)
+        return given.book, check_triangles(given, project)
+    intake = read_intake(project, as_of)
+    return intake.book, check_book(intake, project)

@@ -56,31 +56,53 @@ def backtest_basis(
     book: Book, project: Project, basis: Basis, backtest: Backtest, name: str = BOOKED
 ) -> BasisBacktest:
     """At the cut-offs of the models' back-test, and against its actuals."""
-    parts, notes, replayed = [pl.DataFrame(schema=PREDICTION_SCHEMA)], [], []
-    omitted: dict[Omission, list[date]] = {}
+    parts, replays = [pl.DataFrame(schema=PREDICTION_SCHEMA)], Replays(project, basis, name)
     for day in sorted(backtest.cutoffs):
-        try:
-            projector = _projector_at(book.at(day), project, basis)
-            projection, used, omissions = replay(projector)
-        except InputError as error:
-            notes.append(f"The {name} basis is not tested from {day}: {_cause(error)}.")
-            continue
-        for omission in omissions:
-            omitted.setdefault(omission, []).append(day)
-        replayed.append(used)
-        parts += _predictions(projection, day, book.as_of)
+        if projection := replays.at(book.at(day)):
+            parts += _predictions(projection, day, book.as_of)
     predictions = pl.concat(parts)
-    notes += [_omitted(each, days, len(backtest.cutoffs)) for each, days in omitted.items()]
-    notes += _taken_as_given(replayed)
-    return BasisBacktest(predictions, score_beside(name, predictions, backtest), notes)
+    return BasisBacktest(predictions, score_beside(name, predictions, backtest), replays.notes)
 
 
-def replay(projector: Projector) -> tuple[Projection, Basis, list[Omission]]:
+class Replays:
+    """Books one basis on earlier books, and keeps account of what it could not replay."""
+
+    def __init__(self, project: Project, basis: Basis, name: str = BOOKED) -> None:
+        self._project, self._basis, self._name = project, basis, name
+        self._untested: list[str] = []
+        self._replayed: list[Basis] = []
+        self._omitted: dict[Omission, list[date]] = {}
+
+    def at(self, earlier: Book, every_method: bool = False) -> Projection | None:
+        day = earlier.as_of
+        try:
+            projector = _projector_at(earlier, self._project, self._basis)
+            projection, used, omissions = replay(projector, every_method)
+        except InputError as error:
+            cause = _cause(error)
+            self._untested.append(f"The {self._name} basis is not tested from {day}: {cause}.")
+            return None
+        for omission in omissions:
+            self._omitted.setdefault(omission, []).append(day)
+        self._replayed.append(used)
+        return projection
+
+    @property
+    def notes(self) -> list[str]:
+        cutoffs = len(self._untested) + len(self._replayed)
+        omitted = [_omitted(each, days, cutoffs) for each, days in self._omitted.items()]
+        return [*self._untested, *omitted, *_taken_as_given(self._replayed)]
+
+
+def replay(
+    projector: Projector, every_method: bool = False
+) -> tuple[Projection, Basis, list[Omission]]:
     """Projects an earlier book on as much of a later basis as can be used there."""
     basis, omissions = without_hindsight(projector.basis, projector.source.frame)
     while True:
         try:
-            return replace(projector, basis=basis).project(), basis, omissions
+            projection = replace(projector, basis=basis).project(every_method=every_method)
+            return projection, basis, omissions
         except InputError as error:
             # An error opens with its place. If that is no selection, nothing can stand in.
             place, _, cause = _cause(error).partition(": ")

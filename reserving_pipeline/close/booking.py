@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from reserving_pipeline.book.arrays import Array
+from reserving_pipeline.book.arrays import Array, Codes
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.book.settings.book import MEASURES
@@ -34,11 +34,15 @@ class AppliedSelection:
 
 @dataclass(frozen=True)
 class Booked:
-    """table: booked.csv, a row per segment and origin. claims: a row per claim, as booked."""
+    """table: booked.csv, a row per segment and origin. claims: one per claim, if any, as booked.
+
+    segment_codes: the position in `segments` of each of the book's rows.
+    """
 
     table: pl.DataFrame
     segmentation: str
     segments: list[str]
+    segment_codes: Codes
     basis: Basis
     projection: Projection
     selections: list[AppliedSelection]
@@ -71,6 +75,7 @@ def booked_from(
         table=_table(projection, estimates.untouched),
         segmentation=segmentation.description,
         segments=segments.names,
+        segment_codes=segments.codes,
         basis=estimates.basis,
         projection=projection,
         selections=[
@@ -85,7 +90,7 @@ def booked_from(
             "origin",
             *(_amounts(book.balance(m) if m in book.measures else None, m) for m in MEASURES),
             set_apart=pl.Series(projection.apart.claims),
-        ),
+        ).filter(book.has_claims),
         notes=[*segmentation.notes, *exposure.notes, *booking_notes(book, estimates)],
         alerts=[*segmentation.alerts, *exposure.alerts, *booking_alerts(book, estimates)],
     )

@@ -60,9 +60,9 @@ def pattern_breaks(book: Book, segments: Segments, project: Project) -> Breaks:
     """The p-values are adjusted for every test of the close, over all segments and measures."""
     triangles = segment_triangles(book, segments, amounts_only=False)
     level = project.uncertainty.break_significance
-    shifts = find_shifts(triangles, level, book, segments.codes)
+    shifts = find_shifts(triangles, level, book if book.has_claims else None, segments.codes)
     found = _breaks([triangles], level, shifts, book.as_of)
-    flagged = found.link_ratios.filter("flagged")
+    flagged = found.link_ratios.filter("flagged", book.has_claims)
     drivers = pl.concat([found.drivers, *_drivers(book, segments, triangles.segments, flagged)])
     return replace(found, drivers=drivers)
 

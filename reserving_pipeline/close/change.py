@@ -68,7 +68,8 @@ def analyse_change(
             ("restated", "revalued", "kept", "regrouped", "effect"), levels["closing"].clear()
         )
         table = _steps({**levels, "today": levels["closing"]}, pl.lit(True), pl.lit(False))
-        note = f"Today's files hold no claim that was known at {previous.as_of}."
+        nothing = "no claim" if book.has_claims else "nothing"
+        note = f"Today's files hold {nothing} that was known at {previous.as_of}."
         return Change(
             _with_reserves(table, previous, booked, levels["closing"].clear()),
             pl.DataFrame(schema=_ACTUAL_EXPECTED),
@@ -148,7 +149,10 @@ def _as_booked(regrouped: SegmentedBook, previous: PreviousClose) -> Segments:
     """Each claim's segment in the previous close.
 
     One that it did not have takes today's segment or, if that is new too, the largest.
+    Triangles cannot be regrouped, so there a change of segments counts as restated history.
     """
+    if previous.claims.is_empty() or not regrouped.book.has_claims:
+        return regrouped.segments
     names = previous.booked["segment"].unique(maintain_order=True)
     largest = previous.claims["segment"].mode().sort()[0]
     claims = regrouped.book.claims.select(

@@ -11,6 +11,7 @@ from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.errors import InputError, ReservingError
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.close.basis import OVERRIDE, Basis
+from reserving_pipeline.close.claims_needed import require_no_claims_needed
 from reserving_pipeline.close.exposure import Exposure, read_exposure
 from reserving_pipeline.close.projection import Projection
 from reserving_pipeline.close.projector import Projector, model_estimate
@@ -56,6 +57,7 @@ def estimate_reserves(
     source: SegmentedBook, segmentation: BookedSegmentation, project: Project
 ) -> Estimates:
     """Every triangle method that the inputs allow, and the models that have weight."""
+    require_no_claims_needed(project)
     basis = Basis.of(project.close, source.book.as_of)
     selections = [each.selection for each in basis.judgements]
     exposure = read_exposure(project.close.exposure, selections, source.book)

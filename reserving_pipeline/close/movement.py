@@ -8,6 +8,7 @@ import polars as pl
 from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.book.periods import Grid
 from reserving_pipeline.book.project import Project
+from reserving_pipeline.book.triangle_book import TriangleBook
 from reserving_pipeline.close.booking import Booked
 from reserving_pipeline.close.change import STEPS, analyse_change
 from reserving_pipeline.close.moving_claims import moving_claims
@@ -64,6 +65,13 @@ def analyse_movement(
         reason = f"The close of {previous.as_of} cannot be compared: {listed(changed)} changed."
         return Movement(reason, alerts=[reason], drawn_on=previous.drawn_on)
 
+    if isinstance(book, TriangleBook) and not book.is_known_at(previous.as_of):
+        reason = (
+            f"The close of {previous.as_of} cannot be compared: today's triangles lack amounts at "
+            "that date. Keep its diagonal in the file."
+        )
+        return Movement(reason, alerts=[reason], drawn_on=previous.drawn_on)
+
     change = analyse_change(source, booked, previous, project)
     table, has_paid = change.table, "paid" in book.measures
     ultimate_change = float((table["closing_ultimate"] - table["opening_ultimate"]).sum())
@@ -95,7 +103,9 @@ def analyse_movement(
         table=table,
         segments=segments,
         actual_expected=change.actual_expected,
-        claims=moving_claims(previous.claims, booked.claims, ultimate_change),
+        claims=moving_claims(previous.claims, booked.claims, ultimate_change)
+        if previous.claims.height and booked.claims.height
+        else pl.DataFrame(),
         notes=change.notes,
         alerts=alerts,
         drawn_on=previous.drawn_on,

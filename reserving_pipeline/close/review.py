@@ -65,7 +65,7 @@ def _without_claims(projection: Projection, has_claims: Mask) -> list[str]:
 
 
 def _claims_alerts(book: Book, projection: Projection) -> list[str]:
-    alerts = []
+    alerts: list[str] = []
     if book.has_unfinished_origin and _are_year_starts(book):
         alerts.append(
             f"Every date of loss is the first day of its year, so all of {book.grid.origins[-1]} "

@@ -26,3 +26,18 @@ def segment_keys(
     names = pl.Series([*triangles.segments, *[TOTAL] * with_total], dtype=pl.String)
     segment = names.gather(np.arange(len(names)).repeat(rows_each))
     return pl.DataFrame({"segment": segment}).with_columns(measure=pl.lit(measure))
+
+
+def triangle_cells(triangles: Triangles) -> pl.DataFrame:
+    """triangles.csv: a row per measure and known cell."""
+    parts = []
+    for measure in triangles.measures:
+        segment, origin, age = known = np.nonzero(~np.isnan(triangles.amounts(measure)))
+        parts.append(
+            segment_keys(triangles, measure)[segment].with_columns(
+                origin=pl.Series(triangles.origins).gather(origin),
+                development=pl.Series(triangles.ages).gather(age),
+                cumulative=triangles.amounts(measure)[known],
+            )
+        )
+    return pl.concat(parts)

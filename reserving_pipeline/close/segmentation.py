@@ -43,6 +43,9 @@ def booked_segmentation(
         description = f"the segments of {adopted.model}, adopted from the close of {adopted.as_of}"
         notes = [*adopted.evidence().notes, back_tests]
         found = BookedSegmentation(adopted.model, segments, description, notes)
+    elif project.triangles and project.triangles.segment:
+        description = f"the segments of {listed([*map(brief, project.triangles.segment)])}"
+        found = BookedSegmentation(INCUMBENT, incumbent_segments(book), description)
     elif project.claims and not book.claims["incumbent"].is_null().all():
         description = f'the incumbent segmentation, column "{project.claims.incumbent}"'
         found = BookedSegmentation(INCUMBENT, incumbent_segments(book), description)

@@ -62,6 +62,8 @@ class SegmentedBook:
     def set_apart(self, threshold: Array, scopes: Sequence[Scope]) -> Mask:
         """The claims that have ever reached their segment's threshold, or that a scope names."""
         is_apart = np.zeros(len(self.book), dtype=bool)
+        if np.isfinite(threshold).any() or any(each.selection.excluded_claims for each in scopes):
+            self._require_claims()
         if np.isfinite(threshold).any():
             # Movements that add up to the threshold may miss it by rounding.
             is_apart = self._peaks >= threshold[self.segments.codes] * (1 - 1e-12)
@@ -82,6 +84,7 @@ class SegmentedBook:
 
         It is fitted without the claims set apart. Unless `by_period`, all is put in one period.
         """
+        self._require_claims()
         key = (name, _key(is_apart))
         if key in self._movements:
             return self._movements[key]
@@ -96,6 +99,11 @@ class SegmentedBook:
         if by_period:
             self._movements[key] = movements
         return movements
+
+    def _require_claims(self) -> None:
+        """The basis of an earlier close may ask for them, though today's cannot."""
+        if not self.book.has_claims:
+            raise InputError("a [triangles] book has no single claims")
 
     @serial_algebra()
     def _projected(self, name: str, is_apart: Mask, ahead: list[int | None]) -> list[Array]:

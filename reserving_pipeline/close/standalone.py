@@ -7,11 +7,10 @@ from typing import TypeVar
 import numpy as np
 import polars as pl
 
-from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.book.settings.uncertainty import UncertaintySettings
 from reserving_pipeline.close.breaks import Breaks, triangle_breaks
 from reserving_pipeline.close.ranges import Ranges, triangle_ranges
-from reserving_pipeline.close.segment_tables import segment_keys
+from reserving_pipeline.close.segment_tables import triangle_cells
 from reserving_pipeline.close.standalone_estimates import every_estimate
 from reserving_pipeline.ingest.triangle_file import TriangleFile
 from reserving_pipeline.triangles.triangles import TOTAL, Triangles
@@ -69,7 +68,7 @@ def reserve_triangles(
     uncertainty = ranges.uncertainty.with_columns(
         note=pl.when(pl.col("origin") == TOTAL).then(note).otherwise("note")
     )
-    cells = pl.concat(_cells(each, measure) for each in grids for measure in each.measures)
+    cells = pl.concat(map(triangle_cells, grids))
     return TriangleResults(
         file,
         cells.sort("segment", maintain_order=True),
@@ -86,12 +85,3 @@ def _by_name(tables: Tables) -> Tables:
         if isinstance(table := getattr(tables, field.name), pl.DataFrame)
     }
     return replace(tables, **ordered)  # type: ignore[arg-type]
-
-
-def _cells(triangles: Triangles, measure: Measure) -> pl.DataFrame:
-    segment, origin, age = known = np.nonzero(~np.isnan(triangles.amounts(measure)))
-    return segment_keys(triangles, measure)[segment].with_columns(
-        origin=pl.Series(triangles.origins).gather(origin),
-        development=pl.Series(triangles.ages).gather(age),
-        cumulative=triangles.amounts(measure)[known],
-    )

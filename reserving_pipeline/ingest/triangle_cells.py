@@ -68,7 +68,9 @@ class Cells:
     detected: dict[str, str]
 
 
-def read_cells(raw: RawTable, columns: TriangleColumns, year_end_month: int) -> Cells:
+def read_cells(
+    raw: RawTable, columns: TriangleColumns, year_end_month: int, may_be_blank: bool = False
+) -> Cells:
     """A value that cannot be read costs its own triangle only."""
     layout_notes: list[str] = []
     if age_headers(raw, columns):
@@ -93,7 +95,7 @@ def read_cells(raw: RawTable, columns: TriangleColumns, year_end_month: int) -> 
         for row in lacking.iter_rows(named=True):
             problem = f"{place(row)}: an amount has no {axis}. Fill it in, or remove the row."
             unusable.setdefault(row["triangle"], problem)
-    for name in set(names.unique()) - set(frame["triangle"].unique()):
+    for name in () if may_be_blank else set(names.unique()) - set(frame["triangle"].unique()):
         unusable[name] = f"{raw.places[FILE][0]}: there are no amounts. Fill them in."
     frame = frame.filter(~pl.col("triangle").is_in(list(unusable)))
     detected = cells.detected | {"layout": "; ".join([cells.detected["layout"], *layout_notes])}
@@ -123,7 +125,11 @@ def age_headers(raw: RawTable, columns: TriangleColumns) -> list[str]:
     keys = {header.key(title) for title in raw.headers}
     if columns.development or columns.value or keys & {"development", "value"}:
         return []
-    return [t for t in raw.headers if any(re.match(a, t) for a in (_COUNT, _PERIOD, _HALF_YEAR))]
+    return [title for title in raw.headers if looks_like_age(title)]
+
+
+def looks_like_age(title: str) -> bool:
+    return any(re.match(form, title) for form in (_COUNT, _PERIOD, _HALF_YEAR))
 
 
 def _origin_title(raw: RawTable, columns: TriangleColumns) -> str:

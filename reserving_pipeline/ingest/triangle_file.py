@@ -212,7 +212,7 @@ def _triangle(
         rows = rows.filter(pl.col("seen") <= as_of)
         if rows.is_empty():
             raise InputError(f"{file}: it has no amounts by {month_label(as_of)}.")
-    _require_sound_rows(rows)
+    require_sound_amounts(rows, ["start", "seen"])
     start, seen, values = (rows[column].to_numpy() for column in ("start", "seen", "value"))
     valuation = int(seen.max()) if as_of is None else as_of
     origin, size = (start - start[0]) // months, (valuation - int(start[0])) // months + 1
@@ -226,7 +226,7 @@ def _triangle(
     age = size - 1 - (valuation - seen) // months - origin
     on_diagonal = (valuation - seen) % months == 0
     kept = on_diagonal | (amounts == "incremental")
-    shape = (size, int(age[kept].max(initial=0)) + 1)
+    shape = (size, size if carry else int(age[kept].max(initial=0)) + 1)
     given, sums = np.zeros(shape, dtype=bool), np.zeros((2, *shape))
     given[origin[kept], age[kept]] = True
     for total, added in zip(sums, (values, np.abs(values)), strict=True):
@@ -269,9 +269,12 @@ def _triangle(
     return origins, ages, cumulative, notes
 
 
-def _require_sound_rows(rows: pl.DataFrame) -> None:
+def require_sound_amounts(rows: pl.DataFrame, keys: list[str]) -> None:
+    """`rows` are in order of the `keys`, which tell one cell from another."""
     start, seen, values = (rows[column].to_numpy() for column in ("start", "seen", "value"))
-    repeated = np.append(False, (np.diff(start) == 0) & (np.diff(seen) == 0))
+    repeated = np.append(
+        False, np.all([np.diff(rows[key].to_numpy()) == 0 for key in keys], axis=0)
+    )
     faults = {
         "this origin and development came before, in row {earlier:,}. Keep one, or give --by if "
         "the file holds several triangles": repeated,

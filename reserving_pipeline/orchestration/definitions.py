@@ -7,7 +7,17 @@ from typing import Any
 import dagster as dg
 
 from reserving_pipeline.book.errors import InputError
-from reserving_pipeline.orchestration.assets import challenge, close, data, models, report, severity
+from reserving_pipeline.close.basis import require_known_estimates
+from reserving_pipeline.close.claims_needed import require_no_claims_needed
+from reserving_pipeline.orchestration.assets import (
+    challenge,
+    close,
+    data,
+    models,
+    report,
+    severity,
+    triangle_book,
+)
 from reserving_pipeline.orchestration.assets.provisions import provisions_asset
 from reserving_pipeline.orchestration.automation import changed_files_sensor, quarterly_schedule
 from reserving_pipeline.orchestration.cluster import cluster_executor
@@ -23,8 +33,10 @@ def build_definitions(workspace: Workspace, including: date | None = None) -> dg
     warnings.filterwarnings("ignore", category=dg.PreviewWarning)
     warnings.filterwarnings("ignore", category=dg.BetaWarning)
     project = workspace.project
-    if not (project.claims or project.events or project.sites):
-        raise InputError(f"{project.file.name} needs a [claims], an [events] or a [sites] table.")
+    if not (project.claims or project.triangles or project.events or project.sites):
+        raise InputError(
+            f"{project.file.name} needs a [claims], a [triangles], an [events] or a [sites] table."
+        )
     parts = [
         dg.Definitions(
             resources={
@@ -39,6 +51,8 @@ def build_definitions(workspace: Workspace, including: date | None = None) -> dg
     ]
     if project.claims:
         parts.append(_claims_definitions(workspace, including))
+    if project.triangles:
+        parts.append(_triangle_definitions(workspace, including))
     if project.events or project.sites:
         parts.append(_catastrophe_definitions())
     return dg.Definitions.merge(*parts)
@@ -59,12 +73,32 @@ def _claims_definitions(workspace: Workspace, including: date | None) -> dg.Defi
         _job(CLOSE, "close_report", "Raw claims to reserves, back-tests and the report."),
         _job(SEVERITY, "severity_report", "The claim cost study."),
     ]
+    return _quarterly(workspace, quarters, data.book_asset(quarters), assets, jobs)
+
+
+def _triangle_definitions(workspace: Workspace, including: date | None) -> dg.Definitions:
+    project = workspace.project
+    require_known_estimates(project.close)
+    require_no_claims_needed(project)
+    quarters = valuation_quarters(project, including)
+    assets = [*triangle_book.ASSETS, *close.booking_assets(project, [])]
+    job = _job(CLOSE, "close_report", "Triangles to reserves, back-tests and the report.")
+    return _quarterly(workspace, quarters, triangle_book.book_asset(quarters), assets, [job])
+
+
+def _quarterly(
+    workspace: Workspace,
+    quarters: dg.PartitionsDefinition,
+    book: dg.AssetsDefinition,
+    assets: list[dg.AssetsDefinition],
+    jobs: list[Any],
+) -> dg.Definitions:
     partitioned = dg.map_asset_specs(
         lambda spec: spec.replace_attributes(partitions_def=quarters), assets
     )
     return dg.Definitions(
         assets=[
-            data.book_asset(quarters),
+            book,
             close.pattern_breaks_asset(quarters),
             provisions_asset(quarters, bool(workspace.project.close.lines)),
             *partitioned,

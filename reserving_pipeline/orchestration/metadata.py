@@ -8,6 +8,7 @@ import dagster as dg
 import polars as pl
 
 from reserving_pipeline.book.book import Book
+from reserving_pipeline.book.triangle_book import TriangleBook
 
 
 def describe(value: Any) -> dict[str, dg.MetadataValue[Any]]:
@@ -30,6 +31,9 @@ def preview(frame: pl.DataFrame) -> dg.MetadataValue[Any]:
 
 
 def _main_frame(value: Any) -> pl.DataFrame | None:
+    if isinstance(value, TriangleBook):
+        latest = {name: each[..., -1].ravel() for name, each in value.history.items()}
+        return value.claims.select("origin", segment="incumbent", **latest)
     if isinstance(value, Book):
         return value.claims
     if dataclasses.is_dataclass(value):

@@ -36,7 +36,8 @@ def run_job(
 ) -> None:
     """A step's own error is raised as it is. Partitioned jobs need `as_of`."""
     if as_of:
-        workspace.project.extract()
+        if name != CLOSE or not workspace.project.triangles:
+            workspace.project.extract()
         workspace.project.book.calendar.require_quarter_end(as_of)
     definitions = build_definitions(workspace, as_of)
     if name not in {job.name for job in definitions.jobs or ()}:

@@ -57,9 +57,10 @@ def booked_chapter(book: Book, booked: Booked, compared: Projection | None = Non
     by_origin = totals_by(table, "origin", amounts)
     selections = selections_table(book, booked)
     set_apart = booked.claims.filter("set_apart").drop("set_apart")
+    footing = "gross" if book.has_claims else "as gross or net as the triangles"
     blocks: list[Block] = [
         _headline(book, booked, table, is_judged),
-        Text(f"Booked on {booked.segmentation}. Amounts are undiscounted and gross."),
+        Text(f"Booked on {booked.segmentation}. Amounts are undiscounted and {footing}."),
         _amounts_table(totals_by(table, "segment", amounts), "By segment."),
         Columns(_charts(book, by_origin.head(-1), is_judged)),
         Heading("Judgement"),
@@ -80,7 +81,7 @@ def booked_chapter(book: Book, booked: Booked, compared: Projection | None = Non
         "estimates.csv": estimates,
         "selections.csv": selections,
         "selected_factors.csv": factors_table(book, booked),
-        "claims_set_apart.csv": set_apart,
+        **({"claims_set_apart.csv": set_apart} if book.has_claims else {}),
         **carried_tables(booked),
     }
     files = {BASIS: carried_basis(booked)}

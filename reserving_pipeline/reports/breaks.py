@@ -53,7 +53,7 @@ def breaks_chapter(
     triangles = len(segments.names) * len(book.measures)
     scope = f"the close's {triangles} triangles together" if triangles > 1 else "the triangle"
     chapter = triangle_breaks_chapter(breaks, scope, pooled=True, selected=selected)
-    tables = {**chapter.tables, "break_claims.csv": breaks.drivers}
+    tables = {**chapter.tables, **({"break_claims.csv": breaks.drivers} if book.has_claims else {})}
     return Chapter(chapter.sections, tables, alerts=chapter.alerts)
 
 

@@ -2,8 +2,11 @@
 
 from pathlib import Path
 
+import polars as pl
+
 from reserving_pipeline.audit.sign_off import mark_as_draft
 from reserving_pipeline.book.project import Project
+from reserving_pipeline.close.segment_tables import triangle_cells
 from reserving_pipeline.models.result import claim_reserves_table
 from reserving_pipeline.reports.backtest import backtest_chapter
 from reserving_pipeline.reports.backtest_booked import with_booked
@@ -17,21 +20,21 @@ from reserving_pipeline.reports.factor_exhibits import factor_exhibits_chapter
 from reserving_pipeline.reports.factors import factors_chapter
 from reserving_pipeline.reports.failures import failures_chapter
 from reserving_pipeline.reports.features import features_chapter
+from reserving_pipeline.reports.method_backtest import method_backtest_chapter
 from reserving_pipeline.reports.movement import movement_chapter
 from reserving_pipeline.reports.provisions import provisions_chapter
 from reserving_pipeline.reports.quality import quality_chapter
 from reserving_pipeline.reports.reinsurance import reinsurance_chapter
-from reserving_pipeline.reports.results import CloseResults
+from reserving_pipeline.reports.results import BookedResults, CloseResults, TriangleCloseResults
 from reserving_pipeline.reports.segmentations import segmentations_chapter
-from reserving_pipeline.reports.summary import SIMULATED, summary_chapter
+from reserving_pipeline.reports.summary import SIMULATED, extent, summary_chapter
 from reserving_pipeline.reports.triangles import models_chapter, triangles_chapter
 from reserving_pipeline.reports.uncertainty import uncertainty_chapter
 from reserving_pipeline.reports.workbook import write_workbook
 
 
 def write_close(project: Project, results: CloseResults, folder: Path) -> None:
-    book, models, segments = results.book, results.models, results.segmentation.segments
-    quality = results.data_quality.quality
+    book, models = results.book, results.models
     tables = Chapter(
         tables={
             "claims.parquet": results.claims_table(),
@@ -45,6 +48,35 @@ def write_close(project: Project, results: CloseResults, folder: Path) -> None:
     chapters = [
         failures_chapter(results.failures, results.backtest.failures),
         booked_chapter(book, results.booked, results.compared_estimates),
+        *_after_the_booking(results),
+        models_chapter(models, results.reserves),
+        backtest_chapter(*tested),
+        drift_chapter(results.drift),
+        segmentations_chapter(models, results.segment_profiles),
+        factors_chapter(models),
+        reported_chapter(models),
+        features_chapter(results.imputed_features, results.data_profile),
+        tables,
+    ]
+    _write(project, results, chapters, tests, ranking, folder)
+
+
+def write_triangle_close(project: Project, results: TriangleCloseResults, folder: Path) -> None:
+    tested = results.method_backtest
+    cells = triangle_cells(results.booked.projection.triangles)
+    chapters = [
+        booked_chapter(results.book, results.booked),
+        *_after_the_booking(results),
+        method_backtest_chapter(tested),
+        Chapter(tables={"triangles.csv": cells}),
+    ]
+    _write(project, results, chapters, tested.table, tested.ranking, folder)
+
+
+def _after_the_booking(results: BookedResults) -> list[Chapter]:
+    book, segments = results.book, results.segmentation.segments
+    quality = results.data_quality.quality
+    return [
         movement_chapter(results.movement),
         uncertainty_chapter(book, results.uncertainty),
         reinsurance_chapter(results.provisions),
@@ -54,21 +86,25 @@ def write_close(project: Project, results: CloseResults, folder: Path) -> None:
         factor_exhibits_chapter(results.booked.projection),
         diagnostics_chapter(results.booked.projection),
         breaks_chapter(book, segments, results.pattern_breaks, results.booked.projection.patterns),
-        models_chapter(models, results.reserves),
-        backtest_chapter(*tested),
-        drift_chapter(results.drift),
-        segmentations_chapter(models, results.segment_profiles),
-        factors_chapter(models),
-        reported_chapter(models),
-        features_chapter(results.imputed_features, results.data_profile),
     ]
+
+
+def _write(
+    project: Project,
+    results: BookedResults,
+    chapters: list[Chapter],
+    tests: pl.DataFrame,
+    ranking: pl.DataFrame,
+    folder: Path,
+) -> None:
     summary = summary_chapter(
         project, results, [alert for each in chapters for alert in each.alerts]
     )
-    facts = [f"Close at {book.as_of}.", f"{len(book):,} claims."]
+    book, size = results.book, extent(results.book)
+    facts = [f"Close at {book.as_of}.", f"{size[0].upper()}{size[1:]}."]
     facts += [f"Amounts in {project.book.currency}."] if project.book.currency else []
     facts += [SIMULATED] if project.book.simulated else []
-    write_chapters(project.book.name, " ".join(facts), [summary, *chapters, tables], folder)
+    write_chapters(project.book.name, " ".join(facts), [summary, *chapters], folder)
     mark_as_draft(folder)
     write_workbook(
         folder / "close.xlsx",
@@ -76,7 +112,7 @@ def write_close(project: Project, results: CloseResults, folder: Path) -> None:
         book,
         results.booked,
         results.provisions,
-        quality.table,
+        results.data_quality.quality.table,
         tests,
         ranking,
     )

@@ -31,7 +31,7 @@ SIGNED = "+,.0f"
 _STEPS = {
     "restated": ("Restated", "The previous close, booked again from today's files"),
     "exchange": ("Exchange", "The previous close at today's exchange rates"),
-    "segmentation": ("Segmentation", "The same claims in today's segments"),
+    "segmentation": ("Segmentation", "The same history in today's segments"),
     "experience": ("Experience", "Actual less expected, carried to ultimate as it was then"),
     "new_origins": ("New origins", "Origins, or months of one, that have begun since"),
     "factors": ("Factors", "Factors, fitted tails and exposure brought up to date"),
@@ -71,14 +71,11 @@ def movement_chapter(movement: Movement) -> Chapter:
             "By origin", [Table(by_origin, formats=signed, has_total=True, most=by_origin.height)]
         ),
         *_actual_expected(movement.actual_expected),
-        Heading("Largest moving claims"),
-        _claims(movement),
     ]
-    tables = {
-        "movement.csv": table,
-        "actual_expected.csv": movement.actual_expected,
-        "moving_claims.csv": movement.claims,
-    }
+    tables = {"movement.csv": table, "actual_expected.csv": movement.actual_expected}
+    if movement.claims.height:
+        blocks += [Heading("Largest moving claims"), _claims(movement)]
+        tables["moving_claims.csv"] = movement.claims
     return Chapter([Section(TITLE, blocks)], tables, alerts=movement.alerts)
 
 

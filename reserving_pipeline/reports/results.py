@@ -1,6 +1,6 @@
 """Everything that a close has computed, and the few figures that sum it up."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
@@ -15,6 +15,7 @@ from reserving_pipeline.close.movement import Movement
 from reserving_pipeline.close.projection import Projection
 from reserving_pipeline.close.ranges import Ranges
 from reserving_pipeline.close.segmentation import BookedSegmentation
+from reserving_pipeline.close.triangle_backtest import MethodBacktest
 from reserving_pipeline.features.prepare import PreparedFeatures
 from reserving_pipeline.features.profile import DataProfile
 from reserving_pipeline.models.failure import ModelFailure
@@ -39,13 +40,46 @@ class Headline:
     chain_ladder: float
     low: float | None
     high: float | None
-    recommended: float
+    recommended: float | None = None
 
 
 @dataclass(frozen=True)
-class CloseResults:
+class BookedResults:
+    """What every close has, with claims or without."""
+
     book: Book
     data_quality: CheckedData
+    segmentation: BookedSegmentation
+    uncertainty: Ranges
+    pattern_breaks: Breaks
+    booked: Booked
+    movement: Movement
+    provisions: Provisions
+
+    def headline(self) -> Headline:
+        measure = self.book.measures[0]
+        booked = self.booked.table
+        ladder = self.uncertainty.uncertainty.filter(segment=TOTAL, origin=TOTAL, measure=measure)
+        total = self.uncertainty.quantiles.filter(
+            segment=TOTAL, measure=measure, method="calibrated"
+        )
+        quantiles = dict(total.select(pl.col("probability").round(3), "reserve").rows())
+        return Headline(
+            reserve=float((booked["ultimate"] - booked[measure]).sum()),
+            untouched=float((booked["untouched_ultimate"] - booked[measure]).sum()),
+            chain_ladder=float(ladder["reserve"].sum()),
+            low=quantiles.get(0.05),
+            high=quantiles.get(0.95),
+        )
+
+
+@dataclass(frozen=True)
+class TriangleCloseResults(BookedResults):
+    method_backtest: MethodBacktest
+
+
+@dataclass(frozen=True)
+class CloseResults(BookedResults):
     imputed_features: PreparedFeatures
     indicators: pl.DataFrame
     data_profile: DataProfile
@@ -58,28 +92,13 @@ class CloseResults:
     backtest: Backtest
     booked_backtest: BasisBacktest
     ranking: Ranking
-    segmentation: BookedSegmentation
-    uncertainty: Ranges
-    pattern_breaks: Breaks
-    booked: Booked
     compared_estimates: Projection
-    movement: Movement
-    provisions: Provisions
 
     def headline(self) -> Headline:
-        measure = self.book.measures[0]
-        booked = self.booked.table
-        by_model = self.reserves.filter(measure=measure)
-        total = self.uncertainty.quantiles.filter(
-            segment=TOTAL, measure=measure, method="calibrated"
-        )
-        quantiles = dict(total.select(pl.col("probability").round(3), "reserve").rows())
-        return Headline(
-            reserve=float((booked["ultimate"] - booked[measure]).sum()),
-            untouched=float((booked["untouched_ultimate"] - booked[measure]).sum()),
+        by_model = self.reserves.filter(measure=self.book.measures[0])
+        return replace(
+            super().headline(),
             chain_ladder=float(by_model.filter(model=INCUMBENT)["reserve"].sum()),
-            low=quantiles.get(0.05),
-            high=quantiles.get(0.95),
             recommended=float(by_model.filter(model=self.ranking.recommended)["reserve"].sum()),
         )
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.reports.backtest_booked import how_to_book
 from reserving_pipeline.reports.booked import default_title
@@ -20,19 +21,22 @@ from reserving_pipeline.reports.page import (
 )
 from reserving_pipeline.reports.provisions import provision_figures
 from reserving_pipeline.reports.reinsurance import net_figures
-from reserving_pipeline.reports.results import CloseResults
+from reserving_pipeline.reports.results import BookedResults, CloseResults
 
 SIMULATED = "This book is simulated: no claim or amount in it is real."
 
 
-def summary_chapter(project: Project, results: CloseResults, alerts: Sequence[str]) -> Chapter:
+def summary_chapter(project: Project, results: BookedResults, alerts: Sequence[str]) -> Chapter:
     """Also carries summary.txt, which the terminal shows."""
     figures = _figures(project, results)
-    sentences = [results.movement.summary, results.ranking.reason]
+    sentences, adoption = [results.movement.summary], None
+    if isinstance(results, CloseResults):
+        figures.append(_recommended(results))
+        sentences.append(results.ranking.reason)
+        adoption = how_to_book(
+            results.ranking.recommended, results.booked.projection, results.book.as_of
+        )
     alerts = [alert for alert in alerts if alert not in sentences]
-    adoption = how_to_book(
-        results.ranking.recommended, results.booked.projection, results.book.as_of
-    )
     blocks: list[Block] = [
         Figures(figures),
         Bullets(sentences),
@@ -41,7 +45,7 @@ def summary_chapter(project: Project, results: CloseResults, alerts: Sequence[st
         Bullets(alerts) if alerts else Text("Nothing stands out.", "good"),
     ]
     lines = [
-        f"{project.book.name} at {results.book.as_of}: {len(results.book):,} claims",
+        f"{project.book.name} at {results.book.as_of}: {extent(results.book)}",
         *([SIMULATED] if project.book.simulated else []),
         *(f"  {figure.label}: {figure.value} ({figure.detail})" for figure in figures),
         *sentences,
@@ -51,7 +55,13 @@ def summary_chapter(project: Project, results: CloseResults, alerts: Sequence[st
     return Chapter([Section("Summary", blocks)], files={"summary.txt": "\n".join(lines) + "\n"})
 
 
-def _figures(project: Project, results: CloseResults) -> list[Figure]:
+def extent(book: Book) -> str:
+    if book.has_claims:
+        return f"{len(book):,} claims"
+    return f"triangles of origins {book.grid.origins[0]} to {book.grid.origins[-1]}"
+
+
+def _figures(project: Project, results: BookedResults) -> list[Figure]:
     headline, movement, provisions = results.headline(), results.movement, results.provisions
     measure = results.book.measures[0]
     judgement = headline.reserve - headline.untouched
@@ -84,19 +94,22 @@ def _figures(project: Project, results: CloseResults) -> list[Figure]:
             )
         )
     figures += provision_figures(provisions)
-    gap = headline.recommended - headline.chain_ladder
-    differs = abs(gap) >= 0.5
-    figures.append(
-        Figure(
-            "Recommended model",
-            results.ranking.recommended,
-            f"{compact(headline.recommended)}, {_signed(gap)} on the chain ladder"
-            if differs
-            else "same as the chain ladder",
-            "warning" if differs else "neutral",
-        )
-    )
     return figures
+
+
+def _recommended(results: CloseResults) -> Figure:
+    headline = results.headline()
+    reserve = headline.recommended or 0.0
+    gap = reserve - headline.chain_ladder
+    differs = abs(gap) >= 0.5
+    return Figure(
+        "Recommended model",
+        results.ranking.recommended,
+        f"{compact(reserve)}, {_signed(gap)} on the chain ladder"
+        if differs
+        else "same as the chain ladder",
+        "warning" if differs else "neutral",
+    )
 
 
 def _signed(amount: float) -> str:

@@ -54,7 +54,7 @@ def triangles_chapter(book: Book, segments: Segments) -> Chapter:
             )
         )
     if not book.observed[0].all():
-        blocks.append(Text("Empty cells in the past have no snapshot: they are unknown, not zero."))
+        blocks.append(Text("Empty cells in the past have no balance: they are unknown, not zero."))
     if book.grid.size > 1:
         blocks.append(
             Columns([_patterns(book, m, each, segments.names) for m, each in patterns.items()])

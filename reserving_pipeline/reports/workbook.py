@@ -109,10 +109,10 @@ def _selections(sheet: Sheet, book: Book, booked: Booked) -> None:
 
 
 def _backtest(sheet: Sheet, backtest: pl.DataFrame, ranking: pl.DataFrame) -> None:
-    sheet.head("Back-test", "Each model was refitted at each cut-off. The lowest rank sum is best.")
+    sheet.head("Back-test", "Each one was refitted at each cut-off. The lowest rank sum is best.")
     sheet.widths(20)
     row = sheet.put_frame(
-        TOP, ranking.select("model", "rank_sum", "recommended"), {"rank_sum": "0.0"}
+        TOP, ranking.select("model", "rank_sum", "^recommended$"), {"rank_sum": "0.0"}
     )
     sheet.put_frame(row + 1, backtest)
     sheet.page.autofilter(row + 1, 0, row + 1 + backtest.height, backtest.width - 1)

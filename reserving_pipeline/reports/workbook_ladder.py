@@ -57,7 +57,8 @@ class Ladder:
     results: Sheet
 
     def write(self) -> None:
-        self.triangles.head("Cumulative triangles", "Without the claims set apart. Ages in months.")
+        without = "Without the claims set apart. " * self.book.has_claims
+        self.triangles.head("Cumulative triangles", f"{without}Ages in months.")
         self.factors.head(
             "Development factors",
             "1 keeps an origin's ratio in the average and 0 leaves it out. Blue cells are inputs.",
@@ -92,7 +93,7 @@ class Ladder:
             sheet.put_row(first - 1, ["Segment", "Measure", "Origin", *grid.ages], "heading", WHOLE)
             for row, origin in enumerate(grid.origins, first):
                 sheet.put_row(row, [name, measure, origin])
-            for i, j in np.argwhere(self.book.observed).tolist():
+            for i, j in np.argwhere(~np.isnan(blocks[segment])).tolist():
                 amount: Any = float(blocks[segment][i, j])
                 if segment == count:
                     same_origin = f"--({cells(top, 2, bottom)}={cells(first + i, 2)})"
@@ -157,11 +158,14 @@ class Ladder:
             "Blue cells are inputs: fitted tails, Cape Cod loss ratios and the share of an "
             "unfinished year do not follow the triangles.",
         )
-        sheet.put_row(TOP, BOOKED_COLUMNS, "heading")
+        columns = BOOKED_COLUMNS[
+            : None if self.book.has_claims else BOOKED_COLUMNS.index("Set apart, paid")
+        ]
+        sheet.put_row(TOP, columns, "heading")
         sheet.page.set_row(TOP, 32)
         sheet.widths(28, 8, 30, rest=16)
         sheet.page.freeze_panes(TOP + 1, 2)
-        sheet.page.autofilter(TOP, 0, TOP + self.booked.table.height, len(BOOKED_COLUMNS) - 1)
+        sheet.page.autofilter(TOP, 0, TOP + self.booked.table.height, len(columns) - 1)
         for position, record in enumerate(self.booked.table.iter_rows(named=True)):
             segment, origin = divmod(position, size)
             row = TOP + 1 + position
@@ -171,7 +175,8 @@ class Ladder:
             )
             for name, (value, number) in entries.items():
                 style = "plain" if isinstance(value, Formula) else "input"
-                sheet.put(row, BOOKED_COLUMNS.index(name), value, style, number)
+                if name in columns:
+                    sheet.put(row, columns.index(name), value, style, number)
 
     def _result(
         self, row: int, segment: int, origin: int, record: dict[str, Any]
@@ -198,11 +203,12 @@ class Ladder:
             entries["Exposure"] = (record["exposure"], CENTS)
             entries["Expected loss ratio"] = (record["loss_ratio"], "0.0000####")
             entries["Iterations"] = (iterations, WHOLE)
+        has_claims = self.book.has_claims
         for measure in measures:
             apart = f"Set apart, {measure}"
             entries[apart] = (float(projection.apart.balances[measure][cell]), CENTS)
             entries[measure.capitalize()] = (
-                Formula(f"{diagonal[measure]}+{at[apart]}", record[measure]),
+                Formula(diagonal[measure] + f"+{at[apart]}" * has_claims, record[measure]),
                 CENTS,
             )
         if "paid" in measures:
@@ -213,6 +219,7 @@ class Ladder:
             entries["Untouched reserve"] = (record["untouched_reserve"], CENTS)
         allowance = f"{at['Large claims load']}*MAX({at['Projected']}-{diagonal[measures[0]]},0)"
         parts = ("Projected", f"Set apart, {self.book.fullest_measure}", "Large claims allowance")
+        added = "+".join(at[name] for name in (parts if has_claims else parts[:1]))
         to_ultimate = f"{factor}*{at['Share from accidents to date']}"
         amount = float(projection.weighted(lambda name: projection.estimates[name].ultimate)[cell])
         is_ladder = record["method"].endswith("chain_ladder") and not pattern.thin[cell]
@@ -226,5 +233,5 @@ class Ladder:
             "Projected": (Formula(projected, amount) if is_live else amount, CENTS),
             "Large claims load": (load, FACTOR),
             "Large claims allowance": (Formula(allowance, held) if estimate else held, CENTS),
-            "Ultimate": (Formula("+".join(at[name] for name in parts), record["ultimate"]), CENTS),
+            "Ultimate": (Formula(added, record["ultimate"]), CENTS),
         }

@@ -11,6 +11,7 @@ from reserving_pipeline.book.arrays import Array, Codes, Mask
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.periods import month_numbers, months_after
 from reserving_pipeline.book.settings.book import Measure
+from reserving_pipeline.book.triangle_book import TriangleBook
 from reserving_pipeline.triangles.closings import closing_changes
 from reserving_pipeline.triangles.triangles import Triangles
 
@@ -32,6 +33,8 @@ def book_triangles(
     count, grid = len(names), book.grid
     has_gap = not (book.observed[:, :-1] & book.observed[:, 1:]).any(axis=0).all()
     has_quarters = book.calendar.grain == "year" and (has_gap or not amounts_only)
+    if isinstance(book, TriangleBook):
+        return _as_given(book, codes, names, amounts_only, has_quarters)
     closings = (None, None) if amounts_only else closing_changes(book)
 
     def of(claims: Mask | None) -> Triangles:
@@ -54,6 +57,39 @@ def book_triangles(
     if book.has_unfinished_origin and book.origin_is_dated:
         early = of(book.occurred_early if include is None else book.occurred_early & include)
     return replace(of(include), unfinished=book.has_unfinished_origin, early=early)
+
+
+def _as_given(
+    book: TriangleBook, codes: Codes, names: Sequence[str], amounts_only: bool, has_quarters: bool
+) -> Triangles:
+    grid = book.grid
+
+    def by_segment(name: str, ages: list[int]) -> Array:
+        sums = np.zeros((len(names), grid.size, len(ages)))
+        given = book.by_age(name, ages)
+        np.add.at(sums, (codes, book.origin_index), given.reshape(-1, len(ages)))
+        return np.where(np.isnan(given).all(axis=0), np.nan, sums)
+
+    # A count that lacks a part of its latest diagonal would be projected from another date.
+    cells = {
+        name: by_segment(name, grid.ages)
+        for name, history in book.history.items()
+        if name in book.measures or not (amounts_only or np.isnan(history[..., -1]).any())
+    }
+    quarters = list(range(3, grid.ages[-1] + 1, 3))
+    return Triangles(
+        segments=list(names),
+        origins=grid.origins,
+        ages=grid.ages,
+        months=book.calendar.months,
+        paid=cells.get("paid"),
+        incurred=cells.get("incurred"),
+        reported_count=cells.get("reported_count"),
+        closed_count=cells.get("closed_count"),
+        nil_count=cells.get("nil_count"),
+        unfinished=book.has_unfinished_origin,
+        by_quarter={m: by_segment(m, quarters) for m in book.measures if has_quarters},
+    )
 
 
 def cumulative_triangles(

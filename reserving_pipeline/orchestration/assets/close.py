@@ -39,7 +39,7 @@ def booking_assets(project: Project, models: Sequence[str]) -> list[dg.AssetsDef
     def segmentation(
         workspace: dg.ResourceParam[Workspace], book: Book, **features: Any
     ) -> BookedSegmentation:
-        """Each claim's booked segment. Only the project file changes it."""
+        """The booked segments. Only the project file changes them."""
         return booked_segmentation(book, workspace.project, _training(workspace, book, features))
 
     @dg.asset(ins=_reading([*_FEATURES, *weighted] if weighted else ()), group_name="close")
@@ -69,7 +69,8 @@ def booking_assets(project: Project, models: Sequence[str]) -> list[dg.AssetsDef
         source = segmented_book(book, segmentation, workspace.project, training)
         return with_challengers(estimates.projection, source, fitted(models, inputs))
 
-    return [segmentation, estimates, compared_estimates, uncertainty, booked, movement]
+    challenge = [] if project.triangles else [compared_estimates]
+    return [segmentation, estimates, *challenge, uncertainty, booked, movement]
 
 
 def _reading(names: Sequence[str]) -> dict[str, dg.AssetIn]:

@@ -1,6 +1,6 @@
 """From the user's files to a checked Book and its features."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import dagster as dg
@@ -32,12 +32,15 @@ def movements_file(workspace: dg.ResourceParam[Workspace]) -> SourceTable:
     return read_movements(workspace.project)
 
 
-def book_asset(quarters: dg.PartitionsDefinition) -> dg.AssetsDefinition:
-    @dg.multi_asset(
+def book_and_checks(
+    quarters: dg.PartitionsDefinition, description: str
+) -> Callable[[Callable[..., Any]], dg.AssetsDefinition]:
+    """Declares a step that ends in `checked_outputs`."""
+    return dg.multi_asset(
         outs={
             "book": dg.AssetOut(
                 dagster_type=Book,
-                description="One row per known claim, with its movements.",
+                description=description,
                 is_required=False,
             ),
             "data_quality": dg.AssetOut(
@@ -48,6 +51,10 @@ def book_asset(quarters: dg.PartitionsDefinition) -> dg.AssetsDefinition:
         partitions_def=quarters,
         group_name="ingest",
     )
+
+
+def book_asset(quarters: dg.PartitionsDefinition) -> dg.AssetsDefinition:
+    @book_and_checks(quarters, "One row per known claim, with its movements.")
     def book(
         context: dg.AssetExecutionContext,
         workspace: dg.ResourceParam[Workspace],
@@ -56,27 +63,27 @@ def book_asset(quarters: dg.PartitionsDefinition) -> dg.AssetsDefinition:
     ) -> Iterator[Any]:
         as_of = valuation_date(context)
         intake = take_in(workspace.project, claims_file, movements_file, as_of)
-        checked = check_book(intake, workspace.project)
-        yield dg.Output(checked, "data_quality")
-        # A book that failed is never stored, so no executor or partial run can build on it.
-        if checked.quality.errors.is_empty():
-            yield dg.Output(intake.book, "book")
-        yield from suite_results("book", checked.quality)
-        if checked.quality.errors.height:
-            folder = workspace.out / "failed-checks" / as_of.isoformat()
-            with staged(folder) as draft:
-                write_check_report(workspace.project, as_of, checked, draft)
-            stale = workspace.close_folder(as_of)
-            checked.quality.require_no_errors(
-                f"The failing rows are in {folder}."
-                + (
-                    f" {stale} is from an earlier run, and stays as it was."
-                    if stale.exists()
-                    else ""
-                )
-            )
+        yield from checked_outputs(workspace, intake.book, check_book(intake, workspace.project))
 
     return book
+
+
+def checked_outputs(workspace: Workspace, book: Book, checked: CheckedData) -> Iterator[Any]:
+    as_of = book.as_of
+    yield dg.Output(checked, "data_quality")
+    # A book that failed is never stored, so no executor or partial run can build on it.
+    if checked.quality.errors.is_empty():
+        yield dg.Output(book, "book")
+    yield from suite_results("book", checked.quality)
+    if checked.quality.errors.height:
+        folder = workspace.out / "failed-checks" / as_of.isoformat()
+        with staged(folder) as draft:
+            write_check_report(workspace.project, as_of, checked, draft)
+        stale = workspace.close_folder(as_of)
+        checked.quality.require_no_errors(
+            f"The failing rows are in {folder}."
+            + (f" {stale} is from an earlier run, and stays as it was." if stale.exists() else "")
+        )
 
 
 @dg.asset(group_name="features", kinds={"scikitlearn"})

@@ -1,8 +1,9 @@
 """The last step: every result into one folder, complete or not at all."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import fields
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeVar
 
 import dagster as dg
 
@@ -10,13 +11,16 @@ from reserving_pipeline.audit.inputs import keep_database_copies
 from reserving_pipeline.audit.manifest import write_manifest
 from reserving_pipeline.audit.sealing import require_unsealed
 from reserving_pipeline.book.errors import ReservingError
+from reserving_pipeline.book.project import Project
 from reserving_pipeline.book.staging import staged
 from reserving_pipeline.close.previous import find_previous
 from reserving_pipeline.orchestration.assets.models import failed, fitted
 from reserving_pipeline.orchestration.storage import discard_outdated
 from reserving_pipeline.orchestration.workspace import Workspace
 from reserving_pipeline.reports.close_report import write_close
-from reserving_pipeline.reports.results import CloseResults
+from reserving_pipeline.reports.results import BookedResults, CloseResults
+
+Results = TypeVar("Results", bound=BookedResults)
 
 
 def report_asset(models: Sequence[str]) -> dg.AssetsDefinition:
@@ -39,36 +43,45 @@ def report_asset(models: Sequence[str]) -> dg.AssetsDefinition:
             failures=failed(models, inputs),
             **{name: inputs[name] for name in parts},
         )
-        project, as_of = workspace.project, results.book.as_of
-        folder = workspace.close_folder(as_of)
-        previous = find_previous(workspace.out, as_of)
-        if (previous.drawn_on if previous else {}) != results.movement.drawn_on:
-            raise ReservingError(
-                "The previous close has changed during the run. Run the whole job again."
-            )
-
-        def still_publishable() -> None:
-            require_unsealed(folder)
-            workspace.require_unchanged()
-
-        with staged(folder, keep=["severity"], guard=still_publishable) as draft:
-            write_close(project, results, draft)
-            keep_database_copies(project, workspace.database_copies, draft)
-            write_manifest(
-                draft,
-                project,
-                as_of,
-                workspace.input_hashes,
-                results.data_quality.detected,
-                previous,
-            )
-        discard_outdated(workspace)
-        return dg.MaterializeResult(
-            metadata={
-                "report": dg.MetadataValue.path(folder / "report.html"),
-                "reserve": round(results.headline().reserve, 2),
-                "recommended": results.ranking.recommended,
-            }
-        )
+        return publish(workspace, results, write_close, recommended=results.ranking.recommended)
 
     return close_report
+
+
+def publish(
+    workspace: Workspace,
+    results: Results,
+    write: Callable[[Project, Results, Path], None],
+    **metadata: str,
+) -> dg.MaterializeResult[None]:
+    project, as_of = workspace.project, results.book.as_of
+    folder = workspace.close_folder(as_of)
+    previous = find_previous(workspace.out, as_of)
+    if (previous.drawn_on if previous else {}) != results.movement.drawn_on:
+        raise ReservingError(
+            "The previous close has changed during the run. Run the whole job again."
+        )
+
+    def still_publishable() -> None:
+        require_unsealed(folder)
+        workspace.require_unchanged()
+
+    with staged(folder, keep=["severity"], guard=still_publishable) as draft:
+        write(project, results, draft)
+        keep_database_copies(project, workspace.database_copies, draft)
+        write_manifest(
+            draft,
+            project,
+            as_of,
+            workspace.input_hashes,
+            results.data_quality.detected,
+            previous,
+        )
+    discard_outdated(workspace)
+    return dg.MaterializeResult(
+        metadata={
+            "report": dg.MetadataValue.path(folder / "report.html"),
+            "reserve": round(results.headline().reserve, 2),
+            **metadata,
+        }
+    )

@@ -40,8 +40,7 @@ class Cession:
 
 def claim_cells(book: Book, booked: Booked) -> Codes:
     """Each claim's position in the flattened (segment, origin) array."""
-    segment = booked.claims["segment"].cast(pl.Enum(booked.segments)).to_physical().to_numpy()
-    return segment.astype(np.int64) * book.grid.size + book.origin_index
+    return booked.segment_codes.astype(np.int64) * book.grid.size + book.origin_index
 
 
 def recoveries_on(
