@@ -20,7 +20,7 @@ def init(
         list[Path],
         typer.Argument(
             metavar="FILE...",
-            help="The claims and their movements: files, patterns or, with --database-env, tables.",
+            help="Claims and movements, or triangles: files, patterns, or tables (--database-env).",
         ),
     ],
     out: Annotated[

@@ -1,6 +1,7 @@
 """Drafts a commented project file from the user's own files."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 from reserving_pipeline.book.settings.files import ReadOptions
@@ -17,6 +18,12 @@ from reserving_pipeline.ingest.drafting.identifiers import repeating_column
 from reserving_pipeline.ingest.drafting.roles import Roles, guess_roles
 from reserving_pipeline.ingest.drafting.survey import Table, survey
 from reserving_pipeline.ingest.drafting.text import Draft, as_toml, printable
+from reserving_pipeline.ingest.drafting.triangles import (
+    Found,
+    draft_keys,
+    find_triangles,
+    reading_of,
+)
 from reserving_pipeline.ingest.drafting.words import hint, means_closed
 
 _SELDOM = 0.1
@@ -27,17 +34,20 @@ def draft_project(
 ) -> Draft:
     """The project file for these files, to be saved in `folder`."""
     tables = survey(paths, options)
-    roles = guess_roles(tables)
-    features = guess_features(roles)
     draft = Draft()
     draft.comment(
         'Drafted by `reserving init`. Check each line marked "guess" and settle each "TO DO". '
         "A line that starts with # has no effect."
     )
+    if found := find_triangles(tables):
+        _triangles(draft, found, tables, folder, amounts)
+        return draft
+    roles = guess_roles(tables)
+    features = guess_features(roles)
     for table in tables:
         if table is not roles.claims and table is not roles.movements:
             draft.comment(f"Not used: {table.name}. It does not seem to hold claims or movements.")
-    _book(draft, roles)
+    _book(draft, roles.claims, roles.origin[:1], currencies(roles))
     _claims(draft, roles, features, folder)
     _movements(draft, roles, folder, amounts)
     _repeated_claims(draft, roles)
@@ -45,17 +55,32 @@ def draft_project(
     return draft
 
 
-def _book(draft: Draft, roles: Roles) -> None:
+def _triangles(
+    draft: Draft, found: Found, tables: list[Table], folder: Path, amounts: str | None
+) -> None:
+    for table in tables:
+        if table is not found.table and table.options.sheet not in found.names:
+            draft.comment(f"Not used: {table.name}. Premium goes under [close.exposure].")
+    is_quarterly = found.table.columns[found.origin].precision == "quarter"
+    _book(draft, found.table, [found.origin], [], "quarter" if is_quarterly else "year")
+    used = [] if found.is_grid else [found.origin, found.development[0], *found.names]
+    _source(draft, "triangles", replace(found.table, options=reading_of(found)), folder, used)
+    draft_keys(draft, found, amounts)
+
+
+def _book(
+    draft: Draft, table: Table, origin: list[str], shown_in: list[str], grain: str = "year"
+) -> None:
     draft.lines += ["", "[book]"]
-    name = roles.claims.path.name.partition(".")[0].replace("_", " ").strip("* -")
+    name = table.path.name.partition(".")[0].replace("_", " ").strip("* -")
     draft.set("name", name or "Claims book", "guess: the report's title")
-    if found := currencies(roles):
-        draft.guess("currency", found, "the currency of the reserve")
+    if shown_in:
+        draft.guess("currency", shown_in, "the currency of the reserve")
     else:
         draft.set("currency", "EUR", "shown beside amounts", is_active=False)
     draft.set("year_end_month", 12, "guess: the financial year ends in December")
-    draft.set("origin_grain", "year", 'or "quarter"')
-    is_underwriting = bool(roles.origin and hint(roles.origin[0], "underwriting"))
+    draft.set("origin_grain", grain, 'or "quarter"' if grain == "year" else 'or "year"')
+    is_underwriting = bool(origin and hint(origin[0], "underwriting"))
     basis, other = ("underwriting", "accident") if is_underwriting else ("accident", "underwriting")
     draft.set("origin_basis", basis, f'guess; or "{other}"')
 

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-import polars as pl
 
 from reserving_pipeline.book.arrays import Array, Codes
 from reserving_pipeline.book.book import Book

@@ -1,0 +1,246 @@
+"""Books that are only triangles, on figures small enough to work by hand."""
+
+from datetime import date
+
+import numpy as np
+import polars as pl
+import pytest
+import xlsxwriter
+
+from reserving_pipeline.book.errors import InputError
+from reserving_pipeline.book.project import load_project
+from reserving_pipeline.book.settings.files import ReadOptions
+from reserving_pipeline.close.booking import book_reserves
+from reserving_pipeline.close.segmentation import booked_segmentation
+from reserving_pipeline.close.triangle_backtest import backtest_methods
+from reserving_pipeline.ingest.draft import draft_project
+from reserving_pipeline.ingest.intake import read_intake
+from reserving_pipeline.ingest.triangle_intake import take_in_triangles
+from reserving_pipeline.ingest.triangle_sources import read_triangle_source
+from reserving_pipeline.provisions.provisions import technical_provisions
+from reserving_pipeline.quality.triangles import check_triangles
+from reserving_pipeline.triangles.aggregate import book_triangles
+
+END = date(2023, 12, 31)
+# Factors of 2, 1.5 and 1.1, so the reserve is 60 + 390 + 920.
+PAID = {2020: [100, 200, 300, 330], 2021: [200, 400, 600], 2022: [300, 600], 2023: [400]}
+RESERVE = 1370
+KEYS = 'amounts = "cumulative"\npaid = "paid"\n'
+
+
+def cells(paid=PAID, **constant):
+    return [
+        {"origin": origin, "development": 12 * (age + 1), "paid": amount, **constant}
+        for origin, amounts in paid.items()
+        for age, amount in enumerate(amounts)
+        if amount is not None
+    ]
+
+
+def project_of(folder, rows, keys=KEYS, book=""):
+    pl.DataFrame(rows).write_csv(folder / "cells.csv")
+    (folder / "reserving.toml").write_text(
+        f'[book]\n{book}\n[triangles]\npath = "cells.csv"\n{keys}'
+    )
+    return load_project(folder)
+
+
+def intake(project, as_of=END):
+    source = read_triangle_source(project.triangles, project.book.year_end_month)
+    return take_in_triangles(project, source, as_of)
+
+
+def booked(project, as_of=END):
+    book = intake(project, as_of).book if project.triangles else read_intake(project, as_of).book
+    return book, book_reserves(book, booked_segmentation(book, project), project)
+
+
+def reserve(project, as_of=END):
+    return booked(project, as_of)[1].table["reserve"].sum()
+
+
+def failed(project, as_of=END):
+    table = check_triangles(intake(project, as_of), project).table
+    return set(table.filter(~pl.col("passed"))["check"]) - {"short_history"}
+
+
+def test_the_chain_ladder_is_booked_and_later_diagonals_are_cut(tmp_path):
+    project = project_of(tmp_path, cells())
+    assert reserve(project) == pytest.approx(RESERVE)
+    assert reserve(project, date(2022, 12, 31)) == pytest.approx(200 + 600)
+    assert booked(project)[1].claims.is_empty()
+    assert failed(project) == set()
+
+
+def test_a_date_without_a_diagonal_is_refused(tmp_path):
+    with pytest.raises(InputError, match="no cell is dated 2024-06; the nearest is dated 2023-12"):
+        intake(project_of(tmp_path, cells()), date(2024, 6, 30))
+
+
+def test_sums_of_columns_and_a_scale_that_spares_the_counts(tmp_path):
+    rows = [row | {"back": row["paid"] / 2, "n": 7} for row in cells()]
+    keys = 'amounts = "cumulative"\nscale = 1000\nreported_count = "n"\n'
+    project = project_of(tmp_path, rows, keys + 'paid = { add = ["paid"], subtract = ["back"] }')
+    book, result = booked(project)
+    assert result.table["reserve"].sum() == pytest.approx(RESERVE * 500)
+    assert np.nanmax(book_triangles(book).reported_count) == 7
+
+
+def test_increments_add_up(tmp_path):
+    moves = {origin: np.diff(row, prepend=0).tolist() for origin, row in PAID.items()}
+    assert reserve(
+        project_of(tmp_path, cells(moves), KEYS.replace("cumulative", "incremental"))
+    ) == pytest.approx(RESERVE)
+
+
+def test_a_trapezoid_stands_still_after_its_last_age(tmp_path):
+    project = project_of(tmp_path, cells({origin: row[:2] for origin, row in PAID.items()}))
+    table = booked(project)[1].table
+    assert table["paid"].to_list() == [200, 400, 600, 400]
+    assert table["reserve"].to_list() == pytest.approx([0, 0, 0, 400])
+    assert failed(project) == {"beyond_last_age"}
+
+
+def test_history_that_starts_late_is_unknown_not_zero(tmp_path):
+    rows = cells(PAID | {2020: [None, None, 300, 330], 2021: [None, 400, 600]})
+    project = project_of(tmp_path, rows)
+    assert reserve(project) == pytest.approx(RESERVE)
+    assert failed(project) == {"unknown_cells"}
+    as_moves = project_of(tmp_path, rows, KEYS.replace("cumulative", "incremental"))
+    assert "early_increments_missing" in failed(as_moves)
+
+
+def test_a_missing_latest_amount_stops_the_close_unless_balances_are_carried(tmp_path):
+    rows = cells(PAID | {2021: [200, 400]})
+    assert failed(project_of(tmp_path, rows)) == {"latest_diagonal_missing"}
+    carrying = project_of(tmp_path, rows, KEYS + 'absent = "carry"')
+    step = 700 / 600
+    assert failed(carrying) == set()
+    assert reserve(carrying) == pytest.approx(40 + (600 + 800) * step * 1.1 - 1000)
+
+
+def test_a_new_segment_borrows_the_pattern_and_a_total_is_caught(tmp_path):
+    rows, keys = cells(line="old") + cells({2023: [10]}, line="new"), KEYS + 'segment = "line"'
+    table = booked(project_of(tmp_path, rows, keys))[1].table
+    assert table.filter(segment="new")["reserve"].sum() == pytest.approx(23)
+    doubled = {origin: [2 * each for each in row] for origin, row in PAID.items()}
+    rows = cells(line="a") + cells(line="b") + cells(doubled, line="c")
+    assert failed(project_of(tmp_path, rows, keys)) == {"total_as_segment"}
+
+
+def test_one_diagonal_and_mislabelled_increments_are_errors(tmp_path):
+    latest = {origin: [None] * (len(row) - 1) + row[-1:] for origin, row in PAID.items()}
+    assert "one_diagonal" in failed(project_of(tmp_path, cells(latest)))
+    falling = {origin: [100, 50, 20, 5][: len(row)] for origin, row in PAID.items()}
+    assert "amounts_not_cumulative" in failed(project_of(tmp_path, cells(falling)))
+
+
+@pytest.mark.parametrize(
+    "key", ["large_claims = 50", 'excluded_claims = ["a"]', "weights = { single = 1 }"]
+)
+def test_selections_that_need_claims_are_refused(tmp_path, key):
+    project = project_of(tmp_path, cells(), f'{KEYS}[[close.selections]]\nreason = "r"\n{key}')
+    with pytest.raises(InputError, match=r"close.selections 1: .* needs single claims"):
+        booked(project)
+
+
+def test_the_back_test_sees_only_the_cut_triangle(tmp_path):
+    project = project_of(tmp_path, cells(PAID | {2022: [300, 900]}))
+    book, result = booked(project)
+    tested = backtest_methods(book, project, result.basis).table
+    for model in ("booked", "paid_chain_ladder"):
+        rows = tested.filter(model=model, test="next_year")
+        assert rows["predicted"].to_list() == pytest.approx([0, 200, 300])
+        assert rows["actual"].to_list() == [0, 200, 600]
+
+
+SELECTIONS = """
+[close.exposure]
+path = "premium.csv"
+origin = "origin"
+amount = "premium"
+[[close.selections]]
+reason = "r"
+tail = 1.05
+window = 3
+[[close.selections]]
+reason = "r"
+latest_origins = 1
+method = "bornhuetter_ferguson"
+loss_ratio = 0.7
+"""
+
+
+@pytest.mark.parametrize("grain", ["year", "quarter"])
+@pytest.mark.parametrize("as_of", [END, date(2023, 6, 30)])
+def test_a_claims_book_and_its_own_triangles_book_the_same(tmp_path, grain, as_of):
+    rng, quarters = (
+        np.random.default_rng(1),
+        [f"{y}Q{q}" for y in range(2020, 2024) for q in (1, 2, 3, 4)],
+    )
+    payments = pl.DataFrame(
+        {
+            "id": f"{line}{i}",
+            "line": line,
+            "origin": origin,
+            "date": day,
+            "paid": rng.gamma(9) * 0.8**k,
+        }
+        for line in "ab"
+        for i, origin in enumerate(quarters)
+        for k, day in enumerate(quarters[i:])
+    )
+    pl.DataFrame({"origin": quarters, "premium": 100.0}).write_csv(tmp_path / "premium.csv")
+    # By year, the claims carry their year alone, as the triangles do.
+    year = pl.col("origin").str.head(4 if grain == "year" else 6)
+    payments.with_columns(year).write_csv(tmp_path / "claims.csv")
+    settings = f'origin_grain = "{grain}"'
+    (tmp_path / "claims.toml").write_text(
+        f'[book]\n{settings}\n[claims]\npath = "claims.csv"\nid = "id"\norigin = "origin"\n'
+        'incumbent = "line"\n[movements]\npath = "claims.csv"\namounts = "incremental"\n'
+        f'date = "date"\npaid = "paid"\n{SELECTIONS}'
+    )
+    rows = payments.with_columns(pl.col("paid").cum_sum().over("id")).drop("id")
+    keys = f'{KEYS}development = "date"\nsegment = "line"\n{SELECTIONS}'
+    results = []
+    for project in (
+        load_project(tmp_path / "claims.toml"),
+        project_of(tmp_path, rows, keys, settings),
+    ):
+        book, result = booked(project, as_of)
+        flows = technical_provisions(book, result, project, tmp_path).cash_flows["claims"]
+        results.append([*result.table["paid"], *result.table["ultimate"], *flows])
+    assert results[1] == pytest.approx(results[0])
+
+
+def drafted(folder, name):
+    draft = draft_project([folder / name], folder, ReadOptions(), "cumulative")
+    (folder / "draft.toml").write_text(draft.text)
+    return load_project(folder / "draft.toml")
+
+
+def test_init_drafts_a_long_table(tmp_path):
+    rows = pl.DataFrame(cells(Line="a") + cells(Line="b"))
+    names = {"origin": "AccidentYear", "development": "Dev months", "paid": "Paid loss"}
+    rows.rename(names).write_csv(tmp_path / "long.csv")
+    assert reserve(drafted(tmp_path, "long.csv")) == pytest.approx(2 * RESERVE)
+
+
+def test_init_drafts_a_workbook_of_grids(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "grids.xlsx") as workbook:
+        for name, times in (("Incurred", 2), ("Paid", 1)):
+            sheet = workbook.add_worksheet(name)
+            sheet.write_row(0, 0, ["AY", 12, 24, 36, 48])
+            for row, (origin, amounts) in enumerate(PAID.items(), 1):
+                sheet.write_row(row, 0, [origin, *(times * each for each in amounts)])
+    table = booked(drafted(tmp_path, "grids.xlsx"))[1].table
+    assert table["reserve"].sum() == pytest.approx(RESERVE)
+    assert table["incurred"].sum() == 2 * 1930
+
+
+def test_french_motor_gives_the_reference_figures(reference_data):
+    project = load_project(reference_data / "books" / "french-motor")
+    result = booked(project, date(2014, 12, 31))[1]
+    assert result.table["reserve"].sum() == pytest.approx(12_654_284.37, abs=0.01)
+    incurred = result.projection.estimates["incurred_chain_ladder"].ultimate.sum()
+    assert incurred - result.table["incurred"].sum() == pytest.approx(7_111_133.33, abs=0.01)
