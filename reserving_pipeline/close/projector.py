@@ -93,6 +93,7 @@ class Projector:
         for assumed, own in groups:
             if own.triangles.exposure is not None:
                 exposure[assumed.cells] = own.triangles.exposure[assumed.cells]
+        triangles = inputs.triangles
         return Projection(
             triangles, patterns, estimates, weights, absent, selection, exposure, apart, chosen
         )

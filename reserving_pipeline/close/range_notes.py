@@ -12,6 +12,7 @@ from reserving_pipeline.triangles.triangles import Triangles
 
 NO_SIGMA = "No range: it takes two link ratios in one development step to estimate a variance."
 NO_SCALE = "No range: there are too few movements to estimate the Poisson model's scale."
+NO_HISTORY = "No range: no development step has two link ratios, and nothing else is reserved."
 THIN = "Over a tenth of the cells are zero or negative, so the tails are very heavy."
 
 
@@ -27,6 +28,19 @@ def calibration_note(triangles: Triangles, measure: Measure, thin: bool) -> str:
     differences = outside_scope(
         measure, len(triangles.origins), len(triangles.ages), triangles.periods_per_year
     )
+    return _scope_note(differences, thin)
+
+
+def blend_note(triangles: Triangles, thin: bool) -> str:
+    """The blend's range was fitted on annual triangles of 3 to 10 ages."""
+    differences = {
+        "periods shorter than a year": triangles.periods_per_year != 1,
+        "under three years of history": len(triangles.ages) < 3 * triangles.periods_per_year,
+    }
+    return _scope_note([text for text, applies in differences.items() if applies], thin)
+
+
+def _scope_note(differences: list[str], thin: bool) -> str:
     scope = [f"Outside the calibration's scope: {', '.join(differences)}."] if differences else []
     return " ".join(scope + [THIN] * bool(thin))
 

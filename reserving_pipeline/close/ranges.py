@@ -1,7 +1,8 @@
 """The range around each reserve, as the close's tables."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import polars as pl
@@ -57,6 +58,10 @@ class Ranges:
     def has_total(self) -> bool:
         """Whether the segments are one book's, and so are followed by their sum."""
         return not self.correlations.is_empty()
+
+    def beside(self, quantiles: pl.DataFrame) -> Self:
+        """With the quantiles of further methods after its own."""
+        return replace(self, quantiles=pl.concat([self.quantiles, quantiles]))
 
 
 def reserve_ranges(book: Book, segments: Segments, project: Project) -> Ranges:

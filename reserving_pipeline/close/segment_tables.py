@@ -11,12 +11,16 @@ from reserving_pipeline.triangles.triangles import TOTAL, Triangles
 
 
 def segment_triangles(book: Book, segments: Segments, amounts_only: bool = True) -> Triangles:
+    names = apart_from_total(segments.names)
+    return book_triangles(book, segments.codes, names, amounts_only=amounts_only)
+
+
+def apart_from_total(names: list[str]) -> list[str]:
     """A segment named as the total is, is renamed "total (segment)"."""
     renamed = TOTAL
-    while renamed in segments.names:
+    while renamed in names:
         renamed += " (segment)"
-    names = [renamed if name == TOTAL else name for name in segments.names]
-    return book_triangles(book, segments.codes, names, amounts_only=amounts_only)
+    return [renamed if name == TOTAL else name for name in names]
 
 
 def segment_keys(

@@ -8,11 +8,14 @@ import numpy as np
 import polars as pl
 
 from reserving_pipeline.book.settings.uncertainty import UncertaintySettings
+from reserving_pipeline.close.blend_weights import TAIL, blend_weights_table
+from reserving_pipeline.close.booked_range import blend_quantiles
 from reserving_pipeline.close.breaks import Breaks, triangle_breaks
 from reserving_pipeline.close.ranges import Ranges, triangle_ranges
 from reserving_pipeline.close.segment_tables import triangle_cells
-from reserving_pipeline.close.standalone_estimates import every_estimate
+from reserving_pipeline.close.standalone_estimates import every_estimate, unselected
 from reserving_pipeline.ingest.triangle_file import TriangleFile
+from reserving_pipeline.methods.blend import BLEND
 from reserving_pipeline.triangles.triangles import TOTAL, Triangles
 
 Tables = TypeVar("Tables", Ranges, Breaks)
@@ -29,12 +32,32 @@ class TriangleResults:
     triangles: pl.DataFrame
     ranges: Ranges
     breaks: Breaks
+    blend_weights: pl.DataFrame
     estimates: pl.DataFrame
     absent: dict[str, str]
 
     @property
     def totals(self) -> pl.DataFrame:
         return self.ranges.uncertainty.filter(origin=TOTAL)
+
+    @property
+    def blends(self) -> pl.DataFrame:
+        """Per triangle: the `reserve` to the last age, its `low` and `high`, and the `tail`."""
+        tails = (
+            self.blend_weights.filter(method=TAIL)
+            .group_by("segment")
+            .agg(tail=pl.sum("contribution"))
+        )
+        points = (
+            self.ranges.quantiles.filter(method=BLEND)
+            .group_by("segment", maintain_order=True)
+            .agg(
+                pl.col("reserve").filter(pl.col("probability") == probability).first().alias(name)
+                for name, probability in (("reserve", 0.5), ("low", 0.05), ("high", 0.95))
+            )
+        )
+        joined = points.join(tails, on="segment", how="left", maintain_order="left")
+        return joined.with_columns(pl.col("reserve", "tail").fill_null(0.0))
 
 
 def reserve_triangles(
@@ -61,7 +84,9 @@ def reserve_triangles(
                 one_book=False,
             )
         )
-    ranges = _by_name(triangle_ranges(grids, settings, seed))
+    projections = [unselected(triangles) for triangles in grids]
+    of_blend = pl.concat(map(blend_quantiles, projections))
+    ranges = _by_name(triangle_ranges(grids, settings, seed).beside(of_blend))
     read = {triangle.name: " ".join(triangle.notes) or None for triangle in file.triangles}
     as_read = pl.col("segment").replace_strict(read, return_dtype=pl.String)
     note = pl.concat_str(as_read, "note", separator=" ", ignore_nulls=True).replace("", None)
@@ -74,7 +99,8 @@ def reserve_triangles(
         cells.sort("segment", maintain_order=True),
         replace(ranges, uncertainty=uncertainty),
         _by_name(triangle_breaks(grids, settings)),
-        *every_estimate(grids),
+        pl.concat(map(blend_weights_table, projections)).sort("segment", maintain_order=True),
+        *every_estimate(projections),
     )
 
 

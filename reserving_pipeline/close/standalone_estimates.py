@@ -13,9 +13,8 @@ from reserving_pipeline.triangles.pattern import select_pattern
 from reserving_pipeline.triangles.triangles import Triangles
 
 
-def every_estimate(grids: Sequence[Triangles]) -> tuple[pl.DataFrame, dict[str, str]]:
+def every_estimate(projections: Sequence[Projection]) -> tuple[pl.DataFrame, dict[str, str]]:
     """estimates.csv, and why each method that has no row there could not be used."""
-    projections = [_unselected(triangles) for triangles in grids]
     table = pl.concat(map(estimates_table, projections)).sort("segment", maintain_order=True)
     made = set(table["estimate"].unique())
     absent = {
@@ -27,7 +26,7 @@ def every_estimate(grids: Sequence[Triangles]) -> tuple[pl.DataFrame, dict[str, 
     return table, absent
 
 
-def _unselected(triangles: Triangles) -> Projection:
+def unselected(triangles: Triangles) -> Projection:
     """The first measure's chain ladder has the weight, as in a close without selections."""
     patterns = {measure: select_pattern(triangles, measure) for measure in triangles.measures}
     inputs, estimates, absent = Inputs(triangles, patterns), {}, {}

@@ -52,6 +52,8 @@ def draft_project(
     _movements(draft, roles, folder, amounts)
     _repeated_claims(draft, roles)
     draft_exchange_rates(draft, roles)
+    draft.lines += ["", "[close]"]
+    draft.set("estimate", "blend", 'what is booked; or one method, such as "paid_chain_ladder"')
     return draft
 
 

@@ -6,11 +6,14 @@ import polars as pl
 
 from reserving_pipeline.audit.sign_off import mark_as_draft
 from reserving_pipeline.book.project import Project
+from reserving_pipeline.close.blend_weights import blend_weights_table
 from reserving_pipeline.close.segment_tables import triangle_cells
 from reserving_pipeline.models.result import claim_reserves_table
 from reserving_pipeline.reports.backtest import backtest_chapter
 from reserving_pipeline.reports.backtest_booked import with_booked
+from reserving_pipeline.reports.blend import blend_chapter
 from reserving_pipeline.reports.booked import booked_chapter
+from reserving_pipeline.reports.booked_range import booked_range_chapter
 from reserving_pipeline.reports.breaks import breaks_chapter
 from reserving_pipeline.reports.chapter import Chapter, write_chapters
 from reserving_pipeline.reports.claim_state import reported_chapter
@@ -78,7 +81,9 @@ def _after_the_booking(results: BookedResults) -> list[Chapter]:
     quality = results.data_quality.quality
     return [
         movement_chapter(results.movement),
-        uncertainty_chapter(book, results.uncertainty),
+        booked_range_chapter(results.booked_range),
+        blend_chapter(blend_weights_table(results.booked.projection), book.measures[0]),
+        uncertainty_chapter(book, results.uncertainty.beside(results.booked_range.quantiles)),
         reinsurance_chapter(results.provisions),
         provisions_chapter(results.provisions),
         quality_chapter(quality, results.data_quality.detected),

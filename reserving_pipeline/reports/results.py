@@ -9,6 +9,7 @@ from reserving_pipeline.backtest.ranking import Ranking
 from reserving_pipeline.backtest.run import Backtest
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.close.basis_backtest import BasisBacktest
+from reserving_pipeline.close.booked_range import BookedRange
 from reserving_pipeline.close.booking import Booked
 from reserving_pipeline.close.breaks import Breaks
 from reserving_pipeline.close.movement import Movement
@@ -32,14 +33,12 @@ class Headline:
     """`reserve` is booked ultimate less paid, or less incurred in a book without payments.
 
     The others are on the same footing but carry no judgement: the default estimate, the booked
-    segmentation's chain ladder, its 5% and 95% points, and the recommended model's reserve.
+    segmentation's chain ladder, and the recommended model's reserve.
     """
 
     reserve: float
     untouched: float
     chain_ladder: float
-    low: float | None
-    high: float | None
     recommended: float | None = None
 
 
@@ -53,6 +52,7 @@ class BookedResults:
     uncertainty: Ranges
     pattern_breaks: Breaks
     booked: Booked
+    booked_range: BookedRange
     movement: Movement
     provisions: Provisions
 
@@ -60,16 +60,10 @@ class BookedResults:
         measure = self.book.measures[0]
         booked = self.booked.table
         ladder = self.uncertainty.uncertainty.filter(segment=TOTAL, origin=TOTAL, measure=measure)
-        total = self.uncertainty.quantiles.filter(
-            segment=TOTAL, measure=measure, method="calibrated"
-        )
-        quantiles = dict(total.select(pl.col("probability").round(3), "reserve").rows())
         return Headline(
             reserve=float((booked["ultimate"] - booked[measure]).sum()),
             untouched=float((booked["untouched_ultimate"] - booked[measure]).sum()),
             chain_ladder=float(ladder["reserve"].sum()),
-            low=quantiles.get(0.05),
-            high=quantiles.get(0.95),
         )
 
 

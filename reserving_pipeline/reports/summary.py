@@ -6,6 +6,7 @@ from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.reports.backtest_booked import how_to_book
 from reserving_pipeline.reports.booked import default_title
+from reserving_pipeline.reports.booked_range import range_figure
 from reserving_pipeline.reports.chapter import Chapter
 from reserving_pipeline.reports.page import (
     Block,
@@ -75,14 +76,7 @@ def _figures(project: Project, results: BookedResults) -> list[Figure]:
             basis if abs(judgement) >= 0.5 else f"{default}, no judgement",
         )
     ]
-    figures += net_figures(provisions)
-    if headline.low is None or headline.high is None:
-        figures.append(Figure("90% range", "not available", "see Reserve ranges for the reason"))
-    else:
-        span = f"{compact(headline.low)} to {compact(headline.high)}"
-        figures.append(
-            Figure("90% range", span, "around the chain ladder, calibrated on US Schedule P")
-        )
+    figures += [range_figure(results.booked_range), *net_figures(provisions)]
     if movement.ultimate_change is None or movement.previous_as_of is None:
         figures.append(Figure("Change in ultimate", "first close", "nothing to compare with"))
     else:

@@ -7,6 +7,7 @@ import polars as pl
 
 from reserving_pipeline.close.estimates import estimate_title
 from reserving_pipeline.close.standalone import TriangleResults
+from reserving_pipeline.reports.blend import blend_chapter
 from reserving_pipeline.reports.breaks import triangle_breaks_chapter
 from reserving_pipeline.reports.chapter import Chapter, write_chapters
 from reserving_pipeline.reports.page import Block, Bullets, Details, HeatMap, Section, Table, Text
@@ -31,6 +32,7 @@ def write_triangle_report(name: str, results: TriangleResults, folder: Path) -> 
     uncertainty = pl.concat([results.ranges.uncertainty, empty], how="diagonal")
     chapters = [
         _unusable_chapter(unusable, count),
+        _blend_chapter(results, measures[0]),
         replace(ranges, tables={**ranges.tables, "uncertainty.csv": uncertainty}),
         _estimates_chapter(results, measures[0]),
         triangle_breaks_chapter(
@@ -50,6 +52,22 @@ def _unusable_chapter(unusable: pl.DataFrame, used: int) -> Chapter:
     ]
     sections = [Section("Left out", blocks)] if unusable.height else []
     return Chapter(sections, {"unusable.csv": unusable})
+
+
+def _blend_chapter(results: TriangleResults, measure: str) -> Chapter:
+    chapter, name = (
+        blend_chapter(results.blend_weights, measure),
+        "Reserve" if measure == "paid" else "IBNR",
+    )
+    columns = {"segment": "Triangle", "reserve": name, "low": "5%", "high": "95%", "tail": "Tail"}
+    frame = results.blends.sort(pl.col("reserve").abs(), descending=True, maintain_order=True)
+    caption = (
+        "To the triangle's last age, with a 90% range fitted on real outcomes. The tail, case "
+        "reserves that will still be open then, comes on top. The largest come first."
+    )
+    section = chapter.sections[0]
+    blocks = [Table(frame.rename(columns), caption), *section.blocks]
+    return replace(chapter, sections=[replace(section, blocks=blocks)])
 
 
 def _estimates_chapter(results: TriangleResults, measure: str) -> Chapter:

@@ -57,7 +57,7 @@ def ranges_chapter(ranges: Ranges, preface: str) -> Chapter:
     }
     if ranges.has_total:
         tables["segment_correlations.csv"] = ranges.correlations
-    return Chapter([Section("Reserve ranges", blocks)], tables)
+    return Chapter([Section("Ranges of the chain ladder", blocks)], tables)
 
 
 def _measure_blocks(ranges: Ranges, measure: str) -> list[Block]:

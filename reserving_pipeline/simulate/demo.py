@@ -13,6 +13,9 @@ CLAIMS = 15_000
 _QUARTERS, _TERMS = 12, 30
 
 _CLOSE = """
+[close]
+estimate = "blend"  # booked wherever no selection below says otherwise
+
 # Judgement, in order. The report prints each reason, and each effect on the reserve.
 [[close.selections]]
 reason = "Very large losses distort the factors, and their case estimates are reviewed singly."
@@ -21,7 +24,7 @@ large_claims_load = 0.03  # for claims that have yet to become large
 
 [[close.selections]]
 reason = "The mix of contracts drifts within each line, which the line's own factors cannot see."
-weights = { pattern_tree = 3, paid_chain_ladder = 1 }  # a claim-level model, and a method
+weights = { pattern_tree = 1, blend = 1 }  # a claim-level model, and the blend of methods
 
 [[close.selections]]
 reason = "Too little is paid on the youngest years to multiply up; the plan is steadier."

@@ -70,7 +70,8 @@ def _shape(risk: Risk, spread: Spread, one_year: bool) -> Array:
     )
     scale = np.sqrt(np.square(parts).sum(axis=0))
     # The wider the range against the reserve, the more of it lies above.
-    lean = spread.skew * quotient(scale, scale + risk.volume + np.abs(risk.beyond))
+    size = risk.volume + np.abs(risk.beyond) + np.maximum(risk.departure, 0.0)
+    lean = spread.skew * quotient(scale, scale + size)
     if one_year:
         scale = scale * spread.in_one_year * quotient(risk.next_year_noise, risk.noise, 1.0) ** 0.5
     return np.stack([scale, np.full(scale.shape, spread.freedom), lean])

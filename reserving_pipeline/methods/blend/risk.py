@@ -56,7 +56,7 @@ class Risk:
             next_year_noise=np.sqrt(summed((blend.next_year_noise**2).sum(axis=1))),
             disagreement=quotient((weights * np.abs(gaps)).sum(axis=1), weights.sum(axis=1)),
             spare_ratios=np.append(spare, spare.max()) if triangles.one_book else spare,
-            thin=is_thin(summed(cumulative)),
+            thin=_is_thin(summed(cumulative), triangles.one_book),
             beyond=np.zeros(len(gaps)),
             departure=np.zeros(len(gaps)),
         )
@@ -69,3 +69,10 @@ def with_total(by_segment: Array, one_book: bool) -> Array:
     if not one_book:
         return by_segment
     return np.concatenate([by_segment, by_segment.sum(axis=0, keepdims=True)])
+
+
+def _is_thin(cumulative: Array, one_book: bool) -> Mask:
+    """A book lends its factors to a segment that began late, so those empty origins do no harm."""
+    has_begun = np.logical_or.accumulate(np.nan_to_num(cumulative).any(axis=-1), axis=1)
+    is_left_out = one_book & ~has_begun & has_begun[:, -1:]
+    return is_thin(np.where(is_left_out[..., None], np.nan, cumulative))

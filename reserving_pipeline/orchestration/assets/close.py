@@ -8,6 +8,8 @@ import dagster as dg
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.close.basis import weighted_models
+from reserving_pipeline.close.booked_range import BookedRange
+from reserving_pipeline.close.booked_range import booked_range as range_of
 from reserving_pipeline.close.booking import Booked, booked_from
 from reserving_pipeline.close.breaks import Breaks
 from reserving_pipeline.close.breaks import pattern_breaks as find_breaks
@@ -70,7 +72,7 @@ def booking_assets(project: Project, models: Sequence[str]) -> list[dg.AssetsDef
         return with_challengers(estimates.projection, source, fitted(models, inputs))
 
     challenge = [] if project.triangles else [compared_estimates]
-    return [segmentation, estimates, *challenge, uncertainty, booked, movement]
+    return [segmentation, estimates, *challenge, uncertainty, booked, booked_range, movement]
 
 
 def _reading(names: Sequence[str]) -> dict[str, dg.AssetIn]:
@@ -127,6 +129,12 @@ def booked(
 ) -> Booked:
     """One row per booked segment and origin: the selected estimate and its reserve."""
     return booked_from(book, segmentation, estimates, workspace.project)
+
+
+@dg.asset(group_name="close")
+def booked_range(booked: Booked) -> BookedRange:
+    """One row per booked segment, and their total: the range of the booked reserve."""
+    return range_of(booked.projection)
 
 
 @dg.asset(group_name="close")
