@@ -37,8 +37,8 @@ def test_one_triangle_gives_the_closes_tables_and_a_report(tmp_path):
     assert total[:5] == pytest.approx(("all", "paid", "total", GENINS_RESERVE, GENINS_MACK_SE))
     quantiles = table(tmp_path, "quantiles")
     assert quantiles.columns[:5] == ["segment", "measure", "method", "probability", "reserve"]
-    assert {"mack", "odp", "calibrated"} < set(quantiles["method"])
-    assert quantiles.height == 9 * 100
+    assert {"mack", "odp", "calibrated", "blend"} < set(quantiles["method"])
+    assert quantiles.height == 10 * 100
     assert set(table(tmp_path, "breaks")["kind"]) == {
         "cell",
         "calendar",
