@@ -20,9 +20,6 @@ def require_no_claims_needed(project: Project) -> None:
         ]
         keys = selection.given("large_claims", "large_claims_load", "excluded_claims")
         needs[f"close.selections {number}"] = next(iter([*keys, *models]), None)
-    for number, treaty in enumerate(close.reinsurance, 1):
-        is_layer = treaty.kind == "excess_of_loss"
-        needs[f"close.reinsurance {number}"] = "an excess of loss" if is_layer else None
     for place, what in needs.items():
         if what:
             raise InputError(

@@ -11,6 +11,7 @@ from reserving_pipeline.book.periods import Calendar, month_number
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.close.booking import Booked
 from reserving_pipeline.provisions.reinsurance.cession import claim_cells, recoveries_on
+from reserving_pipeline.provisions.reinsurance.net_triangles import ceded_at, with_net_triangles
 from reserving_pipeline.provisions.reinsurance.programme import Programme, sums_by
 
 
@@ -52,14 +53,17 @@ def year_ends(book: Book, booked: Booked, programme: Programme) -> YearEnds:
     gross = {m: _cumulated(book, m, cell[claim] * size + moved, shape) for m in book.measures}
     ceded, as_latest = {m: np.zeros(shape) for m in book.measures}, np.zeros(shape)
     balances = {measure: np.zeros(len(book)) for measure in book.measures}
+    net = with_net_triangles(book, programme)
     for year in range(size if programme.treaties else 0):
         rows = np.flatnonzero(moved == year)
         for measure, amount in balances.items():
             amount += np.bincount(claim[rows], book.movements[measure].to_numpy()[rows], len(book))
-        for measure, each in recoveries_on(programme, cell, balances).items():
+        day = min(years.end(first + year), book.as_of)
+        given = ceded_at(net, day, cell, shape[:2]) if net else None
+        for measure, each in recoveries_on(programme, cell, balances, given).items():
             ceded[measure][..., year] = each.ceded.sum(axis=0)
         if "paid" in balances:
-            again = recoveries_on(programme.as_latest(), cell, {"paid": balances["paid"]})
+            again = recoveries_on(programme.as_latest(), cell, {"paid": balances["paid"]}, given)
             as_latest[..., year] = again["paid"].ceded.sum(axis=0)
 
     ends = [month_number(years.end(first + k)) for k in range(size - 1)]

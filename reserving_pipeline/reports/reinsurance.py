@@ -114,6 +114,11 @@ def _change_by_origin(changes: Changes) -> Table:
 
 
 def _terms(treaty: ReinsuranceSettings) -> str:
+    if treaty.kind == "net_triangles":
+        return (
+            f"{treaty.name}: gross less the net triangles. It takes the share of the booked "
+            "reserve that the gross and net chain ladders give."
+        )
     cover = f"{formatted(treaty.limit) or 'everything'} in excess of {formatted(treaty.attachment)}"
     base = {
         "quota_share": "each claim",

@@ -53,6 +53,8 @@ class TreatySettings(Section):
     def _terms_suit_the_kind(self) -> Self:
         given = self.model_dump(include=set().union(*TERMS.values()), exclude_defaults=True)
         kind = self.kind.replace("_", " ")
+        if self.kind not in TERMS:
+            return self
         if foreign := [key for key in given if key not in TERMS[self.kind]]:
             raise ValueError(
                 f'"{self.name}" is a treaty of kind {kind}, which has no {foreign[0]}; remove it. '
@@ -75,12 +77,16 @@ class TreatySettings(Section):
 class ReinsuranceSettings(TreatySettings):
     """A treaty that covers the book's claims. `default_probability` is over twelve months."""
 
+    kind: TreatyKind | Literal["net_triangles"]  # type: ignore[assignment]
     segments: Labels | None = None
     origins: Labels | None = None
     default_probability: float | None = Field(default=None, ge=0, lt=0.5)
 
     @model_validator(mode="after")
-    def _needs_only_claims(self) -> Self:
+    def _can_be_applied_in_a_close(self) -> Self:
+        idle = sorted(self.model_fields_set - {"name", "kind", "default_probability"})
+        if self.kind == "net_triangles" and idle:
+            raise ValueError(f'the net triangles say what "{self.name}" takes; remove {idle[0]}')
         if self.kind == "surplus":
             raise ValueError(
                 f'"{self.name}" is a surplus treaty, and claims carry no insured value; give it '

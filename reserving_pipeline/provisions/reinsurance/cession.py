@@ -7,11 +7,18 @@ import numpy as np
 
 from reserving_pipeline.book.arrays import Array, Codes
 from reserving_pipeline.book.book import Book
+from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.close.booking import Booked
 from reserving_pipeline.close.review import MATERIAL
 from reserving_pipeline.close.wording import brief, listed
 from reserving_pipeline.provisions.reinsurance.future_claims import FutureClaims, future_claims
+from reserving_pipeline.provisions.reinsurance.net_triangles import (
+    ceded_at,
+    ceded_share,
+    net_alerts,
+    with_net_triangles,
+)
 from reserving_pipeline.provisions.reinsurance.programme import (
     ClaimAmounts,
     Programme,
@@ -43,27 +50,47 @@ def claim_cells(book: Book, booked: Booked) -> Codes:
 
 
 def recoveries_on(
-    programme: Programme, cell: Codes, balances: Mapping[Measure, Array]
+    programme: Programme,
+    cell: Codes,
+    balances: Mapping[Measure, Array],
+    given: Mapping[Measure, Array] | None = None,
 ) -> dict[Measure, Recoveries]:
-    """Claim by claim, from each claim's balance of each measure."""
+    """Claim by claim, from each claim's balance of each measure.
+
+    `given` is what net triangles cede, as (segment, origin).
+    """
     found: dict[Measure, Recoveries] = {}
     shape = programme.cells.shape[1:]
     for measure, amount in balances.items():
         gross = sums_by(cell, amount, shape)
         large = np.flatnonzero(amount > programme.lowest_attachment)
         claims = ClaimAmounts(cell[large], amount[large], np.ones(len(large)))
-        found[measure] = programme.recoveries(gross, claims, found.get("paid"))
+        found[measure] = programme.recoveries(
+            gross, given[measure][None] if given else claims, found.get("paid")
+        )
     return found
 
 
 def cede(book: Book, booked: Booked, programme: Programme, payments: Array) -> Cession:
     """`payments` are the booked reserve's, (segment, origin, period)."""
     projection, cell, first = booked.projection, claim_cells(book, booked), book.measures[0]
-    to_date = recoveries_on(programme, cell, {m: book.balance(m) for m in book.measures})
+    net, shape = with_net_triangles(book, programme), projection.triangles.shape
+    given = ceded_at(net, book.as_of, cell, shape) if net else None
+    to_date = recoveries_on(programme, cell, {m: book.balance(m) for m in book.measures}, given)
     paid, gross_paid = to_date[first], projection.balance(first)
     reserve = projection.ultimate - gross_paid
     stages, alerts = np.zeros((len(_STAGES), *programme.cells.shape)), []
-    if programme.layers:
+    if programme.layers and not book.has_claims:
+        raise InputError(
+            f'Treaty "{programme.layers[0].name}": an excess of loss needs single claims, and a '
+            "[triangles] book has none. Name net_paid or net_incurred under [triangles], with one "
+            'treaty of kind = "net_triangles", or give the book as [claims] and [movements].'
+        )
+    if net:
+        ceded_reserve = reserve * ceded_share(net, cell, shape)
+        stages[:, 0] = paid.covered[0] + _STAGES[:, None, None] * ceded_reserve
+        alerts = net_alerts(net)
+    elif programme.layers:
         claims = future_claims(book, projection, cell, programme.lowest_attachment)
         for k, share in enumerate(_STAGES):
             gross = gross_paid + share * reserve

@@ -82,9 +82,11 @@ class Programme:
     ) -> Recoveries:
         """Each treaty applies to what those before it leave of `gross`, (segment, origin).
 
-        `claims` make up those amounts. In their place may stand what they put into each layer,
-        shaped like `covered`. For amounts that are not yet paid, `paid` gives the recoveries so
-        far: what a year's annual terms add to those goes to the cells whose losses add it.
+        `claims` make up those amounts. In their place may stand what goes into each layer, or what
+        net triangles cede, shaped like `covered`.
+
+        For amounts that are not yet paid, `paid` gives the recoveries so far: what a year's annual
+        terms add to those goes to the cells whose losses add it.
         """
         shape = self.cells.shape
         start = paid or Recoveries(np.zeros(shape), np.zeros(shape))
@@ -95,11 +97,11 @@ class Programme:
             if not treaty.stacked:
                 subject = left
             total, taken = subject
-            if treaty.kind == "excess_of_loss":
+            if treaty.kind in ("excess_of_loss", "net_triangles"):
                 taken = in_layer(treaty, taken)
                 summed = sums_by(rows.cell, taken * rows.weight, gross.shape)
                 total = summed if rows is claims else np.asarray(claims)[k]
-            covered[k] = total * self.cells[k]
+            covered[k] = np.where(self.cells[k], total, 0.0)
             terms = AnnualTerms.of(treaty)
             if terms.thresholds:
                 ceded[k] = start.ceded[k] + self._added(terms, start.covered[k], covered[k])
