@@ -3,17 +3,21 @@
 A change that moves a figure of an earlier release adds an entry here, as narrow as it can be.
 """
 
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
+from datetime import date
 from fnmatch import fnmatchcase
 
 import polars as pl
 
 from reserving_pipeline.audit.release import is_before
+from reserving_pipeline.book.project import Project
+from reserving_pipeline.ingest.findings import Finding
+from reserving_pipeline.ingest.intake import read_intake
 
 # Sums of the extract, and figures brought forward. No change of method moves them.
-OBSERVED_COLUMNS = frozenset(
-    {"paid", "incurred", "cumulative", "latest", "actual", "opening_ultimate", "opening_reserve"}
-)
+_BROUGHT_FORWARD = frozenset({"opening_ultimate", "opening_reserve"})
+OBSERVED_COLUMNS = _BROUGHT_FORWARD | {"paid", "incurred", "cumulative", "latest", "actual"}
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,8 @@ class Correction:
     tables: names or patterns under tables/.
     columns: those that may move. By default all but OBSERVED_COLUMNS.
     rows: those that may move, by the text of their key columns. By default all.
+    misread: for a correction of the reader, whether a close's extract has the form that was
+        misread. It holds for those closes alone, and there the sums of the extract may move too.
     """
 
     release: str
@@ -30,9 +36,19 @@ class Correction:
     tables: tuple[str, ...]
     columns: tuple[str, ...] = ()
     rows: pl.Expr = field(default_factory=lambda: pl.lit(True), compare=False)
+    misread: Callable[[Project, date], bool] | None = None
 
     def may_move(self, column: str) -> bool:
-        return column in self.columns if self.columns else column not in OBSERVED_COLUMNS
+        if self.columns:
+            return column in self.columns
+        return column not in (_BROUGHT_FORWARD if self.misread else OBSERVED_COLUMNS)
+
+
+def _has_blank_and_repeated_balances(project: Project, as_of: date) -> bool:
+    if project.movements is None or project.movements.layout != "snapshots":
+        return False
+    found = set(read_intake(project, as_of).findings["finding"])
+    return {Finding.BLANK_AMOUNT, Finding.DUPLICATE_ID} <= found
 
 
 CORRECTIONS = [
@@ -103,14 +119,33 @@ CORRECTIONS = [
         ("link_ratios.csv",),
         ("factor_without",),
     ),
+    Correction(
+        "0.2.0",
+        "A blank in a snapshot keeps the claim's last balance. It was read as zero if any claim "
+        "had two rows on one date.",
+        ("*",),
+        misread=_has_blank_and_repeated_balances,
+    ),
 ]
 
 
-def corrections_since(release: str, table: str) -> list[Correction]:
-    """Those of later releases that may move a table."""
+def misread_in(release: str, project: Project, as_of: date) -> list[Correction]:
+    """The later corrections of the reader that bear on this close's extract."""
+    return [
+        each
+        for each in CORRECTIONS
+        if each.misread and is_before(release, each.release) and each.misread(project, as_of)
+    ]
+
+
+def corrections_since(
+    release: str, table: str, misread: Collection[Correction] = ()
+) -> list[Correction]:
+    """Those of later releases that may move a table. Of the reader's, only those in `misread`."""
     return [
         correction
         for correction in CORRECTIONS
         if is_before(release, correction.release)
+        and (correction.misread is None or correction in misread)
         and any(fnmatchcase(table, pattern) for pattern in correction.tables)
     ]

@@ -98,7 +98,7 @@ def _unmatched(
     if "model" in keys:
         is_of_challenger = ~pl.col("model").is_in([SINGLE, INCUMBENT])
     observed = OBSERVED_COLUMNS.intersection(rows.columns)
-    naming_them = [each for each in corrections if observed <= set(each.columns)]
+    naming_them = [each for each in corrections if all(map(each.may_move, observed))]
     is_fixed = _holds_observed(rows) & ~is_of_challenger
     for part, allowed in ((is_fixed, naming_them), (~is_fixed, corrections)):
         for correction, some in _attributed(rows.filter(part), allowed):

@@ -8,7 +8,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from reserving_pipeline.audit.corrections import corrections_since
+from reserving_pipeline.audit.corrections import Correction, corrections_since, misread_in
 from reserving_pipeline.audit.inputs import EARLIER, INPUTS, gather_inputs
 from reserving_pipeline.audit.manifest import PACKAGE, versions
 from reserving_pipeline.audit.older_tables import older_differences
@@ -58,8 +58,10 @@ def replay_close(folder: Path, run: RunClose, project_folder: Path | None = None
             inputs = Path(scratch, INPUTS)
             gather_inputs(folder, inputs, project_folder)
         _copy_earlier_closes(inputs / EARLIER, out)
+        as_of = date.fromisoformat(manifest["as_of"])
         try:
-            again = run(_local_project(inputs), date.fromisoformat(manifest["as_of"]), out)
+            project = _local_project(inputs)
+            again = run(project, as_of, out)
         except ReservingError as error:
             if not is_older:
                 raise
@@ -67,9 +69,10 @@ def replay_close(folder: Path, run: RunClose, project_folder: Path | None = None
             # The scratch folder is about to go, so a pointer to files in it would lead nowhere.
             replay.refusal = "\n".join([cause, *(line for line in details if str(out) not in line)])
             return replay
+        misread = misread_in(replay.release, project, as_of)
         for name in names:
             if is_older:
-                _compare_older(replay, name, folder, again)
+                _compare_older(replay, name, folder, again, misread)
             elif difference := table_difference(folder / name, again / name):
                 replay.differences.append(f"{name}: {difference}.")
         if replay.corrected:
@@ -94,8 +97,10 @@ def _local_project(inputs: Path) -> Project:
     return project.model_copy(update={"run": local})
 
 
-def _compare_older(replay: Replay, name: str, folder: Path, again: Path) -> None:
-    corrections = corrections_since(replay.release, name.removeprefix(_TABLES))
+def _compare_older(
+    replay: Replay, name: str, folder: Path, again: Path, misread: list[Correction]
+) -> None:
+    corrections = corrections_since(replay.release, name.removeprefix(_TABLES), misread)
     found = older_differences(folder / name, again / name, corrections)
     for cause in dict.fromkeys(each.correction for each in found):
         largest = max((each for each in found if each.correction == cause), key=lambda d: d.size)

@@ -33,6 +33,8 @@ class Book:
     status_is_dated: False when the extract gives today's status only, so no earlier one is known.
     exchange_rates: the rate at which each foreign currency's whole history was converted. An
         earlier book made by `at` keeps them, so that it differs by no exchange movement.
+    quoted_rates: every rate of [exchange_rates] at the valuation date, the book's own 1 included.
+        Premium may be in a currency that no claim is in.
     foreign: the part of `movements` that arose in those currencies, with its `currency`.
     """
 
@@ -51,6 +53,7 @@ class Book:
     origin_is_dated: bool = True
     status_is_dated: bool = True
     exchange_rates: dict[str, float] = field(default_factory=dict)
+    quoted_rates: dict[str, float] = field(default_factory=dict)
     foreign: pl.DataFrame | None = None
 
     @cached_property

@@ -83,7 +83,7 @@ def booked_from(
             for number, selection in enumerate(project.close.selections, 1)
         ],
         exposure=exposure.table,
-        exchange_rates=book.exchange_rates,
+        exchange_rates=book.quoted_rates,
         claims=book.claims.select(
             "claim_id",
             segments.labels(),

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from reserving_pipeline.book.arrays import Array
+from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.close.basis import Basis
@@ -85,12 +86,14 @@ def analyse_change(
         as_booked.codes, regrouped.segments.codes
     )
     old = regrouped if is_same else SegmentedBook(earlier, as_booked, training)
-    rebooked = _rebook(old, regrouped, today, previous, project)
+    revalued_close = replace(previous, exposure=_exposure_at_todays_rates(book, previous, project))
+    rebooked = _rebook(old, regrouped, today, revalued_close, project)
     experience = roll_forward(earlier, rebooked.regrouped, today, rebooked.today.apart.claims)
     unrevalued = _at_previous_rates(old, previous, project)
-    revalued = _restated(old, previous)
+    revalued = _restated(old, revalued_close)
+    is_revalued = unrevalued is not old or revalued_close.exposure is not previous.exposure
     levels |= {
-        "restated": revalued if unrevalued is old else _restated(unrevalued, previous),
+        "restated": _restated(unrevalued, previous) if is_revalued else revalued,
         "revalued": revalued,
         "kept": _level(old, rebooked.old.ultimate),
         "regrouped": _level(regrouped, rebooked.regrouped.ultimate),
@@ -143,6 +146,29 @@ def _at_previous_rates(
     if book is old.book:
         return old
     return SegmentedBook(book, old.segments, cache(lambda: Training.of(book, project)))
+
+
+def _exposure_at_todays_rates(
+    book: Book, previous: PreviousClose, project: Project
+) -> pl.DataFrame:
+    """The previous close's exposure, revalued by the mix of currencies in today's file."""
+    then = {name: previous.exchange_rates.get(name, now) for name, now in book.quoted_rates.items()}
+    if then == book.quoted_rates or previous.exposure.is_empty():
+        return previous.exposure
+    selections = [each.selection for each in previous.basis.judgements]
+    earlier, keys = book.at(previous.as_of), ["column", *KEYS]
+    try:
+        old, new = (
+            read_exposure(project.close.exposure, selections, replace(earlier, quoted_rates=rates))
+            for rates in (then, book.quoted_rates)
+        )
+    except InputError:
+        # The selections that need it lapse, which is reported.
+        return previous.exposure
+    ratios = new.table.select(*keys, ratio=(pl.col("amount") / old.table["amount"]))
+    ratios = ratios.filter(pl.col("ratio").is_finite())
+    rows = previous.exposure.join(ratios, keys, "left", nulls_equal=True, maintain_order="left")
+    return rows.select(*keys, pl.col("amount") * pl.col("ratio").fill_null(1.0))
 
 
 def _as_booked(regrouped: SegmentedBook, previous: PreviousClose) -> Segments:

@@ -11,6 +11,7 @@ from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.book.settings.close import ExposureSettings
 from reserving_pipeline.book.settings.selection import Selection
+from reserving_pipeline.close.exposure_currencies import in_books_currency
 from reserving_pipeline.close.exposure_findings import (
     months_between_rows,
     repeated_rows,
@@ -19,7 +20,6 @@ from reserving_pipeline.close.exposure_findings import (
 from reserving_pipeline.close.input_rows import require_values
 from reserving_pipeline.ingest.extract import CURRENCY_HEADER
 from reserving_pipeline.ingest.reader import Column, SourceTable, read_table
-from reserving_pipeline.ingest.unnamed_columns import mixed_currencies
 from reserving_pipeline.models.baselines import UNASSIGNED
 from reserving_pipeline.triangles.chain_ladder import latest_diagonal
 from reserving_pipeline.triangles.triangles import Triangles
@@ -66,6 +66,8 @@ def _read(settings: ExposureSettings, wanted: list[str], book: Book) -> Exposure
     columns["origin"] = Column(settings.origin, "period")
     if settings.segment:
         columns["segment"] = Column(settings.segment, "text")
+    if settings.currency:
+        columns["currency"] = Column(settings.currency, "text")
     calendar, grid, file = book.calendar, book.grid, settings.path.name
     source = read_table(settings.path, columns, settings, calendar.year_end_month, CURRENCY_HEADER)
     require_values(source.frame, {"origin": settings.origin})
@@ -78,7 +80,6 @@ def _read(settings: ExposureSettings, wanted: list[str], book: Book) -> Exposure
     rows = source.frame.with_columns(
         row=calendar.periods(pl.col("origin")) - grid.first_period,
         segment=segment.cast(pl.String),
-        amount=pl.col(f"amount:{wanted[0]}"),
     )
     older = rows.filter(pl.col("row") < 0)
     rows = rows.filter(pl.col("row").is_between(0, grid.size - 1))
@@ -89,19 +90,21 @@ def _read(settings: ExposureSettings, wanted: list[str], book: Book) -> Exposure
             "the exposure by quarter, or one row for each year."
         )
     rows = rows.filter(pl.col("origin") <= book.as_of) if is_split else rows
-    require_values(rows, {k: c.header for k, c in columns.items() if c.kind == "money"})
+    amounts = {name: column.header for name, column in columns.items() if column.kind == "money"}
+    require_values(rows, amounts)
+    rows, conversions, alerts = in_books_currency(rows, amounts, settings, book.quoted_rates)
+    rows = rows.with_columns(amount=pl.col(f"amount:{wanted[0]}"))
     scale, notes = _latest_origin_scale(book, is_split or settings.to_date)
+    notes += conversions
     if older.height:
+        total = older[f"amount:{wanted[0]}"].sort().sum()
+        # Amounts in several currencies have no total.
+        in_all = "" if conversions else f", with {total:,.0f} in all,"
         notes.append(
-            f"{older.height:,} rows of {file}, with {older['amount'].sort().sum():,.0f} in all, "
-            f"are for origins before {grid.origins[0]} and are not used."
+            f"{older.height:,} rows of {file}{in_all} are for origins before {grid.origins[0]} "
+            "and are not used."
         )
-    alerts = repeated_rows(rows, file) + (short_periods(rows, file, book) if is_split else [])
-    alerts += [
-        f'Column "{title}" of {file} holds {", ".join(codes)}, and exposure is not converted. '
-        "If it is money, give it in the book's currency."
-        for title, codes in mixed_currencies(rows).items()
-    ]
+    alerts += repeated_rows(rows, file) + (short_periods(rows, file, book) if is_split else [])
     parts = [
         rows.group_by("row", "segment")
         # Sorted, so that the sum does not depend on the order of the file.

@@ -23,19 +23,20 @@ def repeated_rows(rows: pl.DataFrame, file: str) -> list[str]:
     """
     groups = (
         rows.filter(pl.col("amount") != 0)
-        .group_by("segment", "origin")
+        .group_by("segment", "origin", "currency")
         .agg(
             count=pl.len(),
             is_copied=pl.col("amount").max() - pl.col("amount").min()
             <= _ALIKE * pl.col("amount").max(),
             total=pl.col("amount").sum(),
         )
-        .sort("segment", "origin")
+        .sort("segment", "currency", "origin")
     )
     fall = (-pl.col("count").cast(pl.Int64).diff()).drop_nulls()
     is_staircase = (pl.len() > 2) & (fall.min() > 0) & (fall.max() == fall.min())
     is_copied = pl.col("is_copied")
-    repeated = groups.filter((pl.col("count") > 1) & (is_copied | is_staircase.over("segment")))
+    is_repeated = is_copied | is_staircase.over("segment", "currency")
+    repeated = groups.filter((pl.col("count") > 1) & is_repeated)
     # Among the rows of single policies, a few are bound to be alike.
     by_chance = groups.filter(~is_copied).height > repeated.height
     if repeated.is_empty() or by_chance:

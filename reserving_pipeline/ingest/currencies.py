@@ -77,6 +77,12 @@ def read_rates(project: Project, as_of: date) -> Rates:
     return Rates(rows.filter(~is_own).select(_RATES.names()).sort("currency"))
 
 
+def quoted_rates(rates: Rates, project: Project) -> dict[str, float]:
+    """With the book's own currency at 1. Empty unless the project has [exchange_rates]."""
+    own = book_currency(project)
+    return rates.by_currency | ({own: 1.0} if own and project.exchange_rates else {})
+
+
 def _rate_rows(settings: ExchangeRateSettings, year_end_month: int) -> pl.DataFrame:
     if settings.scale != 1:
         raise InputError("exchange_rates.scale: a rate is no amount of money. Remove scale.")

@@ -13,7 +13,7 @@ from reserving_pipeline.book.periods import Calendar
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.ingest import claims as claim_rows
 from reserving_pipeline.ingest import movements as layouts
-from reserving_pipeline.ingest.currencies import Rates, rates_used
+from reserving_pipeline.ingest.currencies import Rates, quoted_rates, rates_used
 from reserving_pipeline.ingest.database_copies import with_database_copies
 from reserving_pipeline.ingest.extract import ATTRIBUTE, is_one_file, read_claims, read_movements
 from reserving_pipeline.ingest.findings import Finding, Findings
@@ -120,6 +120,7 @@ def take_in(project: Project, claims: SourceTable, movements: SourceTable, as_of
         origin_is_dated=precision.get("origin_date") != "year",
         status_is_dated=status_is_dated,
         exchange_rates=rates.by_currency,
+        quoted_rates=quoted_rates(taken.rates, project),
         foreign=foreign,
     )
     if book.grid.size > MOST_YEARS * calendar.periods_per_year:

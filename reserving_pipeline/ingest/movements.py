@@ -12,6 +12,8 @@ from reserving_pipeline.ingest.findings import Finding, Findings
 
 # Longer than any claim runs, and short enough to tell that 1900 is a placeholder too.
 MOST_YEARS = 80
+# In lower case, so that it is no currency's code.
+_SWAPPED = "swapped"
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,11 @@ def _balances(rows: pl.DataFrame, settings: MovementsSettings, findings: Finding
         findings.note(Finding.DUPLICATE_ID, rows.filter(pl.struct(key).is_duplicated()))
         rows = _merged(rows, line, names).with_columns(measure_amounts(settings))
 
+    if "currency" in line:
+        rows = _through_new_currencies(rows, names)
+        line = ["money" if name == "currency" else name for name in line]
+        rows = rows.sort(*line, "date")
+
     def carries(name: str) -> pl.Expr:
         return pl.col(name).is_null() & (_carried(name, line) != 0)
 
@@ -106,7 +113,35 @@ def _balances(rows: pl.DataFrame, settings: MovementsSettings, findings: Finding
     ).with_columns(measure_amounts(settings))
     is_latest = ~_repeats(*line).shift(-1, fill_value=False)
     findings.note(Finding.CARRIED_RESERVE, rows.filter(pl.col("keeps_reserve") & is_latest))
-    return rows.drop(*names, "is_blank", "keeps_reserve")
+    rows = rows.drop(*names, "is_blank", "keeps_reserve")
+    return rows.drop("money").sort(key) if "money" in line else rows
+
+
+def _through_new_currencies(rows: pl.DataFrame, names: list[str]) -> pl.DataFrame:
+    """Adds `money`, which is the same for a claim's currencies that take each other's place.
+
+    A blank then keeps its balance over the change. Until an amount is stated in the new currency,
+    the balance stays in the old one, and follows that one's rate.
+    """
+    steps = _currency_steps(rows).filter(
+        pl.col("given_up").list.len() > 0, pl.col("taken_up").list.len() > 0
+    )
+    if steps.is_empty():
+        return rows.with_columns(money="currency")
+    swapped = steps.select("claim_id", currency=pl.concat_list("given_up", "taken_up"))
+    swapped = swapped.explode("currency", empty_as_null=False).unique()
+    rows = rows.join(swapped.with_columns(swaps=True), on=["claim_id", "currency"], how="left")
+    # Where two of them stand side by side, nothing says which one a third replaces.
+    at_once = pl.col("currency").filter("swaps").n_unique().over("claim_id", "date")
+    is_clear = pl.col("swaps") & (pl.col("at_once").max().over("claim_id") == 1)
+    rows = rows.with_columns(at_once=at_once).with_columns(
+        money=pl.when(is_clear).then(pl.lit(_SWAPPED)).otherwise("currency")
+    )
+    is_stated = pl.any_horizontal(pl.col(names).is_not_null()).any()
+    stated = pl.when(is_stated.over("claim_id", "money", "date")).then("currency")
+    last = pl.col("stated").forward_fill().over("claim_id", "money", order_by="date")
+    rows = rows.with_columns(stated=stated).with_columns(currency=pl.coalesce(last, "currency"))
+    return rows.drop("swaps", "at_once", "stated")
 
 
 def _merged(rows: pl.DataFrame, line: list[str], names: list[str]) -> pl.DataFrame:
@@ -143,16 +178,7 @@ def _ended(missing: pl.DataFrame, rows: pl.DataFrame, settings: MovementsSetting
     Systems list no case reserve of nil, and a new currency that takes an old one's place is the
     same money again.
     """
-    currency = pl.col("currency") if "currency" in rows.columns else pl.lit("")
-    days = rows.select("claim_id", "date", held=currency).unique().group_by("claim_id", "date")
-    steps = days.agg("held").sort("claim_id", "date")
-    steps = steps.select(
-        "claim_id",
-        last_seen="date",
-        next_date=pl.when(_repeats("claim_id").shift(-1)).then(pl.col("date").shift(-1)),
-        given_up=pl.col("held").list.set_difference(pl.col("held").shift(-1)),
-        taken_up=pl.col("held").shift(-1).list.set_difference("held"),
-    ).drop_nulls("next_date")
+    currency, steps = _currency(rows), _currency_steps(rows)
     is_over = pl.col("given_up").list.contains(currency) & (pl.col("taken_up").list.len() > 0)
     if settings.types:
         is_over |= pl.col("meaning") == "case_reserve"
@@ -161,6 +187,23 @@ def _ended(missing: pl.DataFrame, rows: pl.DataFrame, settings: MovementsSetting
         .filter(is_over, pl.col("next_date").ne_missing(pl.col("back")))
         .with_columns(date="next_date")
     )
+
+
+def _currency(rows: pl.DataFrame) -> pl.Expr:
+    return pl.col("currency") if "currency" in rows.columns else pl.lit("")
+
+
+def _currency_steps(rows: pl.DataFrame) -> pl.DataFrame:
+    """The currencies `given_up` and `taken_up` from each snapshot of a claim to its next."""
+    days = rows.select("claim_id", "date", held=_currency(rows)).unique()
+    steps = days.group_by("claim_id", "date").agg("held").sort("claim_id", "date")
+    return steps.select(
+        "claim_id",
+        last_seen="date",
+        next_date=pl.when(_repeats("claim_id").shift(-1)).then(pl.col("date").shift(-1)),
+        given_up=pl.col("held").list.set_difference(pl.col("held").shift(-1)),
+        taken_up=pl.col("held").shift(-1).list.set_difference("held"),
+    ).drop_nulls("next_date")
 
 
 def from_wide(

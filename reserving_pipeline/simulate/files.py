@@ -40,6 +40,10 @@ date = "date"
 paid = "paid"
 incurred = "incurred"
 
+[quality.overrides.unused_currencies]
+tolerance = 1  # column
+reason = "All amounts are in euros. original_currency is only a feature."
+
 # Earned premium, for Bornhuetter-Ferguson and Cape Cod selections.
 [close.exposure]
 path = "premium.csv"

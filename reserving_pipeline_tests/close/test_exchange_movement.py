@@ -2,11 +2,12 @@ from datetime import date
 
 import pytest
 
+from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.close.change import STEPS
 from reserving_pipeline.close.exposure import read_exposure
 from reserving_pipeline.ingest.intake import load_book
 from reserving_pipeline.reports.movement import movement_chapter
-from reserving_pipeline_tests.close.closes import close
+from reserving_pipeline_tests.close.closes import close, selection
 from reserving_pipeline_tests.ingest.extracts import TRANSACTIONS, project_of
 
 # Each claim pays 100 in its first year and 100 in its second. One of each origin pays dollars.
@@ -57,3 +58,63 @@ def test_premium_in_several_currencies_is_not_added_up_unnoticed(tmp_path):
     project = project_of(tmp_path, ROWS, TRANSACTIONS + 'paid = "paid"', rest=rest, premium=premium)
     exposure = read_exposure(project.close.exposure, [], load_book(project, date(2020, 12, 31)))
     assert any("holds EUR, USD" in alert for alert in exposure.alerts)
+
+
+PREMIUM = "year,Currency,premium\n" + "\n".join(
+    f"{year},{currency},500" for year in (2019, 2020, 2021) for currency in ("EUR", "usd", "GBP")
+)
+
+
+def with_premium(folder, premium=PREMIUM, keys='amount = "premium"'):
+    rest = '[book]\ncurrency = "EUR"\n[exchange_rates]\npath = "rates.csv"\n'
+    rest += f'[close.exposure]\npath = "premium.csv"\norigin = "year"\n{keys}\n'
+    rest += selection(method="expected_loss", loss_ratio=0.5)
+    rates = RATES + "\nGBP,1.2,2020-12-31\nGBP,1.1,2021-06-30"
+    movements = TRANSACTIONS + 'paid = "paid"\ncurrency = "ccy"'
+    return project_of(folder, ROWS, movements, rest=rest, rates=rates, premium=premium)
+
+
+def test_premium_is_converted_and_its_new_rates_are_exchange_movement(tmp_path):
+    project = with_premium(tmp_path)
+    first, second = (close(project, date(y, 12, 31), tmp_path / "out") for y in (2020, 2021))
+    assert first.booked.table["ultimate"].to_list() == pytest.approx([750, 750])
+    assert second.booked.table["ultimate"].to_list() == pytest.approx([650, 650, 650])
+    assert steps(second.movement) == pytest.approx({"exchange": -200, "new_origins": 650})
+
+
+def test_a_rate_that_only_premium_takes_is_exchange_movement_at_mid_year(tmp_path):
+    project = with_premium(tmp_path)
+    close(project, date(2020, 12, 31), tmp_path / "out")
+    movement = close(project, date(2021, 6, 30), tmp_path / "out").movement
+    assert steps(movement) == pytest.approx({"exchange": -50, "new_origins": 725 / 2})
+
+
+@pytest.mark.parametrize(
+    ("title", "key", "amount"),
+    [
+        ("Currency", "", 1500),
+        ("Unit", 'currency = "Unit"', 1500),
+        ("Ccy", "currency = false", 1200),
+    ],
+)
+def test_the_premiums_currency_may_be_named_or_ignored(tmp_path, title, key, amount):
+    premium = f"year,{title},premium\n2020,EUR,600\n2020,GBP,750\n2020,USD,0\n2020,,0"
+    premium = premium.replace("750", "600") if amount == 1200 else premium
+    project = with_premium(tmp_path, premium, f'amount = "premium"\n{key}')
+    exposure = read_exposure(project.close.exposure, [], load_book(project, date(2020, 12, 31)))
+    assert exposure.table["amount"].to_list() == [amount]
+
+
+@pytest.mark.parametrize(
+    ("premium", "amount", "message"),
+    [
+        (PREMIUM.replace("GBP", "CHF"), "premium", 'row 4: .* no rate for "CHF"'),
+        (PREMIUM.replace("GBP", ""), "premium", "row 4: this exposure has no currency"),
+        (PREMIUM.replace("premium", "premium_eur"), "premium_eur", "it is headed EUR"),
+        ("year,ccy,Currency,premium\n2020,EUR,USD,5", "premium", "Name one"),
+    ],
+)
+def test_premium_without_one_clear_rate_is_not_booked_on(tmp_path, premium, amount, message):
+    project = with_premium(tmp_path, premium, f'amount = "{amount}"')
+    with pytest.raises(InputError, match=message):
+        close(project, date(2020, 12, 31), tmp_path / "out")

@@ -192,3 +192,40 @@ def test_currencies_in_cell_formats_are_converted_or_refused(tmp_path, euro):
 def test_a_format_that_only_pads_or_names_a_locale_shows_no_currency(tmp_path):
     formats = ["[$USD] 0", "[$-409]0.00", "#,##0.00\\ _€", "General"]
     assert formatted_sheet(tmp_path, formats, "").balance("paid").sum() == 400
+
+
+def test_a_blank_keeps_its_balance_over_a_change_of_currency(tmp_path):
+    rows = """id,loss,day,ccy,paid,case
+        blank,2019,2019-12-31,USD,100,40
+        blank,2019,2020-12-31,EUR,,
+        blank,2019,2021-12-31,CHF,,
+        later,2019,2019-12-31,USD,100,40
+        later,2019,2020-12-31,EUR,,
+        later,2019,2021-12-31,EUR,70,
+        part,2019,2019-12-31,USD,100,40
+        part,2019,2020-12-31,EUR,,5
+        part,2019,2021-12-31,EUR,,0
+        second,2019,2019-12-31,USD,100,40
+        second,2019,2020-12-31,USD,100,40
+        second,2019,2021-12-31,USD,100,40
+        second,2019,2021-12-31,EUR,,"""
+    book = converted(tmp_path, rows, SNAPSHOTS + KEYS + 'case_reserve = "case"').book
+    assert balances(book) == {
+        "blank": (50, 70),
+        "later": (70, 90),
+        "part": (50, 50),
+        "second": (50, 70),
+    }
+    assert book.increments("paid").toarray()[:, 1].tolist() == [0, 0, 0, 0]
+    assert balances(book.at_rates({"USD": 2}))["blank"] == (200, 280)
+
+
+def test_each_type_keeps_its_balance_over_a_change_of_currency(tmp_path):
+    rows = """id,loss,day,ccy,kind,amount
+        a,2020,2020-12-31,USD,loss,100
+        a,2020,2020-12-31,USD,fee,20
+        a,2020,2021-12-31,EUR,loss,60
+        a,2020,2021-12-31,EUR,fee,"""
+    keys = 'amount = "amount"\ncurrency = "ccy"\ntype = "kind"\n'
+    keys += 'types = { loss = "paid", fee = "paid" }'
+    assert balances(converted(tmp_path, rows, SNAPSHOTS + keys).book) == {"a": (70,)}

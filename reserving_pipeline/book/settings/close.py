@@ -1,6 +1,6 @@
 """[close]: the booked segmentation, selections and technical provisions."""
 
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -18,6 +18,7 @@ class ExposureSettings(FileSection):
     amount: str
     segment: str | None = None
     to_date: bool = False
+    currency: str | Literal[False] | None = None
 
 
 class CloseSettings(Section):
