@@ -76,6 +76,14 @@ def _idle(scope: Scope, effect: float, projection: Projection) -> list[str]:
             f"changes the {scope.measure} pattern, on which none of its segments is booked, "
             + outcome
         )
+    elif scope.tail or reach > ages[-1]:
+        # Case development and Munich read both patterns, but end with their own measure's tail.
+        takes_it = reliance * projection.weight_of(lambda each: each.measure == scope.measure)
+        if not takes_it[scope.segments].any():
+            findings.append(
+                f"gives the {scope.measure} pattern a tail, but its segments are booked with the "
+                "other measure's, so the tail adds nothing to the ultimate. Check its measure."
+            )
     assumes = projection.weight_of(lambda each: each.loss_ratio is not None)
     if selection.loss_ratio is not None and not scope.weights and not assumes[scope.cells].any():
         findings.append("gives a loss ratio, and no estimate that uses one is booked in its cells.")

@@ -51,7 +51,8 @@ def take_movements(
         amounts.require_listed_types(rows, settings, as_of)
         _note_ignored(rows.filter(meaning="ignore"), settings, as_of, findings)
         counted = rows.filter(pl.col("meaning") != "ignore")
-    increments = _increments(project, claim_rows, counted, as_of, findings)
+    listed = rows if settings.layout == "snapshots" else counted
+    increments = _increments(project, claim_rows, listed, as_of, findings)
     if excluded.height:
         owners = other_claims if other_claims.height else claim_rows
         excluded = amounts.with_meanings(currencies.labelled(excluded, owners, project), settings)

@@ -48,8 +48,14 @@ def from_transactions(
 def from_snapshots(
     rows: pl.DataFrame, settings: MovementsSettings, as_of: date, findings: Findings
 ) -> Increments:
-    """A line is a claim's balance of one type in one currency. Most claims are a single line."""
+    """A line is a claim's balance of one type in one currency. Most claims are a single line.
+
+    A row of an ignored type only shows that its snapshot lists the claim.
+    """
     measures, line = settings.measures, _line(rows)
+    ignored = rows.clear()
+    if settings.types:
+        ignored, rows = rows.filter(meaning="ignore"), rows.filter(pl.col("meaning") != "ignore")
     rows = _balances(_dated(rows, settings, as_of, findings), settings, findings)
     dates = rows["date"].unique().sort()
     missing = _missing(rows, line, dates)
@@ -57,7 +63,8 @@ def from_snapshots(
     if len(line) > 1:
         present = rows.select("claim_id", "date").unique().sort("claim_id", "date")
         absent_claims = _missing(present, ["claim_id"], dates)
-        ended = _ended(missing, rows, settings)
+        also = ignored.select("claim_id", "date").filter(pl.col("date").is_in(dates.implode()))
+        ended = _ended(missing, rows, settings, pl.concat([present, also]))
     findings.note(Finding.VANISHED, missing.join(ended, on=[*line, "date"], how="anti"))
 
     deleted = None
@@ -123,23 +130,20 @@ def _through_new_currencies(rows: pl.DataFrame, names: list[str]) -> pl.DataFram
     A blank then keeps its balance over the change. Until an amount is stated in the new currency,
     the balance stays in the old one, and follows that one's rate.
     """
-    steps = _currency_steps(rows).filter(
-        pl.col("given_up").list.len() > 0, pl.col("taken_up").list.len() > 0
-    )
+    account, steps = _account(rows), _swaps(rows)
     if steps.is_empty():
         return rows.with_columns(money="currency")
-    swapped = steps.select("claim_id", currency=pl.concat_list("given_up", "taken_up"))
+    swapped = steps.select(*account, currency=pl.concat_list("given_up", "taken_up"))
     swapped = swapped.explode("currency", empty_as_null=False).unique()
-    rows = rows.join(swapped.with_columns(swaps=True), on=["claim_id", "currency"], how="left")
+    rows = rows.join(swapped.with_columns(swaps=True), on=[*account, "currency"], how="left")
     # Where two of them stand side by side, nothing says which one a third replaces.
-    at_once = pl.col("currency").filter("swaps").n_unique().over("claim_id", "date")
-    is_clear = pl.col("swaps") & (pl.col("at_once").max().over("claim_id") == 1)
+    at_once = pl.col("swaps").sum().over(*account, "date")
+    is_clear = pl.col("swaps") & (pl.col("at_once").max().over(account) == 1)
     rows = rows.with_columns(at_once=at_once).with_columns(
         money=pl.when(is_clear).then(pl.lit(_SWAPPED)).otherwise("currency")
     )
-    is_stated = pl.any_horizontal(pl.col(names).is_not_null()).any()
-    stated = pl.when(is_stated.over("claim_id", "money", "date")).then("currency")
-    last = pl.col("stated").forward_fill().over("claim_id", "money", order_by="date")
+    stated = pl.when(pl.any_horizontal(pl.col(names).is_not_null())).then("currency")
+    last = pl.col("stated").forward_fill().over(*account, "money", order_by="date")
     rows = rows.with_columns(stated=stated).with_columns(currency=pl.coalesce(last, "currency"))
     return rows.drop("swaps", "at_once", "stated")
 
@@ -172,38 +176,54 @@ def _missing(rows: pl.DataFrame, line: list[str], dates: pl.Series) -> pl.DataFr
     )
 
 
-def _ended(missing: pl.DataFrame, rows: pl.DataFrame, settings: MovementsSettings) -> pl.DataFrame:
-    """The missing lines that their claim's next snapshot shows to be over, with its `date`.
+def _ended(
+    missing: pl.DataFrame, rows: pl.DataFrame, settings: MovementsSettings, listed: pl.DataFrame
+) -> pl.DataFrame:
+    """The missing lines that a later snapshot shows to be over, with its `date`.
 
     Systems list no case reserve of nil, and a new currency that takes an old one's place is the
-    same money again.
+    same money again. `listed` has the claims that each snapshot names.
     """
-    currency, steps = _currency(rows), _currency_steps(rows)
-    is_over = pl.col("given_up").list.contains(currency) & (pl.col("taken_up").list.len() > 0)
+    ended, is_reserve = [], pl.col("meaning") == "case_reserve" if settings.types else pl.lit(False)
     if settings.types:
-        is_over |= pl.col("meaning") == "case_reserve"
+        steps = _with_next_dates(listed.unique(), ["claim_id"]).drop("date")
+        ended.append(missing.filter(is_reserve).join(steps, on=["claim_id", "last_seen"]))
+    if "currency" in rows.columns:
+        swaps = missing.filter(~is_reserve).join(_swaps(rows), on=[*_account(rows), "last_seen"])
+        is_given_up = pl.col("given_up").list.contains(pl.col("currency"))
+        ended.append(swaps.filter(is_given_up).drop("given_up", "taken_up"))
     return (
-        missing.join(steps, on=["claim_id", "last_seen"])
-        .filter(is_over, pl.col("next_date").ne_missing(pl.col("back")))
+        pl.concat(ended)
+        .filter(pl.col("next_date").ne_missing(pl.col("back")))
         .with_columns(date="next_date")
     )
 
 
-def _currency(rows: pl.DataFrame) -> pl.Expr:
-    return pl.col("currency") if "currency" in rows.columns else pl.lit("")
+def _swaps(rows: pl.DataFrame) -> pl.DataFrame:
+    """Where an account's next snapshot has `given_up` currencies and `taken_up` others."""
+    account, held = _account(rows), pl.col("currency")
+    days = rows.group_by(*account, "date").agg(held.unique()).sort(*account, "date")
+    days = days.with_columns(
+        given_up=held.list.set_difference(held.shift(-1)),
+        taken_up=held.shift(-1).list.set_difference(held),
+    )
+    return (
+        _with_next_dates(days, account)
+        .filter(pl.col("given_up").list.len() > 0, pl.col("taken_up").list.len() > 0)
+        .drop("date", "currency")
+    )
 
 
-def _currency_steps(rows: pl.DataFrame) -> pl.DataFrame:
-    """The currencies `given_up` and `taken_up` from each snapshot of a claim to its next."""
-    days = rows.select("claim_id", "date", held=_currency(rows)).unique()
-    steps = days.group_by("claim_id", "date").agg("held").sort("claim_id", "date")
-    return steps.select(
-        "claim_id",
-        last_seen="date",
-        next_date=pl.when(_repeats("claim_id").shift(-1)).then(pl.col("date").shift(-1)),
-        given_up=pl.col("held").list.set_difference(pl.col("held").shift(-1)),
-        taken_up=pl.col("held").shift(-1).list.set_difference("held"),
-    ).drop_nulls("next_date")
+def _with_next_dates(days: pl.DataFrame, key: list[str]) -> pl.DataFrame:
+    """Each `date` that has a next one, as `last_seen` and `next_date`."""
+    following = pl.when(_repeats(*key).shift(-1)).then(pl.col("date").shift(-1))
+    days = days.sort(*key, "date").with_columns(last_seen="date", next_date=following)
+    return days.drop_nulls("next_date")
+
+
+def _account(rows: pl.DataFrame) -> list[str]:
+    """A claim's balance of one type, in whichever currency."""
+    return [name for name in _line(rows) if name != "currency"]
 
 
 def from_wide(

@@ -4,7 +4,7 @@ import numpy as np
 
 from reserving_pipeline.book.arrays import Array
 from reserving_pipeline.methods.estimate import Estimate, Inputs
-from reserving_pipeline.methods.stepwise import developed_by, is_ahead, used_sums
+from reserving_pipeline.methods.stepwise import developed_by, is_developing, used_sums
 from reserving_pipeline.triangles.chain_ladder import quotient
 from reserving_pipeline.triangles.pattern import Pattern
 
@@ -25,7 +25,7 @@ def clark(inputs: Inputs) -> Estimate:
     factors = np.exp(-_log_shares(growth_curve(pattern), pattern)[0])
     # A young segment's curve says nothing of the ages that it has not reached.
     factors = np.where((before > 0) & (gains > 0), factors, pattern.factors)
-    developing = is_ahead(pattern).any(axis=-1)
+    developing = is_developing(pattern)
     too_few = (before > 0).sum(axis=-1, keepdims=True) < 2
     return developed_by(inputs, "paid", factors).without(
         {

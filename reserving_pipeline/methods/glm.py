@@ -10,7 +10,7 @@ import numpy as np
 
 from reserving_pipeline.book.arrays import Array, Mask
 from reserving_pipeline.methods.estimate import Estimate, Inputs, Unavailable
-from reserving_pipeline.methods.stepwise import developed_by, is_ahead
+from reserving_pipeline.methods.stepwise import developed_by, is_ahead, is_developing
 from reserving_pipeline.triangles.chain_ladder import periods_from_today, quotient
 from reserving_pipeline.triangles.pattern import Pattern
 
@@ -33,7 +33,7 @@ def glm(inputs: Inputs) -> Estimate:
     payments = by_age[:, None] * np.exp(trend[:, None, None] * years)
     fitted = 1 + payments[..., 1:] / payments.cumsum(axis=-1)[..., :-1]
     factors = np.where(is_fitted[:, None], fitted, pattern.factors[:, None])
-    depends = (is_ahead(pattern) & is_fitted[:, None]).any(axis=-1)
+    depends = (is_ahead(pattern) & is_fitted[:, None]).any(axis=-1) & is_developing(pattern)
     reason = f"has link ratios that fix no calendar trend within {_MOST_TREND:.0%} a year"
     return developed_by(inputs, "paid", factors).without({reason: ~is_found[:, None] & depends})
 

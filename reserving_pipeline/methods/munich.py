@@ -5,7 +5,12 @@ import numpy as np
 from reserving_pipeline.book.arrays import Array, Mask
 from reserving_pipeline.book.settings.book import MEASURES, Measure
 from reserving_pipeline.methods.estimate import Estimate, Inputs
-from reserving_pipeline.methods.stepwise import from_both_measures, is_ahead, is_chosen
+from reserving_pipeline.methods.stepwise import (
+    from_both_measures,
+    is_ahead,
+    is_chosen,
+    is_developing,
+)
 from reserving_pipeline.triangles.chain_ladder import ROUNDING, quotient
 from reserving_pipeline.triangles.pattern import Pattern
 
@@ -23,7 +28,7 @@ def munich(inputs: Inputs, measure: Measure) -> Estimate:
         amounts = np.where(ahead[..., step], moved, amounts)
     pattern = inputs.pattern(measure)
     ratios = (pattern.used & (pattern.cumulative[..., :-1] > 0)).sum(axis=1)
-    too_few = (ratios < 2).all(axis=-1, keepdims=True) & ahead.any(axis=-1)
+    too_few = (ratios < 2).all(axis=-1, keepdims=True) & is_developing(paid, incurred)
     estimate = from_both_measures(inputs, measure, amounts[MEASURES.index(measure)])
     return estimate.without({f"has no step with two {measure} link ratios": too_few})
 

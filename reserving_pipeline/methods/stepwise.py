@@ -25,6 +25,12 @@ def is_ahead(pattern: Pattern) -> Mask:
     return np.arange(pattern.factors.shape[-1]) >= pattern.latest_age[..., None]
 
 
+def is_developing(*patterns: Pattern) -> Mask:
+    """(segment, origin): there is an amount, and a step ahead. Other cells need no fit."""
+    has_amount = np.any([(each.latest != 0) | (each.base != 0) for each in patterns], axis=0)
+    return has_amount & is_ahead(patterns[0]).any(axis=-1)
+
+
 def used_sums(amounts: Array, pattern: Pattern, weight: Array | float = 1.0) -> Array:
     """(segment, step): amounts at the start of the link ratios that a pattern averages."""
     return np.where(pattern.used, np.nan_to_num(amounts[..., :-1]) * weight, 0.0).sum(axis=1)

@@ -229,3 +229,21 @@ def test_each_type_keeps_its_balance_over_a_change_of_currency(tmp_path):
     keys = 'amount = "amount"\ncurrency = "ccy"\ntype = "kind"\n'
     keys += 'types = { loss = "paid", fee = "paid" }'
     assert balances(converted(tmp_path, rows, SNAPSHOTS + keys).book) == {"a": (70,)}
+
+
+@pytest.mark.parametrize(
+    ("later", "expected"),
+    [
+        ("2021-12-31,EUR,case,5", (50, 55)),
+        ("2020-12-31,EUR,case,5\na,2019,2021-12-31,EUR,loss,60", (60, 60)),
+        ("2021-12-31,USD,fee,3\nb,2019,2021-12-31,EUR,loss,1", (50, 50)),
+    ],
+)
+def test_a_missing_row_of_payments_is_carried_and_a_reserves_released(tmp_path, later, expected):
+    rows = f"""id,loss,day,ccy,kind,amount
+        a,2019,2019-12-31,USD,loss,100
+        a,2019,2019-12-31,USD,case,40
+        a,2019,{later}"""
+    keys = 'amount = "amount"\ncurrency = "ccy"\ntype = "kind"\n'
+    keys += 'types = { loss = "paid", case = "case_reserve", fee = "ignore" }'
+    assert balances(converted(tmp_path, rows, SNAPSHOTS + keys).book)["a"] == expected
