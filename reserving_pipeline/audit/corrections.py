@@ -52,6 +52,14 @@ def _has_blank_and_repeated_balances(project: Project, as_of: date) -> bool:
 
 
 CORRECTIONS = [
+    # First, as a difference goes to the first that covers it, and a misread amount moves the rest.
+    Correction(
+        "0.2.0",
+        "A blank in a snapshot keeps the claim's last balance. It was read as zero if any claim "
+        "had two rows on one date.",
+        ("*",),
+        misread=_has_blank_and_repeated_balances,
+    ),
     Correction(
         "0.2.0",
         "The booking reads its pattern by age in months: interim closes, tails, steps without "
@@ -118,13 +126,6 @@ CORRECTIONS = [
         "A step without its only link ratio takes the factor that the booking would fall back on.",
         ("link_ratios.csv",),
         ("factor_without",),
-    ),
-    Correction(
-        "0.2.0",
-        "A blank in a snapshot keeps the claim's last balance. It was read as zero if any claim "
-        "had two rows on one date.",
-        ("*",),
-        misread=_has_blank_and_repeated_balances,
     ),
 ]
 
