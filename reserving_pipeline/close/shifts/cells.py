@@ -12,17 +12,21 @@ _FEWEST_CLOSINGS = 3.0
 
 
 def cell_revisions(paid: Array, incurred: Array, months: int) -> Observations:
-    """What each cell's opening case reserves had become by its end, paid or still reserved."""
-    case = incurred - paid
-    before, after = case[:, :-1], case[:, :-1] + np.diff(incurred)
-    use = (before > 0) & (after > 0)
-    kept = quotient(*(np.where(use, each, 0.0).sum(axis=0) for each in (case[:, 1:], after)))
-    end = _years(paid, months)[:, 1:][use]
+    """What a cell's case reserves had become a year later, paid or still reserved.
+
+    Whole years at any grain, as a new basis takes more than a quarter to reach every claim.
+    """
+    case, lag = incurred - paid, 12 // months
+    before = case[:, :-lag]
+    after = before + incurred[:, lag:] - incurred[:, :-lag]
+    use = (before > 0) & (after > 0) & (periods_from_today(paid[None])[:, lag:] % lag == 0)
+    kept = quotient(*(np.where(use, each, 0.0).sum(axis=0) for each in (case[:, lag:], after)))
+    end = _years(paid, months)[:, lag:][use]
     origin, step = np.nonzero(use)
     return Observations(
         value=log_multiple(after[use], before[use]),
         weight=_usual(before, use)[step],
-        start=end - months / 12,
+        start=end - 1,
         end=end,
         controls=[step],
         cluster=np.arange(len(step)),

@@ -1,5 +1,6 @@
 """What claims show of each change. Each claim counts alike, so large ones do not drown the rest."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -163,7 +164,7 @@ def _grouped(feature: pl.Series) -> Codes:
 
 
 def _mix_effect(
-    closings: Array, exposure: Array, times: list[Codes], features: list[Codes]
+    closings: Array, exposure: Array, times: Sequence[Codes], features: Sequence[Codes]
 ) -> Array:
     """The features' part of a multiplicative Poisson model, fitted by marginal totals."""
     groups, expected = [*times, *features], exposure.copy()

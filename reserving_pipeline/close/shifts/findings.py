@@ -181,7 +181,7 @@ def _changes(scope: _Scope) -> dict[str, dict[str, Change | None]]:
         if claims:
             source, revisions, step = _REVISIONS, claims.revisions(), 0.5
         else:
-            source, step = "paid and incurred triangles", of_cells
+            source, step = "paid and incurred triangles", 1.0
             revisions = cells.cell_revisions(paid, scope.summed(triangles.incurred), months)
         inflation[source], strength = search.price_and_strength_changes(revisions, step)
         found["case_strength"] = {source: strength}

@@ -118,9 +118,12 @@ def _after(times: Array, dates: Array) -> Array:
 
 
 def _inflation(seen: Observations, step: float) -> _Candidates:
-    """Spells of a year or more that still last, and those of two or three years that are over."""
+    """Spells of a year or more that still last, and those of two or three years that are over.
+
+    A spell takes two steps at least: in one it would look the same as stronger case reserves.
+    """
     dates = _dates(seen, step)
-    spans = [(since, 0.0) for since in dates if since <= -1]
+    spans = [(since, 0.0) for since in dates if since <= -max(1, 2 * step)]
     whole_years = dates[dates % 1 == 0]
     spans += [(at, at + years) for at in whole_years for years in (2, 3) if at + years < 0]
     since, until = np.reshape(spans, (-1, 2)).T
@@ -210,7 +213,7 @@ def _regression(
     inverse = np.linalg.inv(columns.T @ columns)
     sizes = inverse @ columns.T @ value
     residual = value - columns @ sizes
-    ordinary = max(residual @ residual / freedom, seen.least_variance) * inverse.diagonal()
+    ordinary = max(float(residual @ residual) / freedom, seen.least_variance) * inverse.diagonal()
     influence = (columns @ inverse) * residual[:, None]
     robust = np.array([(np.bincount(seen.cluster, each) ** 2).sum() for each in influence.T])
     variance = np.maximum(ordinary, robust * len(value) / freedom)
