@@ -41,6 +41,7 @@ class Projection:
     selection: the number of the selection that chose the cell's weights, or 0.
     exposure: the one that the cell's assumptions refer to. NaN where there is none.
     choices: those that the patterns were selected with.
+    assumed: the `iterations`, `trend` and `decay` that hold in each cell.
     """
 
     triangles: Triangles
@@ -52,6 +53,7 @@ class Projection:
     exposure: Array
     apart: SetApart
     choices: dict[Measure, PatternChoices] = field(default_factory=dict)
+    assumed: dict[str, Array] = field(default_factory=dict)
 
     @property
     def first_pattern(self) -> Pattern:

@@ -94,8 +94,21 @@ class Projector:
             if own.triangles.exposure is not None:
                 exposure[assumed.cells] = own.triangles.exposure[assumed.cells]
         triangles = inputs.triangles
+        held = {
+            key: np.sum([each.cells * getattr(each.assumptions, key) for each, _ in groups], axis=0)
+            for key in ("iterations", "trend", "decay")
+        }
         return Projection(
-            triangles, patterns, estimates, weights, absent, selection, exposure, apart, chosen
+            triangles,
+            patterns,
+            estimates,
+            weights,
+            absent,
+            selection,
+            exposure,
+            apart,
+            chosen,
+            held,
         )
 
     def _weights(self, choices: Choices) -> tuple[dict[str, Array], Codes, Array]:

@@ -33,7 +33,7 @@ from reserving_pipeline.reports.segmentations import segmentations_chapter
 from reserving_pipeline.reports.summary import SIMULATED, extent, summary_chapter
 from reserving_pipeline.reports.triangles import models_chapter, triangles_chapter
 from reserving_pipeline.reports.uncertainty import uncertainty_chapter
-from reserving_pipeline.reports.workbook import write_workbook
+from reserving_pipeline.reports.workbook.document import Contents, write_workbook
 
 
 def write_close(project: Project, results: CloseResults, folder: Path) -> None:
@@ -111,13 +111,17 @@ def _write(
     facts += [SIMULATED] if project.book.simulated else []
     write_chapters(project.book.name, " ".join(facts), [summary, *chapters], folder)
     mark_as_draft(folder)
-    write_workbook(
-        folder / "close.xlsx",
-        project,
-        book,
-        results.booked,
-        results.provisions,
-        results.data_quality.quality.table,
-        tests,
-        ranking,
+    contents = Contents(
+        book=book,
+        booked=results.booked,
+        compared=results.compared_estimates
+        if isinstance(results, CloseResults)
+        else results.booked.projection,
+        movement=results.movement,
+        provisions=results.provisions,
+        quantiles=results.uncertainty.quantiles,
+        quality=results.data_quality.quality.table,
+        tests=tests,
+        ranking=ranking,
     )
+    write_workbook(folder / "close.xlsx", project, contents)

@@ -49,11 +49,9 @@ _HEADINGS = {
 def movement_chapter(movement: Movement) -> Chapter:
     if movement.previous_as_of is None:
         return Chapter([Section(TITLE, [Text(movement.summary)])], alerts=movement.alerts)
-    table, walk = movement.table, _walk(movement)
-    steps = [step for step in STEPS if (table[step].abs() >= 0.5).any()]
-    amounts = ["opening_ultimate", *steps, "closing_ultimate"]
-    by_origin = totals_by(table.sort("origin"), "origin", amounts).rename(_HEADINGS, strict=False)
-    signed = {_HEADINGS[step]: SIGNED for step in steps}
+    table, walk = movement.table, movement_walk(movement)
+    by_origin = steps_by(movement, "origin")
+    signed = dict.fromkeys(by_origin.columns[2:-1], SIGNED)
     blocks: list[Block] = [
         Text(movement.summary),
         Columns(
@@ -66,7 +64,7 @@ def movement_chapter(movement: Movement) -> Chapter:
             ]
         ),
         *([Bullets(movement.notes)] if movement.notes else []),
-        _segments(movement, amounts, signed),
+        _segments(movement, signed),
         Details(
             "By origin", [Table(by_origin, formats=signed, has_total=True, most=by_origin.height)]
         ),
@@ -79,7 +77,15 @@ def movement_chapter(movement: Movement) -> Chapter:
     return Chapter([Section(TITLE, blocks)], tables, alerts=movement.alerts)
 
 
-def _walk(movement: Movement) -> pl.DataFrame:
+def steps_by(movement: Movement, key: str) -> pl.DataFrame:
+    """From the opening to the closing ultimate, by segment or origin: the steps that moved it."""
+    table = movement.table.sort("origin") if key == "origin" else movement.table
+    steps = [step for step in STEPS if (table[step].abs() >= 0.5).any()]
+    amounts = ["opening_ultimate", *steps, "closing_ultimate"]
+    return totals_by(table, key, amounts).rename(_HEADINGS, strict=False)
+
+
+def movement_walk(movement: Movement) -> pl.DataFrame:
     """Of the reserve or, where payments are unknown, of the ultimate."""
     sums = movement.table.select(pl.exclude("segment", "origin").sum()).row(0, named=True)
     level = "ultimate" if movement.previous_reserve is None else "reserve"
@@ -116,9 +122,9 @@ def _draw_walk(axes: Axes, walk: pl.DataFrame) -> None:
     money_axis(axes.yaxis)
 
 
-def _segments(movement: Movement, amounts: list[str], signed: dict[str, str]) -> Table:
+def _segments(movement: Movement, signed: dict[str, str]) -> Table:
     segments, revision = movement.segments, "Revision of reserve"
-    frame = totals_by(segments, "segment", amounts).rename(_HEADINGS, strict=False)
+    frame = steps_by(movement, "segment")
     frame = frame.with_columns(pl.Series(revision, [*segments["revision_share"], None], pl.Float64))
     tones: list[Tone] = ["warning" if flagged else "neutral" for flagged in segments["flagged"]]
     caption = (

@@ -5,13 +5,13 @@ import numpy as np
 import openpyxl
 import polars as pl
 import pytest
-import xlsxwriter
 
 from reserving_pipeline.provisions.own_volatility import own_volatility
 from reserving_pipeline.provisions.standard_formula import LINES as EVERY_LINE
 from reserving_pipeline.provisions.standard_formula import correlations
 from reserving_pipeline.provisions.validations import validate
-from reserving_pipeline.reports.workbook_provisions import write_provision_sheets
+from reserving_pipeline.reports.workbook.provisions import write_provision_sheets
+from reserving_pipeline.reports.workbook.sheet import Workbook
 from reserving_pipeline_tests.provisions.books import (
     LINES,
     closed,
@@ -157,7 +157,7 @@ def test_without_a_curve_the_validations_of_discounted_cells_do_not_pass_unrun(t
 
 def test_the_workbook_lays_out_each_line(tmp_path):
     example(tmp_path, 2018)
-    with xlsxwriter.Workbook(tmp_path / "close.xlsx") as workbook:
+    with (tmp_path / "close.xlsx").open("wb") as file, Workbook(file, "A book") as workbook:
         extra = LINES + flat_curve(tmp_path) + SHARE
         write_provision_sheets(
             workbook, two_segments(tmp_path, extra, date(2019, 3, 31), report=True)

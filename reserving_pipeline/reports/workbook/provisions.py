@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 
 import polars as pl
-import xlsxwriter
 
 from reserving_pipeline.provisions.by_line import ByLine
 from reserving_pipeline.provisions.claims_template import BLOCKS
@@ -13,13 +12,20 @@ from reserving_pipeline.reports import template_grids as grids
 from reserving_pipeline.reports.lines import CAPITAL_LEAVES_OUT, validations_sentence
 from reserving_pipeline.reports.provisions import best_estimate_walk
 from reserving_pipeline.reports.reinsurance import by_treaty, reserve_walk
-from reserving_pipeline.reports.workbook_ladder import TOP
-from reserving_pipeline.reports.workbook_sheet import FACTOR, WHOLE, Formula, Sheet, cells
+from reserving_pipeline.reports.workbook.sheet import (
+    TOP,
+    WHOLE,
+    Formula,
+    Sheet,
+    Workbook,
+    cells,
+    label_width,
+)
 
 _SIDES = ("gross", "ceded", "net")
 
 
-def write_provision_sheets(workbook: xlsxwriter.Workbook, provisions: Provisions) -> None:
+def write_provision_sheets(workbook: Workbook, provisions: Provisions) -> None:
     """Only those for which the close has figures."""
     if provisions.treaties:
         _net(Sheet(workbook, "Net"), provisions)
@@ -40,7 +46,7 @@ def write_provision_sheets(workbook: xlsxwriter.Workbook, provisions: Provisions
 
 def _net(sheet: Sheet, provisions: Provisions) -> None:
     sheet.head("Net of reinsurance", "As closed: gross and ceded do not follow an edit elsewhere.")
-    sheet.widths(28, 10, rest=15)
+    sheet.widths(label_width(provisions.net["segment"].to_list()), 8, rest=11)
     net = provisions.net
     amounts = [a for a in ("paid", "incurred", "ultimate", "reserve") if net[f"gross_{a}"].count()]
     table = net.select("segment", "origin", *(f"{side}_{a}" for a in amounts for side in _SIDES))
@@ -53,7 +59,7 @@ def _net(sheet: Sheet, provisions: Provisions) -> None:
             )
         total = Formula(f"SUM({cells(TOP + 1, column, end - 1)})", float(values.sum()))
         sheet.put(end, column, total, "total")
-    sheet.page.freeze_panes(TOP + 1, 2)
+    sheet.keep_in_view(2, TOP)
 
 
 def _provisions(sheet: Sheet, provisions: Provisions) -> None:
@@ -64,17 +70,16 @@ def _provisions(sheet: Sheet, provisions: Provisions) -> None:
         "By treaty": by_treaty(provisions) if provisions.treaties else pl.DataFrame(),
         f"The reserve since {changes.since}": reserve_walk(changes),
         f"The best estimate since {changes.since}": best_estimate_walk(changes),
-        "Cash flows": provisions.cash_flows,
     }
     for title, table in tables.items():
         if table.height:
-            sheet.put(row, 0, title, "title")
-            row = sheet.put_frame(row + 1, table, {"years": "0.000", "discount_factor": FACTOR}) + 1
+            row = sheet.put_table(row, title, table)
 
 
 def _lines(sheet: Sheet, lines: ByLine) -> None:
     sheet.head("Lines of business", CAPITAL_LEAVES_OUT)
-    sheet.widths(8, 44, rest=16)
+    sheet.widths(6, 30, rest=12)
+    sheet.keep_in_view(2)
     shares = [name for name in lines.table.columns if name.endswith(("volatility", "credibility"))]
     sheet.put_frame(TOP, lines.table, dict.fromkeys(shares, "0.0%"))
 
@@ -95,10 +100,11 @@ def _claims(
     blocks: Iterable[tuple[str, str]],
     whole_book: bool,
 ) -> None:
-    sheet.widths(9, 9, rest=13)
+    sheet.widths(7, 7, rest=10)
+    sheet.keep_in_view(2)
     row = TOP
     for side, block in blocks:
-        sheet.put(row, 0, grids.TITLES[side, block], "title")
+        sheet.start_block(row, grids.TITLES[side, block])
         headings = grids.claims_headings(block, whole_book)
         sheet.put_row(row + 1, [None, None, *headings], "heading", WHOLE)
         row = sheet.put_frame(row + 2, grids.claims_grid(filled, side, block, year)) + 1
