@@ -65,7 +65,11 @@ def _triangles(
             draft.comment(f"Not used: {table.name}. Premium goes under [close.exposure].")
     is_quarterly = found.table.columns[found.origin].precision == "quarter"
     _book(draft, found.table, [found.origin], [], "quarter" if is_quarterly else "year")
-    used = [] if found.is_grid else [found.origin, found.development[0], *found.names]
+    columns = found.table.columns
+    amount_columns = [
+        name for name in found.names if name in columns and columns[name].kind == "number"
+    ]
+    used = [] if found.is_grid else [found.origin, found.development[0], *amount_columns]
     _source(draft, "triangles", replace(found.table, options=reading_of(found)), folder, used)
     draft_keys(draft, found, amounts)
 

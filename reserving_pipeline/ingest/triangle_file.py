@@ -226,7 +226,8 @@ def _triangle(
     age = size - 1 - (valuation - seen) // months - origin
     on_diagonal = (valuation - seen) % months == 0
     kept = on_diagonal | (amounts == "incremental")
-    shape = (size, size if carry else int(age[kept].max(initial=0)) + 1)
+    width = int(age[kept].max(initial=0)) + 1
+    shape = (size, size if carry else width)
     given, sums = np.zeros(shape, dtype=bool), np.zeros((2, *shape))
     given[origin[kept], age[kept]] = True
     for total, added in zip(sums, (values, np.abs(values)), strict=True):
@@ -236,9 +237,10 @@ def _triangle(
     origins = tuple(axes.label(int(start[0]) + k * months) for k in range(size))
     ages = tuple(range(first_age, first_age + shape[1] * months, months))
     diagonal = np.add.outer(np.arange(size), np.arange(shape[1]))
-    if as_of is None or (amounts == "cumulative" and not carry):
-        sparse = "incremental" if carry else amounts
-        _require_latest_diagonal(file, given, diagonal, sparse, origins[-1], as_of is None)
+    if as_of is None:
+        _require_a_future(file, given[:, :width], origins[-1])
+    if not carry and (as_of is None or amounts == "cumulative"):
+        _require_latest_diagonal(file, given, diagonal, amounts, origins[-1])
     if len(np.unique(diagonal[given])) < 2:
         raise InputError(
             f"{file}: all its amounts are on one diagonal, so there is no link ratio to project "
@@ -312,22 +314,25 @@ def _require_past_diagonals(
         )
 
 
-def _require_latest_diagonal(
-    file: str, given: Mask, diagonal: Array, amounts: Amounts, period: str, inferred: bool
-) -> None:
+def _require_a_future(file: str, given: Mask, period: str) -> None:
     """Stops where cells beyond the true valuation date would pass for observations."""
-    last = len(given) - 1
     youngest = np.flatnonzero(given.any(axis=1))
-    if inferred and given.shape[1] > 1 and given[youngest[-1], -1]:
+    if given.shape[1] > 1 and given[youngest[-1], -1]:
         raise InputError(
             f"{file}: even the latest origin has an amount at the last age, so nothing is left to "
             "project. Leave future cells blank, not zero, or give the valuation date with --as-of."
         )
-    if inferred and 2 * (youngest[-1] + 1) < len(given):
+    if 2 * (youngest[-1] + 1) < len(given):
         raise InputError(
             f"{file}: its development runs on to {period}, far beyond its last origin. Write the "
             "development in months, or confirm the valuation date with --as-of."
         )
+
+
+def _require_latest_diagonal(
+    file: str, given: Mask, diagonal: Array, amounts: Amounts, period: str
+) -> None:
+    last, youngest = len(given) - 1, np.flatnonzero(given.any(axis=1))
     expected = given.any(axis=1, keepdims=True) & (diagonal == last)
     # Increments may well be sparse, but then not on the latest diagonal alone.
     is_dense = amounts == "cumulative" or given[youngest][diagonal[youngest] < last].all()

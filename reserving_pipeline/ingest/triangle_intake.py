@@ -26,6 +26,7 @@ class TriangleIntake:
     """The book, and what its checks need to know of the file.
 
     origins: a row per segment and origin of the file, with `segment`, `origin` and `last_given`.
+        `start`: its first month. `months`: its length.
         `is_stale`: it lacks an amount at the valuation date, so its last one stands in.
         `is_past_last_age`: it is older than its triangle is wide, and is taken not to have moved.
         `starts_late`: it ended before the first date of the file.
@@ -74,7 +75,10 @@ def take_in_triangles(project: Project, source: SourceTable, as_of: date) -> Tri
         grid, history.segments, history.by_origin, project.book.origin_basis == "accident"
     )
     return TriangleIntake(
-        book, history.findings, known.height - rows.height, {"triangles": detected}
+        book,
+        history.findings.with_columns(months=axes.months),
+        known.height - rows.height,
+        {"triangles": detected},
     )
 
 
@@ -131,6 +135,7 @@ class _History:
     def findings(self) -> pl.DataFrame:
         first_date = self._rows["seen"].min()
         return self._series.select(
+            "start",
             segment="triangle",
             origin=pl.lit(pl.Series(self._grid.origins)).gather(pl.col("row")),
             last_given=month_ends(pl.col("last_given")),

@@ -61,9 +61,14 @@ def _early_increments(data: Data, tolerance: float) -> Expected | None:
 def _missing_origins(data: Data, tolerance: float) -> Expected:
     """A segment may start late, so only the origins after its first count."""
     book = data[0].book
-    given = set(data[0].origins.select("segment", "origin").rows())
-    is_given = np.array([[(s, o) in given for o in book.grid.origins] for s in book.segments])
-    return no_rows(_origins(book, ~is_given & (is_given.cumsum(axis=1) > 0)), tolerance)
+    periods = data[0].origins.unique(["segment", "start"])
+    months = periods.group_by("segment", "origin").agg(pl.col("months").sum())
+    keys = cell_keys(list(book.segments), book.grid.origins)
+    given = keys.join(months, on=keys.columns, how="left", maintain_order="left")["months"]
+    covered = given.fill_null(0).to_numpy().reshape(len(book.segments), -1)
+    due = np.append(np.full(book.grid.size - 1, book.calendar.months), book.grid.first_age)
+    follows_first = covered.cumsum(axis=1) > covered
+    return no_rows(_origins(book, (covered < due) & follows_first), tolerance)
 
 
 def _unknown_cells(data: Data, tolerance: float) -> Expected:
@@ -249,7 +254,7 @@ CHECKS: list[Check[Data]] = [
         "origin_missing",
         "completeness",
         "warning",
-        "An origin has no row, and is taken to have no amounts",
+        "An origin, or a part of it, has no row and is taken to have no amounts",
         "Add it, unless the segment wrote no business then.",
         _missing_origins,
         prominent=True,

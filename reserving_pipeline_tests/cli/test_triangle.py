@@ -57,7 +57,7 @@ def test_an_unusable_triangle_is_reported_and_the_rest_have_no_total(tmp_path):
     result = run(tmp_path, triangles, "--origin", "AY", "--by", "line", "--measure", "incurred")
     totals = table(tmp_path, "uncertainty").filter(origin="total", measure="incurred")
     assert result.exit_code == 0 and "Left out bad" in result.stderr
-    assert totals["segment"].to_list() == ["<script>x", "'=1+1", "tiny", "bad"]
+    assert totals["segment"].to_list() == ["<script>x", "'=1+1", "bad", "tiny"]
     assert totals["reserve"].is_null().to_list() == [False, False, False, True]
     assert "project file" not in totals["note"][-1]
     assert "<script>x" not in (tmp_path / "output/report.html").read_text(encoding="utf-8")

@@ -17,6 +17,8 @@ from reserving_pipeline.ingest.draft import draft_project
 from reserving_pipeline.ingest.intake import read_intake
 from reserving_pipeline.ingest.triangle_intake import take_in_triangles
 from reserving_pipeline.ingest.triangle_sources import read_triangle_source
+from reserving_pipeline.orchestration.runner import run_close
+from reserving_pipeline.orchestration.serialization import load, save
 from reserving_pipeline.provisions.provisions import technical_provisions
 from reserving_pipeline.quality.triangles import check_triangles
 from reserving_pipeline.triangles.aggregate import book_triangles
@@ -244,3 +246,35 @@ def test_french_motor_gives_the_reference_figures(reference_data):
     assert result.table["reserve"].sum() == pytest.approx(12_654_284.37, abs=0.01)
     incurred = result.projection.estimates["incurred_chain_ladder"].ultimate.sum()
     assert incurred - result.table["incurred"].sum() == pytest.approx(7_111_133.33, abs=0.01)
+
+
+def test_a_quarter_missing_from_a_year_is_noticed(tmp_path):
+    quarters = [f"{year}Q{k}" for year in (2022, 2023) for k in (1, 2, 3, 4)]
+    rows = [
+        {"origin": origin, "development": day, "paid": 10.0 + k}
+        for i, origin in enumerate(quarters)
+        for k, day in enumerate(quarters[i:])
+    ]
+    assert failed(project_of(tmp_path, rows)) == set()
+    without = [row for row in rows if row["origin"] != "2023Q2"]
+    assert failed(project_of(tmp_path, without)) == {"origin_missing"}
+
+
+def test_two_closes_give_a_movement_and_no_table_of_claims(tmp_path):
+    treaty = '[[close.reinsurance]]\nname = "q"\nkind = "quota_share"\nshare = 0.25\n'
+    project = project_of(tmp_path, cells(), f"{KEYS}[uncertainty]\nsimulations = 200\n{treaty}")
+    run_close(project, date(2022, 12, 31), tmp_path / "out")
+    folder = run_close(project, END, tmp_path / "out")
+    moved = pl.read_csv(folder / "tables/movement.csv")
+    assert moved["opening_reserve"].sum() == pytest.approx(800)
+    assert moved["new_origins"].sum() == pytest.approx(1320)
+    assert moved["experience"].sum() + moved["factors"].sum() == pytest.approx(30 + 60 + 90)
+    assert "Net reserve: 1,028" in (folder / "summary.txt").read_text()
+    assert not list(folder.glob("tables/*claim*"))
+
+
+def test_a_book_comes_back_from_the_asset_store(tmp_path):
+    book = intake(project_of(tmp_path, cells())).book
+    save(book, tmp_path)
+    earlier = book_triangles(load(tmp_path).at(date(2021, 12, 31)))
+    np.testing.assert_array_equal(earlier.paid[0], [[100, 200], [200, np.nan]])
