@@ -58,7 +58,7 @@ class TriangleBook(Book):
             {"claim": row.astype(np.uint32), "date": days.gather(day)}
             | {measure: each.ravel()[moved] for measure, each in moves.items()}
         )
-        is_whole = ~np.isnan([history[m] for m in measures]).any(axis=(0, 1, 2))
+        is_whole = ~np.isnan(np.sum([history[m] for m in measures], axis=(0, 1, 2)))
         return cls(
             grid.as_of,
             grid.calendar,
@@ -86,7 +86,7 @@ class TriangleBook(Book):
     def observed(self) -> Mask:
         """(origin, age): the cells that some segment knows."""
         known = ~np.isnan([self.by_age(measure, self.grid.ages) for measure in self.measures])
-        return known.any(axis=(0, 1))
+        return np.asarray(known.any(axis=(0, 1)))
 
     def is_known_at(self, day: date) -> bool:
         """Whether every origin has its amounts at a date, as a valuation needs."""

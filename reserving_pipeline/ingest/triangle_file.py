@@ -4,28 +4,31 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 import polars as pl
 
-from reserving_pipeline.book.arrays import Array, Codes, Mask, carried
+from reserving_pipeline.book.arrays import Array, Mask, carried
 from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.book.periods import month_number
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.book.settings.files import ReadOptions
-from reserving_pipeline.ingest.coarse_history import diagonals_inside_totals
 from reserving_pipeline.ingest.forms.raw import counted
 from reserving_pipeline.ingest.reader import FILE, ROW, Column, RawTable, parse_columns, read_raw
 from reserving_pipeline.ingest.triangle_axes import Axes, month_label, place_on_calendar
-from reserving_pipeline.ingest.triangle_cells import TriangleColumns, joined, place, read_cells
+from reserving_pipeline.ingest.triangle_cells import TriangleColumns, joined, read_cells
+from reserving_pipeline.ingest.triangle_faults import (
+    Amounts,
+    require_a_future,
+    require_latest_diagonal,
+    require_past_diagonals,
+    require_sound_amounts,
+)
 from reserving_pipeline.ingest.triangle_periods import in_longer_periods
 from reserving_pipeline.ingest.triangle_sheets import ONE_PER_SHEET
 
-Amounts = Literal["cumulative", "incremental"]
 MOST_ORIGINS = 240
 MOST_CELLS = 2_000_000
-_LARGEST_AMOUNT = 1e18
 
 
 @dataclass(frozen=True)
@@ -222,7 +225,7 @@ def _triangle(
             f"over the limit of {MOST_ORIGINS} periods. Look for a mistyped origin or "
             "development. A grid has its origins down the side and its ages across the top."
         )
-    _require_past_diagonals(file, seen, valuation, axes, amounts)
+    require_past_diagonals(file, seen, valuation, axes, amounts)
     age = size - 1 - (valuation - seen) // months - origin
     on_diagonal = (valuation - seen) % months == 0
     kept = on_diagonal | (amounts == "incremental")
@@ -238,9 +241,9 @@ def _triangle(
     ages = tuple(range(first_age, first_age + shape[1] * months, months))
     diagonal = np.add.outer(np.arange(size), np.arange(shape[1]))
     if as_of is None:
-        _require_a_future(file, given[:, :width], origins[-1])
+        require_a_future(file, given[:, :width], origins[-1])
     if not carry and (as_of is None or amounts == "cumulative"):
-        _require_latest_diagonal(file, given, diagonal, amounts, origins[-1])
+        require_latest_diagonal(file, given, diagonal, amounts, origins[-1])
     if len(np.unique(diagonal[given])) < 2:
         raise InputError(
             f"{file}: all its amounts are on one diagonal, so there is no link ratio to project "
@@ -269,78 +272,6 @@ def _triangle(
             "reserve includes claims that have yet to happen."
         )
     return origins, ages, cumulative, notes
-
-
-def require_sound_amounts(rows: pl.DataFrame, keys: list[str]) -> None:
-    """`rows` are in order of the `keys`, which tell one cell from another."""
-    start, seen, values = (rows[column].to_numpy() for column in ("start", "seen", "value"))
-    repeated = np.append(
-        False, np.all([np.diff(rows[key].to_numpy()) == 0 for key in keys], axis=0)
-    )
-    faults = {
-        "this origin and development came before, in row {earlier:,}. Keep one, or give --by if "
-        "the file holds several triangles": repeated,
-        "the amount is dated before its origin. Correct the origin or the development": seen
-        < start,
-        "the amount is too large to be money. Correct it": np.abs(values) > _LARGEST_AMOUNT,
-    }
-    for fault, found in faults.items():
-        if found.any():
-            at = int(found.argmax())
-            cause = fault.format(earlier=rows[ROW][at - 1])
-            raise InputError(f"{place(rows.row(at, named=True))}: {cause}.")
-
-
-def _require_past_diagonals(
-    file: str, seen: Codes, valuation: int, axes: Axes, amounts: Amounts
-) -> None:
-    """Stops where the earlier cells are dated between the diagonals, or too far apart for them."""
-    step = axes.months
-    if amounts == "incremental":
-        at_month_end = np.ones(len(seen), dtype=bool)
-        unknown = diagonals_inside_totals(seen, at_month_end, valuation, step, axes.year_end_month)
-    else:
-        dates = np.unique(seen)
-        diagonals = dates[(valuation - dates) % step == 0]
-        shows_a_step = (np.diff(diagonals) == step).any()
-        # Balances that span a whole step, yet never show one, would leave every factor at 1.
-        is_unknown = not shows_a_step and dates[0] <= valuation - step and valuation in dates
-        unknown = [valuation - step] if is_unknown else []
-    if unknown:
-        raise InputError(
-            f"{file}: valued at {month_label(valuation)}, it needs a diagonal every {step} months "
-            f"before that, but the history gives none at {month_label(unknown[-1])}. Add the "
-            "amounts at those dates, or use yearly origins and give a year end with --as-of."
-        )
-
-
-def _require_a_future(file: str, given: Mask, period: str) -> None:
-    """Stops where cells beyond the true valuation date would pass for observations."""
-    youngest = np.flatnonzero(given.any(axis=1))
-    if given.shape[1] > 1 and given[youngest[-1], -1]:
-        raise InputError(
-            f"{file}: even the latest origin has an amount at the last age, so nothing is left to "
-            "project. Leave future cells blank, not zero, or give the valuation date with --as-of."
-        )
-    if 2 * (youngest[-1] + 1) < len(given):
-        raise InputError(
-            f"{file}: its development runs on to {period}, far beyond its last origin. Write the "
-            "development in months, or confirm the valuation date with --as-of."
-        )
-
-
-def _require_latest_diagonal(
-    file: str, given: Mask, diagonal: Array, amounts: Amounts, period: str
-) -> None:
-    last, youngest = len(given) - 1, np.flatnonzero(given.any(axis=1))
-    expected = given.any(axis=1, keepdims=True) & (diagonal == last)
-    # Increments may well be sparse, but then not on the latest diagonal alone.
-    is_dense = amounts == "cumulative" or given[youngest][diagonal[youngest] < last].all()
-    if is_dense and 2 * given[expected].sum() < expected.sum():
-        raise InputError(
-            f"{file}: only {given[expected].sum()} of {expected.sum()} origins have an amount on "
-            f"the latest diagonal, {period}. Complete it, or give the valuation date with --as-of."
-        )
 
 
 def _cumulated(sums: Array, given: Mask, past: Mask) -> tuple[Array, list[str]]:

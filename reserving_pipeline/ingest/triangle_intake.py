@@ -15,7 +15,8 @@ from reserving_pipeline.book.triangle_book import TriangleBook, quarter_ends
 from reserving_pipeline.ingest.reader import FILE, ROW, SourceTable
 from reserving_pipeline.ingest.triangle_axes import Axes, month_label, place_on_calendar
 from reserving_pipeline.ingest.triangle_cells import Cells, place
-from reserving_pipeline.ingest.triangle_file import MOST_ORIGINS, require_sound_amounts
+from reserving_pipeline.ingest.triangle_faults import require_sound_amounts
+from reserving_pipeline.ingest.triangle_file import MOST_ORIGINS
 from reserving_pipeline.ingest.triangle_sources import in_project_terms
 
 _ORIGIN = ("triangle", "origin")
@@ -103,8 +104,8 @@ def _known_at(axes: Axes, as_of: date, settings: TrianglesSettings) -> pl.DataFr
 
 def _months_between(dates: Codes) -> int:
     """The step at which increments are dated: a year, a half year, or a quarter and less."""
-    gaps = np.diff(np.unique(dates))
-    usual = int(np.median(gaps)) if len(gaps) else 12
+    gaps = np.diff(np.unique(dates)).astype(float)
+    usual = np.median(gaps) if len(gaps) else 12
     return 12 if usual >= 12 else 6 if usual >= 6 else 3
 
 
@@ -126,7 +127,7 @@ class _History:
         self._is_past_last_age = self._past_last_age()
         balances = {key: self._balances(key) for key in settings.parts}
         amounts = [each for key, each in balances.items() if key not in COUNTS]
-        self._is_stale = np.isnan(amounts)[..., -1].any(axis=0)
+        self._is_stale = np.isnan(np.sum(amounts, axis=0)[:, -1])
         for each in amounts:
             each[:, -1] = np.nan_to_num(carried(each)[:, -1])
         self.by_origin = {key: self._added_up(each) for key, each in balances.items()}

@@ -81,7 +81,7 @@ def _unknown_cells(data: Data, tolerance: float) -> Expected:
 def _unknown_counts(data: Data, tolerance: float) -> Expected | None:
     book = data[0].book
     latest = [book.history[name][..., -1] for name in COUNTS if name in book.history]
-    return no_rows(_origins(book, np.isnan(latest).any(axis=0)), tolerance) if latest else None
+    return no_rows(_origins(book, np.isnan(np.sum(latest, axis=0))), tolerance) if latest else None
 
 
 def _left_out(data: Data, tolerance: float) -> Expected | None:

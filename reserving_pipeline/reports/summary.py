@@ -30,7 +30,8 @@ SIMULATED = "This book is simulated: no claim or amount in it is real."
 def summary_chapter(project: Project, results: BookedResults, alerts: Sequence[str]) -> Chapter:
     """Also carries summary.txt, which the terminal shows."""
     figures = _figures(project, results)
-    sentences, adoption = [results.movement.summary], None
+    sentences = [results.movement.summary]
+    adoption: tuple[str, str] | None = None
     if isinstance(results, CloseResults):
         figures.append(_recommended(results))
         sentences.append(results.ranking.reason)

@@ -58,8 +58,8 @@ def test_an_unusable_triangle_is_reported_and_the_rest_have_no_total(tmp_path):
     totals = table(tmp_path, "uncertainty").filter(origin="total", measure="incurred")
     assert result.exit_code == 0 and "Left out bad" in result.stderr
     assert totals["segment"].to_list() == ["<script>x", "'=1+1", "bad", "tiny"]
-    assert totals["reserve"].is_null().to_list() == [False, False, False, True]
-    assert "project file" not in totals["note"][-1]
+    assert totals["reserve"].is_null().to_list() == [False, False, True, True]
+    assert "project file" not in totals["note"][-2] and "no link ratio" in totals["note"][-1]
     assert "<script>x" not in (tmp_path / "output/report.html").read_text(encoding="utf-8")
 
 
