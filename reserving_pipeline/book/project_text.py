@@ -33,6 +33,15 @@ def project_text(file: Path) -> str:
     return re.sub(r"\r\n?", "\n", text)
 
 
+def encoded_like(original: bytes, text: str) -> bytes:
+    """Edited text, with the encoding and the line ends that the file had."""
+    encoding = _encoding(original)
+    if "\r\n" in original.decode(encoding):
+        text = text.replace("\n", "\r\n")
+    is_plain = encoding == "utf-8-sig" and not original.startswith(codecs.BOM_UTF8)
+    return text.encode("utf-8" if is_plain else encoding)
+
+
 def read_settings(file: Path) -> dict[str, Any]:
     text = project_text(file)
     try:

@@ -16,9 +16,7 @@ from reserving_pipeline.cli.options import (
 from reserving_pipeline.cli.terminal import console, step_progress
 
 if TYPE_CHECKING:
-    from reserving_pipeline.book.book import Book
     from reserving_pipeline.book.project import Project
-    from reserving_pipeline.quality.suites import CheckedData
 
 
 def close(
@@ -64,10 +62,11 @@ def check(
     """Read and check the data, nothing more."""
     from reserving_pipeline.book.project import load_project
     from reserving_pipeline.book.staging import staged
+    from reserving_pipeline.quality.checked_book import read_and_check
     from reserving_pipeline.reports.quality import write_check_report
 
     project = load_project(project_file)
-    book, checked = _read_and_check(project, as_of)
+    book, checked = read_and_check(project, as_of)
     quality = checked.quality
     for name, facts in checked.detected.items():
         console.print(f"How the {name} were read", style="bold")
@@ -89,18 +88,3 @@ def check(
             write_check_report(project, as_of, checked, draft)
         console.print(f"Failing rows: {folder}")
     quality.require_no_errors()
-
-
-def _read_and_check(project: "Project", as_of: date) -> "tuple[Book, CheckedData]":
-    from reserving_pipeline.ingest.intake import read_intake
-    from reserving_pipeline.ingest.triangle_intake import take_in_triangles
-    from reserving_pipeline.ingest.triangle_sources import read_triangle_source
-    from reserving_pipeline.quality.suites import check_book
-    from reserving_pipeline.quality.triangles import check_triangles
-
-    if project.triangles:
-        source = read_triangle_source(project.triangles, project.book.year_end_month)
-        given = take_in_triangles(project, source, as_of)
-        return given.book, check_triangles(given, project)
-    intake = read_intake(project, as_of)
-    return intake.book, check_book(intake, project)

@@ -10,6 +10,7 @@ from reserving_pipeline.cli.close import check, close
 from reserving_pipeline.cli.demo import demo
 from reserving_pipeline.cli.init import init
 from reserving_pipeline.cli.price import price, treaties
+from reserving_pipeline.cli.review import review
 from reserving_pipeline.cli.severity import severity
 from reserving_pipeline.cli.simulate import simulate
 from reserving_pipeline.cli.terminal import errors
@@ -27,6 +28,7 @@ for command in (
     demo,
     init,
     check,
+    review,
     close,
     ui,
     seal,

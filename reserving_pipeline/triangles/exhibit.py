@@ -14,7 +14,7 @@ from reserving_pipeline.triangles.pattern.averages import Steps, diagonals_back,
 from reserving_pipeline.triangles.triangles import Triangles, unlabelled
 
 # Each is what a selection with these keys gives: the average, the window in years, and the drops.
-_AVERAGES = {
+AVERAGES = {
     "Volume-weighted": ("volume", 0, 0),
     "Volume-weighted, 5 years": ("volume", 5, 0),
     "Volume-weighted, 3 years": ("volume", 3, 0),
@@ -29,7 +29,7 @@ class FactorExhibit:
     """One segment's. Arrays end with the step, from each of `ages` but the last.
 
     ratios: (origin, step), NaN where there is none. left_out: those not in the selected average.
-    averages: the usual ones by title, before any exclusion.
+    averages: the usual ones by title.
     sources: of the selected factors, as in Pattern. tail: the factor beyond the last age.
     to_ultimate: by age, the tail included. An unfinished origin's is that of its whole year.
     """
@@ -44,12 +44,13 @@ class FactorExhibit:
     to_ultimate: Array
 
 
-def factor_exhibit(pattern: Pattern, segment: int) -> FactorExhibit:
+def factor_exhibit(pattern: Pattern, segment: int, excluded: Mask | None = None) -> FactorExhibit:
+    """The averages leave out the (origin, step) ratios that are `excluded`, if any."""
     cumulative = pattern.cumulative[[segment]]
     plain = PatternChoices.none(unlabelled(cumulative))
     steps, back = Steps.of(cumulative, plain.excluded), diagonals_back(cumulative)
-    averages = {}
-    for title, (kind, years, drop) in _AVERAGES.items():
+    kept, averages = steps if excluded is None else Steps.of(cumulative, excluded[None]), {}
+    for title, (kind, years, drop) in AVERAGES.items():
         choices = replace(
             plain,
             average=np.full_like(plain.average, kind),
@@ -57,7 +58,7 @@ def factor_exhibit(pattern: Pattern, segment: int) -> FactorExhibit:
             drop_high=plain.drop_high + drop,
             drop_low=plain.drop_low + drop,
         )
-        averages[title] = selected_average(steps, back, choices).factors[0]
+        averages[title] = selected_average(kept, back, choices).factors[0]
     tail = float(pattern.tail[segment].prod())
     return FactorExhibit(
         ages=pattern.ages,

@@ -1,0 +1,75 @@
+// The book by segment, and what needs a look.
+
+import { chart, COLOURS, INK } from "./charts.js";
+import { h } from "./dom.js";
+import { capital, less, money, over, percent, signed } from "./format.js";
+import { link, store } from "./store.js";
+import { card, changeCell, details, headings, note, rangeOf, reserveName, rowHeading, staleness } from "./widgets.js";
+
+export function overviewPage() {
+  return [bySegment(), h("div.columns", null, needsALook(), h("section.card", null, byOrigin()))];
+}
+
+function bySegment() {
+  const { head, page } = store.view;
+  const { previous } = head;
+  const blend = details()?.reserves.blend;
+  const row = (name, at) => {
+    const gap = less(head.reserve[at], blend?.[at]);
+    const isTotal = at === head.segments.length;
+    const title = isTotal ? name : h("a", { href: link({ page: "factors", segment: name }) }, name);
+    return h(
+      "tr",
+      { class: isTotal && "total" },
+      rowHeading(title, !isTotal && h("small.methods", { title: page.booked_on[at].join("\n") }, page.booked_on[at].join(" · "))),
+      head.measures.map((measure) => h("td", null, money(page.to_date[measure][at]))),
+      h("td", null, money(page.ultimate[at])),
+      h("td.booked", null, money(head.reserve[at])),
+      h("td", { class: staleness(store.range), title: store.range?.note?.[at] }, rangeOf(at)),
+      changeCell(head.reserve[at] - head.saved_reserve[at]),
+      h("td", { class: staleness() }, money(blend?.[at])),
+      h("td", { class: staleness() }, signed(gap), h("small", null, signed(over(gap, Math.abs(blend?.[at])), percent))),
+      previous && [h("td", null, money(previous.reserve[at])), changeCell(previous.development[at])],
+    );
+  };
+  const titles = ["Segment", ...head.measures.map(capital), "Ultimate", reserveName(), "90% range", "Against saved", "Blend", "Booked less blend"];
+  if (previous) titles.push(`${reserveName()} at last close`, "Prior development");
+  return card(
+    "By segment",
+    h("div.scroll", null, h("table.list", null, h("thead", null, headings(titles)), h("tbody", null, (head.segments.length > 1 ? [...head.segments, "Total"] : head.segments).map(row)))),
+    note(
+      "The blend weighs the triangle methods by their record, under the selected factors. ",
+      store.range?.note?.at(-1) && `${store.range.note.at(-1)} `,
+      previous?.last_ended && `Prior development is the change in the ultimate of origins up to ${previous.last_ended} since the close of ${previous.as_of}.`,
+      !previous && "The output folder has no earlier close to compare with.",
+    ),
+  );
+}
+
+function needsALook() {
+  const found = details();
+  if (!found) return card("Needs a look", note(store.details?.error ? "Not available." : "Working it out…"));
+  const side = (amount) => `${money(Math.abs(amount))} ${amount > 0 ? "above" : "below"}`;
+  const sentences = {
+    blend: (amount) => `the booked reserve is ${side(amount)} the blend.`,
+    measures: (amount) => `the chain ladder on paid is ${side(amount)} that on incurred.`,
+    development: (amount) => `the ultimate of earlier origins is ${side(amount)} the last close's.`,
+  };
+  const gap = ({ kind, segment, amount }) => [h("a", { href: link({ page: "estimates", segment }) }, segment), `: ${sentences[kind](amount)}`];
+  const items = [...found.gaps.map(gap), ...found.alerts, ...found.warnings.map((each) => `Data: ${each}`)];
+  return card("Needs a look", items.length ? h("ul.findings", { class: staleness() }, items.map((each) => h("li", null, each))) : note("Nothing stands out."));
+}
+
+function byOrigin() {
+  const { head, page } = store.view;
+  return chart({
+    title: `${reserveName()} by origin`,
+    labels: head.origins,
+    height: 250,
+    series: [
+      head.unsaved > 0 && { name: "Saved", kind: "bars", colour: "#b9c4d2", values: page.saved_by_origin },
+      { name: "Booked", kind: "bars", colour: COLOURS[0], values: page.by_origin },
+      { name: "Blend", kind: "dots", colour: INK, values: details()?.blend_by_origin },
+    ],
+  });
+}
