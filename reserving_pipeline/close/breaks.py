@@ -67,15 +67,10 @@ def pattern_breaks(book: Book, segments: Segments, project: Project) -> Breaks:
     return replace(found, drivers=drivers)
 
 
-def triangle_breaks(
-    grids: Sequence[Triangles], settings: UncertaintySettings, as_of: date | None = None
-) -> Breaks:
-    """A book's triangles share one significance level; one that stands alone has its own.
-
-    `as_of` dates the index of any inflation that is found.
-    """
+def triangle_breaks(grids: Sequence[Triangles], settings: UncertaintySettings) -> Breaks:
+    """A book's triangles share one significance level; one that stands alone has its own."""
     level = settings.break_significance
-    return _breaks(grids, level, pl.concat(find_shifts(each, level) for each in grids), as_of)
+    return _breaks(grids, level, pl.concat(find_shifts(each, level) for each in grids), as_of=None)
 
 
 def _breaks(
