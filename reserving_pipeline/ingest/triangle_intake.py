@@ -149,6 +149,8 @@ class _History:
         """A trapezoid's older origins all stop at one age, which no origin has gone beyond."""
         age = pl.col("last_given") - pl.col("start")
         stops = (age == age.max().over("triangle")) & (pl.col("last_given") < self._months[-1])
+        # A segment that stops altogether is more likely misspelt, or out of date.
+        stops &= pl.col("last_given").max().over("triangle") == self._months[-1]
         return self._series.select(stops).to_series().to_numpy()
 
     def _balances(self, key: str) -> Array:

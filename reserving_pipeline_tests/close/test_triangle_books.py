@@ -278,3 +278,9 @@ def test_a_book_comes_back_from_the_asset_store(tmp_path):
     save(book, tmp_path)
     earlier = book_triangles(load(tmp_path).at(date(2021, 12, 31)))
     np.testing.assert_array_equal(earlier.paid[0], [[100, 200], [200, np.nan]])
+
+
+def test_a_misspelt_segment_is_not_taken_for_a_trapezoid(tmp_path):
+    first, *others = cells(line="motor")
+    project = project_of(tmp_path, [first | {"line": "motr"}, *others], KEYS + 'segment = "line"')
+    assert "latest_diagonal_missing" in failed(project)
