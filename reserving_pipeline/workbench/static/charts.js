@@ -26,7 +26,7 @@ export function chart({ title, caption, labels, series, format = short, includin
   const band = (WIDTH - margin - RIGHT) / labels.length;
   const x = (position) => margin + band * (position + 0.5);
   const y = (value) => TOP + (height - TOP - BOTTOM) * (1 - (value - ticks[0]) / (ticks.at(-1) - ticks[0]));
-  const every = Math.ceil((widest(labels) + 6) / band);
+  const every = Math.ceil((widest(labels) + 12) / band);
 
   function marks(each) {
     const tip = (value, at) => h("title", null, `${each.name}, ${labels[at]}: ${format(value)}`);
@@ -74,6 +74,7 @@ function roundTicks(values) {
   if (high - low <= 1e-9 * Math.abs(high)) [low, high] = [low - (Math.abs(low) / 100 || 1), high + (Math.abs(high) / 100 || 1)];
   const power = 10 ** Math.floor(Math.log10((high - low) / 5));
   const step = power * [1, 2, 5, 10].find((multiple) => (high - low) / (multiple * power) <= 5.5);
-  const first = Math.floor(low / step + 1e-9);
-  return Array.from({ length: Math.ceil(high / step - 1e-9) - first + 1 }, (_, at) => (first + at) * step);
+  // A value that barely passes a tick is not worth another.
+  const first = Math.floor(low / step + 0.02);
+  return Array.from({ length: Math.ceil(high / step - 0.02) - first + 1 }, (_, at) => (first + at) * step);
 }

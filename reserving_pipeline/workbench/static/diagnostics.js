@@ -41,7 +41,7 @@ export function diagnosticsPage() {
     Object.entries(described).map(([name, [title, caption, format = short]]) => found[name] && chart({ title, caption, format, height: 250, labels: head.origins, series: seriesOf(found[name], title) }));
   const charts = [
     ...Object.entries(page.amounts).map(development),
-    ...byOrigin(BY_AGE, page.by_age, (rows) => ages.map((age, at) => ({ name: `At ${head.ages[age]} months`, colour: COLOURS[at], values: rows.map((row) => row[age]) }))),
+    ...byOrigin(BY_AGE, page.by_age, (rows) => ages.map((age, at) => ({ name: `${head.ages[age]} months`, colour: COLOURS[at], values: rows.map((row) => row[age]) }))),
     ...byOrigin(BY_ORIGIN, page.by_origin, (values, name) => [{ name, values, kind: "bars", colour: COLOURS[0] }]),
   ];
   return h("div.gallery", null, charts.filter(Boolean).map((each) => h("section.card", null, each)));

@@ -29,7 +29,7 @@ export function factorsPage() {
           h("p.hint", null, `${share < 0.005 ? "None" : percent(share)} of this segment's reserve is booked on methods that use the ${measure} factors. `, h("a", { href: link({ page: "estimates" }) }, "Change the weights")),
       ),
       ratioGrid(),
-      note("Click a ratio to leave it out, or ↗ for its diagonal. ", store.view.head.has_claims && "Right-click for its claims. ", "Click an average to select it at that age, or its name for every age. Orange is above the selected factor, blue below."),
+      note("Click a ratio to leave it out, or ↗ for its diagonal. ", store.view.head.has_claims && "Right-click for its claims. ", "Click an average to select it at one age, or its name for all. Orange is above the selected factor and blue below; italics are outside the average."),
     ),
     h("div.columns", null, h("section.card", null, stepChart(), averageForm()), tailCard()),
   ];
@@ -135,6 +135,7 @@ function stepChart() {
     caption: "The column that you last entered. Hollow points are not in the average; click one to switch it.",
     labels,
     format: ratio,
+    including: [page.selected[step] - 0.002, page.selected[step] + 0.002],
     series: [
       { name: "Selected", colour: INK, dashed: true, values: labels.map(() => page.selected[step]) },
       {

@@ -59,9 +59,9 @@ function figures() {
   return h(
     "section.figures",
     { "aria-label": "The whole book" },
-    figure(`Booked ${reserveName().toLowerCase()}`, money(reserve), "", { id: "reserve", title: cents(reserve), role: "status" }),
+    figure(`Booked ${reserveName().toLowerCase()}`, money(reserve), head.has_reinsurance && "gross", { id: "reserve", title: cents(reserve), role: "status" }),
     figure("Against saved", signed(reserve - saved), head.unsaved ? `${signed(over(reserve - saved, Math.abs(saved)), percent)} · ${count(head.unsaved, "unsaved selection")}` : "nothing unsaved", { id: "change", class: direction(reserve - saved) }),
-    figure("90% range", rangeOf(-1), range?.percentile?.at(-1) != null && `${Math.round(100 * range.percentile.at(-1))}% likely enough`, { id: "range", class: staleness(range), title: range?.note?.at(-1) }),
+    figure("90% range", rangeOf(-1), range?.percentile?.at(-1) != null && `${Math.round(100 * range.percentile.at(-1))}% chance that the reserve is enough`, { id: "range", class: staleness(range), title: range?.note?.at(-1) }),
     head.has_reinsurance && figure("Net of reinsurance", money(store.net?.net) || "…", store.net?.ceded != null && `${short(store.net.ceded)} ceded`, { id: "net", class: staleness(store.net) }),
     previous?.last_ended && figure(`Prior development since ${previous.as_of}`, signed(previous.development.at(-1)), `origins to ${previous.last_ended}`, { class: direction(previous.development.at(-1)) }),
   );

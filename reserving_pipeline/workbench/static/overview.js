@@ -2,7 +2,7 @@
 
 import { chart, COLOURS, INK } from "./charts.js";
 import { h } from "./dom.js";
-import { capital, less, money, over, percent, signed } from "./format.js";
+import { capital, count, less, money, over, percent, signed } from "./format.js";
 import { link, store } from "./store.js";
 import { card, changeCell, details, headings, note, rangeOf, reserveName, rowHeading, staleness } from "./widgets.js";
 
@@ -56,8 +56,13 @@ function needsALook() {
     development: (amount) => `the ultimate of earlier origins is ${side(amount)} the last close's.`,
   };
   const gap = ({ kind, segment, amount }) => [h("a", { href: link({ page: "estimates", segment }) }, segment), `: ${sentences[kind](amount)}`];
-  const items = [...found.gaps.map(gap), ...found.alerts, ...found.warnings.map((each) => `Data: ${each}`)];
-  return card("Needs a look", items.length ? h("ul.findings", { class: staleness() }, items.map((each) => h("li", null, each))) : note("Nothing stands out."));
+  const items = [...found.gaps.map(gap), ...found.alerts];
+  const list = (findings, props) => h("ul.findings", props, findings.map((each) => h("li", null, each)));
+  return card(
+    "Needs a look",
+    items.length ? list(items, { class: staleness() }) : note("Nothing stands out in the booking."),
+    found.warnings.length > 0 && h("details", { open: !items.length }, h("summary", null, count(found.warnings.length, "data warning")), list(found.warnings)),
+  );
 }
 
 function byOrigin() {

@@ -40,7 +40,7 @@ export function tailCard() {
       title: `Tail beyond ${head.ages[last]} months, by starting age`,
       labels: steps.map((step) => head.ages[0] + step * page.months),
       format: ratio,
-      including: [1],
+      including: [1, 1.004],
       props: { class: staleness() },
       series: [...CURVES.map(line), { name: "Selected", kind: "dots", colour: INK, values: steps.map((step) => selected[step] ?? null) }],
     }) ?? note("There is no factor to fit a tail on."),
