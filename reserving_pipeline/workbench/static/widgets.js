@@ -5,6 +5,7 @@ import { change, parseSmall, short } from "./format.js";
 import { isFresh, link, say, store } from "./store.js";
 
 const ARROWS = { ArrowUp: [-1, 0], ArrowDown: [1, 0], ArrowLeft: [0, -1], ArrowRight: [0, 1] };
+const LONG_TABLE = 30;
 const CONTROLS = "button:not(:disabled), input:not(:disabled)";
 
 export const reserveName = () => (store.view.head.measures.includes("paid") ? "Reserve" : "Ultimate less incurred");
@@ -94,6 +95,8 @@ export function settleTabStops() {
   for (const table of document.querySelectorAll("table.grid")) {
     const controls = [...table.querySelectorAll(CONTROLS)];
     const stop = [document.activeElement, table.lastUsed, controls[0]].find((each) => controls.includes(each));
+    // A long table opens at the latest origins, which hold most of the reserve.
+    if (!("lastUsed" in table) && table.rows.length > LONG_TABLE) table.parentElement.scrollTop = table.offsetHeight;
     table.lastUsed = stop;
     for (const each of controls) if (each.tabIndex !== (each === stop ? 0 : -1)) each.tabIndex = each === stop ? 0 : -1;
   }
