@@ -111,6 +111,12 @@ CORRECTIONS = [
     ),
     Correction(
         "0.2.0",
+        "A model is recommended only if it was closer than the booked basis, by a simpler rule.",
+        ("ranking.csv",),
+        ("recommended", "verdict"),
+    ),
+    Correction(
+        "0.2.0",
         "Ranges and the impact of pattern breaks rest on the corrected pattern.",
         (
             "uncertainty.csv",

@@ -1,13 +1,14 @@
-"""Scores an estimate beside the models, without letting it into their contest."""
+"""Scores an estimate beside the models, without changing their ranks."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import polars as pl
 
 from reserving_pipeline.backtest.run import Backtest
-from reserving_pipeline.backtest.scores import error_shares, rank_sums, ranked_scores
+from reserving_pipeline.backtest.scores import ranked_tests
 from reserving_pipeline.models.registry import INCUMBENT
 
+BOOKED = "booked"
 PREDICTION_SCHEMA = pl.Schema(
     {
         "measure": pl.String,
@@ -22,16 +23,12 @@ _CELL = ["measure", "cutoff", "origin"]
 
 @dataclass(frozen=True)
 class Scored:
-    """One estimate's rows for the tables of the same names in Backtest and Ranking.
+    """One estimate's rows for the tables of the same names in Backtest and Ranking."""
 
-    standing: its row of the ranking. What adds up cut-offs is empty unless it was tested at all
-        of them, as it could not be compared with the models'.
-    """
-
+    name: str
     table: pl.DataFrame
+    run_offs: pl.DataFrame
     scores: pl.DataFrame
-    by_cutoff: pl.DataFrame
-    standing: pl.DataFrame
 
 
 def score_beside(name: str, predictions: pl.DataFrame, backtest: Backtest) -> Scored:
@@ -46,18 +43,5 @@ def score_beside(name: str, predictions: pl.DataFrame, backtest: Backtest) -> Sc
         return actuals.join(by_origin, on=_CELL, maintain_order="left").select(rows.columns)
 
     table = instead_of_incumbent(backtest.ranked_tests)
-    run_offs = instead_of_incumbent(backtest.run_offs)
-    together = replace(backtest, table=pl.concat([backtest.table, table]))
-    scores = ranked_scores(together).filter(model=name)
-    by_cutoff = error_shares(run_offs, "model", "measure", "cutoff")
-
-    standing = pl.DataFrame({"model": [name], "recommended": [False]})
-    totals = by_cutoff.filter(measure=backtest.measure)
-    if totals.height == len(backtest.cutoffs):
-        standing = standing.join(rank_sums(scores), on="model", how="left")
-        if scale := backtest.lots.scale:
-            misses = (totals["predicted"] - totals["actual"]) / scale
-            standing = standing.with_columns(
-                total_error=misses.sum(), cutoff_error=misses.abs().sum()
-            )
-    return Scored(table, scores, by_cutoff, standing)
+    scores = ranked_tests(pl.concat([backtest.table, table])).filter(model=name)
+    return Scored(name, table, instead_of_incumbent(backtest.run_offs), scores)

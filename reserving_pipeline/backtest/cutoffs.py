@@ -13,6 +13,11 @@ from reserving_pipeline.book.periods import months_after
 from reserving_pipeline.book.settings.book import Measure
 
 
+def years_of_history(book: Book) -> int:
+    """How far back a cut-off can lie and still have two origins."""
+    return (book.grid.size - 2) // book.calendar.periods_per_year
+
+
 @dataclass(frozen=True, eq=False)
 class Cutoff:
     """The book so many years before its valuation date. Per-claim arrays follow the later book."""

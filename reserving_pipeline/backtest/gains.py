@@ -7,9 +7,13 @@ itself leaves an unbiased estimate of the squared bias: a large loss, or a lucky
 from dataclasses import dataclass
 
 import numpy as np
+import polars as pl
 
 from reserving_pipeline.backtest.ledger import LotErrors
+from reserving_pipeline.backtest.run import Backtest
 from reserving_pipeline.book.arrays import Array
+from reserving_pipeline.book.project import Project
+from reserving_pipeline.models.registry import INCUMBENT
 
 _RESAMPLES = 2000
 # Keeps a cohort that hardly moves from ruling the score through its denominator.
@@ -24,6 +28,24 @@ class Gains:
     gain: Array
     low: Array
     high: Array
+
+
+def systematic_errors(backtest: Backtest, project: Project) -> pl.DataFrame:
+    """The columns of ranking.csv that come from resampling claims. Empty if nothing moved."""
+    lots, names = backtest.lots, ("systematic_error", "gain", "gain_low", "gain_high")
+    figures = np.full((len(names) + 1, len(backtest.models)), np.nan)
+    if lots.scale:
+        found = gains(
+            total_products(lots) + cohort_products(lots),
+            backtest.models.index(INCUMBENT),
+            project.backtest.confidence,
+            project.book.seed,
+        )
+        by_lot = lots.errors[..., 0] / lots.scale
+        noise = by_lot.std(axis=-1, ddof=1) * np.sqrt(by_lot.shape[-1])
+        figures = np.array([found.error, found.gain, found.low, found.high, noise])
+    columns = dict(zip((*names, "total_error_se"), figures, strict=True))
+    return pl.DataFrame({"model": backtest.models, **columns}, nan_to_null=True)
 
 
 def total_products(lots: LotErrors) -> Array:

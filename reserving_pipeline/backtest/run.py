@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from reserving_pipeline.backtest.cutoffs import Cutoff
+from reserving_pipeline.backtest.cutoffs import Cutoff, years_of_history
 from reserving_pipeline.backtest.ledger import Ledger, LotErrors
 from reserving_pipeline.book.arrays import Array
 from reserving_pipeline.book.book import Book
@@ -45,6 +45,7 @@ class Backtest:
     failures: the challengers that could not be refitted at some cut-off. They are in no table.
     """
 
+    as_of: date
     models: list[str]
     measure: Measure
     cutoffs: list[date]
@@ -68,7 +69,7 @@ def run_backtest(
     tested = _Contestants(list(dict.fromkeys([SINGLE, INCUMBENT, *models])))
     measure = deciding_measure(book, project)
     ledger = Ledger(book, project, tested.models, measure)
-    history = (book.grid.size - 2) // book.calendar.periods_per_year
+    history = years_of_history(book)
     notes = _limits(book, project, history)
     cutoffs, parts = [], [pl.DataFrame(schema=TEST_SCHEMA)]
     for years in range(1, min(project.backtest.years, history) + 1):
@@ -97,6 +98,7 @@ def run_backtest(
     )
     is_closed = pl.col("test").is_in(list(CLOSED_TESTS.values())).fill_null(False)
     return Backtest(
+        as_of=book.as_of,
         models=tested.models,
         measure=measure,
         cutoffs=cutoffs,

@@ -19,12 +19,25 @@ def error_shares(rows: pl.DataFrame, *by: str) -> pl.DataFrame:
     )
 
 
-def ranked_scores(backtest: Backtest) -> pl.DataFrame:
-    """One row per model, measure and test. Equal errors share the best of their ranks."""
-    return ranked_tests(backtest.table)
+def run_off_errors(run_offs: pl.DataFrame) -> pl.DataFrame:
+    """One row per model, from one measure's rows. All are shares of the actual movement.
+
+    total_error: the errors with their signs. cutoff_error: each cut-off's total, without its sign.
+    origin_error: each origin's at each cut-off, without its sign.
+    """
+    size = pl.col("size").sum()
+    by_cutoff = run_offs.group_by("model", "cutoff", maintain_order=True).agg(
+        net=_MISS.sum(), gross=_MISS.abs().sum(), size=pl.col("actual").abs().sum()
+    )
+    return by_cutoff.group_by("model", maintain_order=True).agg(
+        total_error=pl.when(size > 0).then(pl.col("net").sum() / size),
+        cutoff_error=pl.when(size > 0).then(pl.col("net").abs().sum() / size),
+        origin_error=pl.when(size > 0).then(pl.col("gross").sum() / size),
+    )
 
 
 def ranked_tests(table: pl.DataFrame) -> pl.DataFrame:
+    """One row per model, measure and test. Equal errors share the best of their ranks."""
 
     def rank(amount: pl.Expr) -> pl.Expr:
         # All models of a test share its denominator, so amounts rank them even where it is zero.

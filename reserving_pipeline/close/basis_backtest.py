@@ -1,6 +1,6 @@
 """The back-test of a basis: booked again at each cut-off, by the code that books it today."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cache
@@ -8,8 +8,10 @@ from functools import cache
 import numpy as np
 import polars as pl
 
-from reserving_pipeline.backtest.beside import PREDICTION_SCHEMA, Scored, score_beside
+from reserving_pipeline.backtest.beside import BOOKED, PREDICTION_SCHEMA, Scored, score_beside
+from reserving_pipeline.backtest.ranking import Ranking, rank_models
 from reserving_pipeline.backtest.run import Backtest
+from reserving_pipeline.backtest.track_record import Refits
 from reserving_pipeline.book.arrays import Array
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.errors import InputError
@@ -17,6 +19,7 @@ from reserving_pipeline.book.periods import month_number
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.close.basis import Basis
+from reserving_pipeline.close.blend_model import record_alerts
 from reserving_pipeline.close.experience import booked_movement
 from reserving_pipeline.close.exposure import read_exposure
 from reserving_pipeline.close.hindsight import NO_TAIL, Omission, without_hindsight
@@ -29,12 +32,11 @@ from reserving_pipeline.close.segmentation import (
 )
 from reserving_pipeline.close.segmented_book import SegmentedBook
 from reserving_pipeline.features.kernels import serial_algebra
+from reserving_pipeline.methods.blend import BLEND
 from reserving_pipeline.models.base import Training
 from reserving_pipeline.models.baselines import learn_incumbent
 from reserving_pipeline.models.registry import INCUMBENT
 from reserving_pipeline.triangles.triangles import cell_keys
-
-BOOKED = "booked"
 
 _SET_TODAY = ("loss_ratio", "benchmark", "large_claims_load", "inflation", "future_inflation")
 
@@ -43,65 +45,98 @@ _SET_TODAY = ("loss_ratio", "benchmark", "large_claims_load", "inflation", "futu
 class BasisBacktest:
     """predictions: by measure, cut-off, segment and origin, up to the valuation date.
 
+    blend: the blend alone, on the same selected patterns and claims set apart.
     notes: what could not be replayed, and what was replayed with today's figures.
     """
 
     predictions: pl.DataFrame
     scored: Scored
+    blend: Scored
     notes: list[str]
 
 
 @serial_algebra()
 def backtest_basis(
-    book: Book, project: Project, basis: Basis, backtest: Backtest, name: str = BOOKED
+    book: Book, project: Project, basis: Basis, backtest: Backtest, refits: Refits | None = None
 ) -> BasisBacktest:
     """At the cut-offs of the models' back-test, and against its actuals."""
-    parts, replays = [pl.DataFrame(schema=PREDICTION_SCHEMA)], Replays(project, basis, name)
+    replays, nothing = Replays(project, basis, refits), pl.DataFrame(schema=PREDICTION_SCHEMA)
+    booked, blend = [nothing], [nothing]
     for day in sorted(backtest.cutoffs):
-        if projection := replays.at(book.at(day)):
-            parts += _predictions(projection, day, book.as_of)
-    predictions = pl.concat(parts)
-    return BasisBacktest(predictions, score_beside(name, predictions, backtest), replays.notes)
+        if projection := replays.at(book.at(day), also=[BLEND]):
+            booked += _predictions(projection, day, book.as_of)
+            if BLEND in projection.estimates:
+                alone = replace(projection, weights={BLEND: np.ones(projection.triangles.shape)})
+                blend += _predictions(alone, day, book.as_of)
+    predictions = pl.concat(booked)
+    return BasisBacktest(
+        predictions,
+        score_beside(BOOKED, predictions, backtest),
+        score_beside(BLEND, pl.concat(blend), backtest),
+        replays.notes,
+    )
+
+
+def rank_against_booked(
+    backtest: Backtest,
+    project: Project,
+    reserves: pl.DataFrame,
+    tested: BasisBacktest,
+    today: Projection,
+) -> Ranking:
+    """`today` holds each model as it would be booked, with the tails and the claims set apart."""
+    ultimates = {name: today.ultimate_of(name) for name in today.estimates}
+    to_date = today.balance(today.triangles.measures[0])
+    as_booked = {
+        name: float((ultimate - to_date).sum())
+        for name, ultimate in (ultimates | {BOOKED: today.ultimate}).items()
+    }
+    return rank_models(backtest, project, reserves, [tested.blend, tested.scored], as_booked)
 
 
 class Replays:
     """Books one basis on earlier books, and keeps account of what it could not replay."""
 
-    def __init__(self, project: Project, basis: Basis, name: str = BOOKED) -> None:
-        self._project, self._basis, self._name = project, basis, name
+    def __init__(self, project: Project, basis: Basis, refits: Refits | None = None) -> None:
+        self._project, self._basis, self._refits = project, basis, refits or Refits(project)
         self._untested: list[str] = []
+        self._without_model: list[str] = []
         self._replayed: list[Basis] = []
         self._omitted: dict[Omission, list[date]] = {}
 
-    def at(self, earlier: Book, every_method: bool = False) -> Projection | None:
+    def at(self, earlier: Book, also: Collection[str] = ()) -> Projection | None:
         day = earlier.as_of
         try:
-            projector = _projector_at(earlier, self._project, self._basis)
-            projection, used, omissions = replay(projector, every_method)
+            projector = _projector_at(earlier, self._project, self._basis, self._refits)
+            projection, used, omissions = replay(projector, also)
         except InputError as error:
             cause = _cause(error)
-            self._untested.append(f"The {self._name} basis is not tested from {day}: {cause}.")
+            self._untested.append(f"The booked basis is not tested from {day}: {cause}.")
             return None
         for omission in omissions:
             self._omitted.setdefault(omission, []).append(day)
         self._replayed.append(used)
+        if BLEND in projection.estimates:
+            self._without_model += [
+                f"At {day}: {alert}" for alert in record_alerts(projector.source.track_record)
+            ]
         return projection
 
     @property
     def notes(self) -> list[str]:
         cutoffs = len(self._untested) + len(self._replayed)
         omitted = [_omitted(each, days, cutoffs) for each, days in self._omitted.items()]
-        return [*self._untested, *omitted, *_taken_as_given(self._replayed)]
+        return [*self._untested, *omitted, *self._without_model, *_taken_as_given(self._replayed)]
 
 
 def replay(
-    projector: Projector, every_method: bool = False
+    projector: Projector, also: Collection[str] = ()
 ) -> tuple[Projection, Basis, list[Omission]]:
     """Projects an earlier book on as much of a later basis as can be used there."""
     basis, omissions = without_hindsight(projector.basis, projector.source.frame)
     while True:
         try:
-            projection = replace(projector, basis=basis).project(every_method=every_method)
+            projection = replace(projector, basis=basis).project(also=also)
             return projection, basis, omissions
         except InputError as error:
             # An error opens with its place. If that is no selection, nothing can stand in.
@@ -127,7 +162,7 @@ def movement_within_triangle(projection: Projection, measure: Measure, periods: 
     return np.take_along_axis(np.array(so_far), tested[None], axis=0)[0]
 
 
-def _projector_at(book: Book, project: Project, basis: Basis) -> Projector:
+def _projector_at(book: Book, project: Project, basis: Basis, refits: Refits) -> Projector:
     """Segments, exposure and models as they would have been at the date of an earlier book."""
     # An origin that was unfinished then has its whole year's premium in today's file.
     settings = project.close.exposure and project.close.exposure.model_copy(
@@ -142,7 +177,7 @@ def _projector_at(book: Book, project: Project, basis: Basis) -> Projector:
         segmentation = with_exposure_segments(refitted, book, project)
     else:
         segmentation = booked_segmentation(book, project)
-    return Projector(SegmentedBook(book, segmentation.segments, training), basis, exposure)
+    return Projector(SegmentedBook(book, segmentation.segments, training, refits), basis, exposure)
 
 
 def _predictions(projection: Projection, day: date, until: date) -> list[pl.DataFrame]:

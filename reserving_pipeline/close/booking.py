@@ -12,6 +12,7 @@ from reserving_pipeline.book.project import Project
 from reserving_pipeline.book.settings.book import MEASURES
 from reserving_pipeline.book.settings.selection import Selection
 from reserving_pipeline.close.basis import Basis
+from reserving_pipeline.close.blend_model import record_alerts, record_notes
 from reserving_pipeline.close.estimates import Estimates, estimate_reserves, segmented_book
 from reserving_pipeline.close.projection import Projection
 from reserving_pipeline.close.review import booking_alerts, booking_notes
@@ -91,8 +92,18 @@ def booked_from(
             *(_amounts(book.balance(m) if m in book.measures else None, m) for m in MEASURES),
             set_apart=pl.Series(projection.apart.claims),
         ).filter(book.has_claims),
-        notes=[*segmentation.notes, *exposure.notes, *booking_notes(book, estimates)],
-        alerts=[*segmentation.alerts, *exposure.alerts, *booking_alerts(book, estimates)],
+        notes=[
+            *segmentation.notes,
+            *exposure.notes,
+            *booking_notes(book, estimates),
+            *record_notes(estimates.track_record),
+        ],
+        alerts=[
+            *segmentation.alerts,
+            *exposure.alerts,
+            *booking_alerts(book, estimates),
+            *record_alerts(estimates.track_record),
+        ],
     )
 
 

@@ -78,14 +78,13 @@ def analyse_change(
         )
 
     training = cache(lambda: Training.of(earlier, project))
-    regrouped = SegmentedBook(
-        earlier, Segments(segments.codes[earlier.positions_in(book)], segments.names), training
-    )
+    as_today = Segments(segments.codes[earlier.positions_in(book)], segments.names)
+    regrouped = SegmentedBook(earlier, as_today, training, today.refits)
     as_booked = _as_booked(regrouped, previous)
     is_same = as_booked.names == segments.names and np.array_equal(
         as_booked.codes, regrouped.segments.codes
     )
-    old = regrouped if is_same else SegmentedBook(earlier, as_booked, training)
+    old = regrouped if is_same else SegmentedBook(earlier, as_booked, training, today.refits)
     revalued_close = replace(previous, exposure=_exposure_at_todays_rates(book, previous, project))
     rebooked = _rebook(old, regrouped, today, revalued_close, project)
     experience = roll_forward(earlier, rebooked.regrouped, today, rebooked.today.apart.claims)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
+from reserving_pipeline.backtest.track_record import Refits, TrackRecord
 from reserving_pipeline.book.arrays import Array
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.errors import InputError, ReservingError
@@ -32,6 +33,7 @@ class Estimates:
     """untouched: (segment, origin), the default estimate's ultimate without any selection.
 
     effects: each scope's on the booked ultimate, given the selections before it.
+    track_record: that of the blend's claim-level model.
     """
 
     basis: Basis
@@ -40,6 +42,7 @@ class Estimates:
     projection: Projection
     untouched: Array
     effects: list[float]
+    track_record: TrackRecord | None = None
 
 
 def segmented_book(
@@ -47,10 +50,10 @@ def segmented_book(
     segmentation: BookedSegmentation,
     project: Project,
     training: Callable[[], Training] | None = None,
+    refits: Refits | None = None,
 ) -> SegmentedBook:
-    return SegmentedBook(
-        book, segmentation.segments, training or (lambda: Training.of(book, project))
-    )
+    training = training or (lambda: Training.of(book, project))
+    return SegmentedBook(book, segmentation.segments, training, refits or Refits(project))
 
 
 def estimate_reserves(
@@ -79,7 +82,7 @@ def estimate_reserves(
     effects = np.diff([stage.sum() for stage in stages]).tolist()
     unselected = Projector(source, Basis(basis.estimate), exposure.table)
     untouched = unselected.ultimate_after(0) if scopes else projection.ultimate
-    return Estimates(basis, scopes, exposure, projection, untouched, effects)
+    return Estimates(basis, scopes, exposure, projection, untouched, effects, source.track_record)
 
 
 def _stages(projector: Projector) -> list[Array]:

@@ -1,7 +1,7 @@
 """Books a basis: selects the patterns, makes the estimates and weighs them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,12 +11,14 @@ import polars as pl
 from reserving_pipeline.book.arrays import Array, Codes, Mask
 from reserving_pipeline.book.errors import InputError, ReservingError
 from reserving_pipeline.close.basis import OVERRIDE, Basis
+from reserving_pipeline.close.blend_model import with_model
 from reserving_pipeline.close.choices import Assumed, Choices
 from reserving_pipeline.close.exposure import exposure_of
 from reserving_pipeline.close.indices import on_level
 from reserving_pipeline.close.projection import Projection, SetApart
 from reserving_pipeline.close.scope import Scope, scope_of
 from reserving_pipeline.close.segmented_book import SegmentedBook
+from reserving_pipeline.methods.blend import BLEND, blend
 from reserving_pipeline.methods.estimate import Assumptions, Estimate, Inputs, Unavailable
 from reserving_pipeline.methods.payments import added, tail_movements
 from reserving_pipeline.methods.registry import METHODS
@@ -37,9 +39,12 @@ class Projector:
     def scopes(self) -> list[Scope]:
         return [scope_of(each, self.source.frame) for each in self.basis.judgements]
 
-    def project(self, *, every_method: bool = False) -> Projection:
-        """Under the whole basis. An estimate that has weight and cannot be made is an error."""
-        projection = self._project(len(self.scopes), every_method)
+    def project(self, *, every_method: bool = False, also: Collection[str] = ()) -> Projection:
+        """Under the whole basis. An estimate that has weight and cannot be made is an error.
+
+        Of the methods without weight it makes those named in `also`, or every one.
+        """
+        projection = self._project(len(self.scopes), METHODS if every_method else also)
         self._require_complete(projection)
         return projection
 
@@ -48,7 +53,7 @@ class Projector:
 
         The chain ladder stands in for an estimate that only a later selection makes possible.
         """
-        projection = self._project(applied, every_method=False)
+        projection = self._project(applied)
         stand_in = projection.first_pattern.ultimate + projection.apart.held
 
         def ultimate(name: str) -> Array:
@@ -57,7 +62,7 @@ class Projector:
 
         return projection.weighted(ultimate)
 
-    def _project(self, applied: int, every_method: bool) -> Projection:
+    def _project(self, applied: int, also: Collection[str] = ()) -> Projection:
         source, frame = self.source, self.source.frame
         choices = Choices(self.scopes, applied, (len(frame.segments), frame.grid.size))
         threshold, load = choices.large_claims()
@@ -74,11 +79,13 @@ class Projector:
 
         estimates, absent = {}, {}
         for name in (*METHODS, *MODELS, OVERRIDE):
-            if name not in weights and not (every_method and name in METHODS):
+            if name not in weights and name not in also:
                 continue
             try:
                 if name == OVERRIDE:
                     estimates[name] = _given(inputs, given - apart.held)
+                elif name == BLEND:
+                    estimates[name] = self._blend(inputs, is_apart)
                 elif name in MODELS:
                     estimates[name] = self._model(name, inputs, apart)
                 else:
@@ -153,6 +160,13 @@ class Projector:
             and each.selection.exposure == scope.selection.exposure
         ]
         return np.any(alike, axis=0)
+
+    def _blend(self, inputs: Inputs, is_apart: Mask) -> Estimate:
+        made, record = blend(inputs), self.source.track_record
+        if record is None or not record.weight:
+            return made
+        by_origin = self.source.blend_on_model_segments(is_apart)
+        return with_model(made, inputs, record.weight, by_origin)
 
     def _model(self, name: str, inputs: Inputs, apart: SetApart) -> Estimate:
         try:

@@ -7,10 +7,12 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from reserving_pipeline.backtest.track_record import Refit, Refits, TrackRecord, track_record
 from reserving_pipeline.book.arrays import Array, Mask
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.errors import InputError, ReservingError
 from reserving_pipeline.book.settings.book import Measure
+from reserving_pipeline.close.blend_model import blend_without_selections
 from reserving_pipeline.close.scope import Frame, Scope
 from reserving_pipeline.features.kernels import serial_algebra
 from reserving_pipeline.models.base import Segments, Training
@@ -24,12 +26,15 @@ from reserving_pipeline.triangles.triangles import Triangles
 class SegmentedBook:
     """It keeps its triangles and fits, as a close books them once per selection.
 
-    `training` is called only if a claim-level model is asked for.
+    `training` is called only if a claim-level model is asked for. `refits` lets it share the
+    fits of the blend's model with other segmentations and dates of the same book.
     """
 
     book: Book
     segments: Segments
     training: Callable[[], Training]
+    refits: Refits | None = None
+    _on_model_segments: dict[bytes, Array] = field(default_factory=dict)
     _triangles: dict[bytes, Triangles] = field(default_factory=dict)
     _movements: dict[tuple[str, bytes], Array] = field(default_factory=dict)
 
@@ -99,6 +104,27 @@ class SegmentedBook:
         if by_period:
             self._movements[key] = movements
         return movements
+
+    @cached_property
+    def track_record(self) -> TrackRecord | None:
+        """That of the blend's model. None without features, or if they separate nothing."""
+        if not (self.book.has_claims and (self.book.categorical or self.book.numeric)):
+            return None
+        return track_record(self.book, self.segments, self._refits)
+
+    def blend_on_model_segments(self, is_apart: Mask) -> Array:
+        """(origin,): the reserve to the last age, without selections or the claims set apart."""
+        if (key := _key(is_apart)) not in self._on_model_segments:
+            fit = self._refits.at(self.book)
+            if not isinstance(fit, Refit):
+                raise ReservingError(str(fit))
+            triangles = SegmentedBook(self.book, fit.segments, self.training).triangles(is_apart)
+            self._on_model_segments[key] = blend_without_selections(triangles).sum(axis=0)
+        return self._on_model_segments[key]
+
+    @cached_property
+    def _refits(self) -> Refits:
+        return self.refits or Refits(self._training.project)
 
     def _require_claims(self) -> None:
         """The basis of an earlier close may ask for them, though today's cannot."""

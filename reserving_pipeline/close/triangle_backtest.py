@@ -6,6 +6,8 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from reserving_pipeline.backtest.beside import BOOKED
+from reserving_pipeline.backtest.cutoffs import years_of_history
 from reserving_pipeline.backtest.run import RANKED_TESTS, TEST_SCHEMA, deciding_measure
 from reserving_pipeline.backtest.scores import error_shares, rank_sums, ranked_tests
 from reserving_pipeline.book.periods import months_after
@@ -13,7 +15,7 @@ from reserving_pipeline.book.project import Project
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.book.triangle_book import TriangleBook
 from reserving_pipeline.close.basis import Basis
-from reserving_pipeline.close.basis_backtest import BOOKED, Replays, movement_within_triangle
+from reserving_pipeline.close.basis_backtest import Replays, movement_within_triangle
 from reserving_pipeline.close.projection import Projection
 from reserving_pipeline.features.kernels import serial_algebra
 from reserving_pipeline.methods.registry import METHODS
@@ -62,7 +64,7 @@ class MethodBacktest:
 def backtest_methods(book: TriangleBook, project: Project, basis: Basis) -> MethodBacktest:
     """Each method has the patterns and assumptions that the selections would have given it then."""
     measure, replays = deciding_measure(book, project), Replays(project, basis)
-    history = (book.grid.size - 2) // book.calendar.periods_per_year
+    history = years_of_history(book)
     parts, notes = [pl.DataFrame(schema=TEST_SCHEMA)], []
     for years in range(min(project.backtest.years, history), 0, -1):
         day = months_after(book.as_of, -12 * years)
@@ -70,7 +72,7 @@ def backtest_methods(book: TriangleBook, project: Project, basis: Basis) -> Meth
             notes.append(f"Nothing is tested from {day}: {obstacle}.")
             continue
         earlier = book.at(day)
-        if projection := replays.at(earlier, every_method=True):
+        if projection := replays.at(earlier, also=METHODS):
             parts += _tests(book, earlier, years, projection)
     run_offs = pl.concat(parts)
     if run_offs.is_empty() and not notes + replays.notes:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import polars as pl
 
+from reserving_pipeline.backtest.track_record import Refits
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.errors import InputError, ReservingError
 from reserving_pipeline.book.hashing import file_hash
@@ -25,6 +26,7 @@ class Workspace:
     project: Project
     out: Path
     _training: Training | None = field(default=None, repr=False)
+    _refits: tuple[Book, Refits] | None = field(default=None, repr=False)
 
     @property
     def state(self) -> Path:
@@ -103,6 +105,12 @@ class Workspace:
         if self._training is None or self._training.book is not book:
             self._training = Training(book, self.project, prepared, indicators)
         return self._training
+
+    def refits(self, book: Book) -> Refits:
+        """The fits of the blend's model, shared by the steps of a process."""
+        if self._refits is None or self._refits[0] is not book:
+            self._refits = book, Refits(self.project)
+        return self._refits[1]
 
     def forget_training(self) -> None:
         """Frees the models' shared work, before a step that needs the memory."""

@@ -1,4 +1,4 @@
-"""The back-test's charts: the incumbent beside its leading challenger."""
+"""The back-test's charts: the booked basis beside its best-ranked alternative."""
 
 import numpy as np
 import polars as pl
@@ -24,20 +24,16 @@ _MOST_COHORTS = 12
 _WIDEST_AXIS = 1.0
 
 
-def _leading(ranking: Ranking) -> str:
-    """The challenger to show beside the incumbent."""
-    challengers = ranking.table.filter(pl.col("model") != INCUMBENT)
-    order = challengers.sort(
-        "recommended", "gain", descending=True, nulls_last=True, maintain_order=True
-    )
-    return str(order["model"][0])
+def _compared(ranking: Ranking, standard: str) -> dict[str, str]:
+    """The colours of a standard, and of the best-ranked alternative to the booked basis."""
+    return ({ranking.alternative: BLUE} if ranking.alternative else {}) | {standard: ORANGE}
 
 
 def backtest_charts(backtest: Backtest, ranking: Ranking) -> list[Block]:
-    if ranking.table["gain"].is_null().all():
+    if ranking.row(ranking.booked)["cutoff_error"] is None:
         return []
     charts = [
-        _gain_chart(ranking),
+        _miss_chart(backtest, ranking),
         _cutoff_chart(backtest, ranking),
         _origin_chart(backtest, ranking),
     ]
@@ -50,35 +46,41 @@ def _legend_below(axes: Axes) -> None:
     axes.figure.legend(loc="outside lower center", ncols=3)
 
 
-def _gain_chart(ranking: Ranking) -> Chart:
-    rows = ranking.table.filter(pl.col("model") != INCUMBENT).sort("gain", maintain_order=True)
-    colours = [GREEN if low > 0 else GREY for low in rows["gain_low"]]
+def _miss_chart(backtest: Backtest, ranking: Ranking) -> Chart:
+    rows, booked = ranking.table.drop_nulls("cutoff_error"), ranking.row(ranking.booked)
 
     def draw(axes: Axes) -> None:
         places = np.arange(rows.height)
-        axes.hlines(places, rows["gain_low"], rows["gain_high"], colors=colours, linewidth=2)
-        axes.scatter(rows["gain"], places, c=colours, zorder=3)
-        axes.axvline(0, color="black", linewidth=0.8)
+        for error, label, colour, marker in (
+            ("cutoff_error", "in total", BLUE, "o"),
+            ("origin_error", "by origin", GREEN, "D"),
+        ):
+            shown = rows[error].clip(upper_bound=_WIDEST_AXIS)
+            axes.plot(shown, places, marker, color=colour, markersize=5, label=label)
+            axes.axvline(min(booked[error], _WIDEST_AXIS), color=colour, linewidth=0.8)
         axes.set_yticks(places, rows["model"])
-        axes.set_ylim(-0.7, rows.height - 0.3)
-        axes.set_xlim(left=max(axes.get_xlim()[0], -_WIDEST_AXIS))
-        axes.set_title("Gain over the incumbent")
+        axes.set_ylim(rows.height - 0.3, -0.7)
+        axes.set_xlim(left=0)
+        axes.set_title("Miss in the back-tests")
         percent_axis(axes.xaxis)
+        _legend_below(axes)
 
+    is_clipped = (rows["origin_error"] > _WIDEST_AXIS).any()
     return chart(
         draw,
-        f"How much of the incumbent's systematic error each challenger removes. The "
-        f"{100 * ranking.confidence:g}% intervals hold for all challengers together: one that "
-        "reaches zero could be chance.",
+        f"As shares of the {backtest.measure} movement that followed. The lines are the booked "
+        "basis's: a mark to the left of its line was closer."
+        + f" A miss above {_WIDEST_AXIS:.0%} is drawn there."
+        * is_clipped,
     )
 
 
 def _cutoff_chart(backtest: Backtest, ranking: Ranking) -> Chart:
     rows = ranking.by_cutoff.filter(measure=backtest.measure).sort("cutoff", maintain_order=True)
-    colours = {INCUMBENT: ORANGE, _leading(ranking): BLUE}
+    colours = _compared(ranking, ranking.booked)
 
     def draw(axes: Axes) -> None:
-        for model in backtest.models:
+        for model in ranking.table["model"]:
             own = rows.filter(model=model)
             days, delta = own["cutoff"].cast(pl.String).to_list(), own["delta"].to_numpy()
             if model in colours:
@@ -95,20 +97,20 @@ def _cutoff_chart(backtest: Backtest, ranking: Ranking) -> Chart:
 
     return chart(
         draw,
-        "Predicted against actual movement from each cut-off to the valuation date; the other "
-        "models are grey. Below zero, the reserve was too low.",
+        "Predicted against actual movement from each cut-off to the valuation date; the others "
+        "are grey. Below zero, the reserve was too low.",
     )
 
 
 def _origin_chart(backtest: Backtest, ranking: Ranking) -> Chart:
     day = min(backtest.cutoffs)
-    rows = backtest.run_offs.filter(measure=backtest.measure, cutoff=day)
+    rows = ranking.run_offs.filter(measure=backtest.measure, cutoff=day)
     actual = rows.filter(model=INCUMBENT)
 
     def draw(axes: Axes) -> None:
         origins = actual["origin"].to_list()
         axes.bar(origins, actual["actual"], color="#d5d9df", label="actual")
-        for model, colour in ((INCUMBENT, ORANGE), (_leading(ranking), BLUE)):
+        for model, colour in _compared(ranking, ranking.booked).items():
             axes.plot(origins, rows.filter(model=model)["predicted"], "o", c=colour, label=model)
         step = len(origins) // 9 + 1
         axes.set_xticks(range(0, len(origins), step), origins[::step])
@@ -137,7 +139,7 @@ def _cohort_chart(backtest: Backtest, ranking: Ranking) -> Chart:
     def draw(axes: Axes) -> None:
         places = np.arange(largest.height)
         axes.barh(places, largest["actual"], height=0.6, color="#d5d9df", label="actual")
-        for model, colour in ((INCUMBENT, ORANGE), (_leading(ranking), BLUE)):
+        for model, colour in _compared(ranking, INCUMBENT).items():
             own = largest.select("cohort").join(
                 rows.filter(model=model), on="cohort", how="left", maintain_order="left"
             )

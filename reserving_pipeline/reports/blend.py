@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from reserving_pipeline.close.blend_model import MODEL_PART
 from reserving_pipeline.close.blend_weights import CORRECTION, SET_APART, TAIL
 from reserving_pipeline.close.estimates import estimate_title
 from reserving_pipeline.methods.registry import METHODS
@@ -11,6 +12,7 @@ from reserving_pipeline.reports.chapter import Chapter
 from reserving_pipeline.reports.page import PERCENT, Block, Details, HeatMap, Section, Table, Text
 
 _TITLES = {
+    MODEL_PART: "The same methods on the segments of pattern_tree",
     CORRECTION: "Learnt correction",
     TAIL: "Tail",
     SET_APART: "Claims set apart, and their load",
@@ -29,6 +31,12 @@ def blend_chapter(weights: pl.DataFrame, measure: str) -> Chapter:
         text += (
             " The learnt correction leans towards what their case reserves came to cost. It is "
             "nil where the methods agree."
+        )
+    if (weights["method"] == MODEL_PART).any():
+        text += (
+            " The segments of pattern_tree allow for a drift in the mix of business. Their weight "
+            "is the share of the chain ladder's squared error that they removed in this book's "
+            "latest back-tests."
         )
     segments = weights.partition_by("segment", maintain_order=True, as_dict=True)
     blocks: list[Block] = [Text(text), _by_method(weights, measure)]

@@ -10,7 +10,6 @@ from reserving_pipeline.close.blend_weights import blend_weights_table
 from reserving_pipeline.close.segment_tables import triangle_cells
 from reserving_pipeline.models.result import claim_reserves_table
 from reserving_pipeline.reports.backtest import backtest_chapter
-from reserving_pipeline.reports.backtest_booked import with_booked
 from reserving_pipeline.reports.blend import blend_chapter
 from reserving_pipeline.reports.booked import booked_chapter
 from reserving_pipeline.reports.booked_range import booked_range_chapter
@@ -46,14 +45,13 @@ def write_close(project: Project, results: CloseResults, folder: Path) -> None:
             "claim_reserves.parquet": claim_reserves_table(book, models),
         }
     )
-    tested = results.backtest, results.ranking, results.booked_backtest
-    tests, ranking, _ = with_booked(*tested)
+    ranking = results.ranking
     chapters = [
         failures_chapter(results.failures, results.backtest.failures),
         booked_chapter(book, results.booked, results.compared_estimates),
         *_after_the_booking(results),
         models_chapter(models, results.reserves),
-        backtest_chapter(*tested),
+        backtest_chapter(results.backtest, ranking, results.booked_backtest),
         drift_chapter(results.drift),
         segmentations_chapter(models, results.segment_profiles),
         factors_chapter(models),
@@ -61,7 +59,7 @@ def write_close(project: Project, results: CloseResults, folder: Path) -> None:
         features_chapter(results.imputed_features, results.data_profile),
         tables,
     ]
-    _write(project, results, chapters, tests, ranking, folder)
+    _write(project, results, chapters, ranking.tests, ranking.table, folder)
 
 
 def write_triangle_close(project: Project, results: TriangleCloseResults, folder: Path) -> None:

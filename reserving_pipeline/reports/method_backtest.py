@@ -2,8 +2,8 @@
 
 import polars as pl
 
+from reserving_pipeline.backtest.beside import BOOKED
 from reserving_pipeline.backtest.scores import ranked_tests
-from reserving_pipeline.close.basis_backtest import BOOKED
 from reserving_pipeline.close.estimates import estimate_title
 from reserving_pipeline.close.triangle_backtest import MethodBacktest
 from reserving_pipeline.reports.chapter import Chapter

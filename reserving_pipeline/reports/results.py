@@ -1,6 +1,6 @@
 """Everything that a close has computed, and the few figures that sum it up."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import polars as pl
 
@@ -20,26 +20,21 @@ from reserving_pipeline.close.triangle_backtest import MethodBacktest
 from reserving_pipeline.features.prepare import PreparedFeatures
 from reserving_pipeline.features.profile import DataProfile
 from reserving_pipeline.models.failure import ModelFailure
-from reserving_pipeline.models.registry import INCUMBENT
 from reserving_pipeline.models.result import ModelResult
 from reserving_pipeline.models.segments.profiles import Profiles
 from reserving_pipeline.provisions.provisions import Provisions
 from reserving_pipeline.quality.suites import CheckedData
-from reserving_pipeline.triangles.triangles import TOTAL
 
 
 @dataclass(frozen=True)
 class Headline:
     """`reserve` is booked ultimate less paid, or less incurred in a book without payments.
 
-    The others are on the same footing but carry no judgement: the default estimate, the booked
-    segmentation's chain ladder, and the recommended model's reserve.
+    `untouched` is the same for the default estimate without judgement.
     """
 
     reserve: float
     untouched: float
-    chain_ladder: float
-    recommended: float | None = None
 
 
 @dataclass(frozen=True)
@@ -59,11 +54,9 @@ class BookedResults:
     def headline(self) -> Headline:
         measure = self.book.measures[0]
         booked = self.booked.table
-        ladder = self.uncertainty.uncertainty.filter(segment=TOTAL, origin=TOTAL, measure=measure)
         return Headline(
             reserve=float((booked["ultimate"] - booked[measure]).sum()),
             untouched=float((booked["untouched_ultimate"] - booked[measure]).sum()),
-            chain_ladder=float(ladder["reserve"].sum()),
         )
 
 
@@ -87,14 +80,6 @@ class CloseResults(BookedResults):
     booked_backtest: BasisBacktest
     ranking: Ranking
     compared_estimates: Projection
-
-    def headline(self) -> Headline:
-        by_model = self.reserves.filter(measure=self.book.measures[0])
-        return replace(
-            super().headline(),
-            chain_ladder=float(by_model.filter(model=INCUMBENT)["reserve"].sum()),
-            recommended=float(by_model.filter(model=self.ranking.recommended)["reserve"].sum()),
-        )
 
     def claims_table(self) -> pl.DataFrame:
         """One row per claim. A feature named like one of the other columns gets a suffix."""

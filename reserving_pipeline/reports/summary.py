@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from reserving_pipeline.backtest.ranking import Ranking
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.reports.backtest_booked import how_to_book
@@ -11,7 +12,6 @@ from reserving_pipeline.reports.chapter import Chapter
 from reserving_pipeline.reports.page import (
     Block,
     Bullets,
-    Code,
     Figure,
     Figures,
     Heading,
@@ -33,16 +33,14 @@ def summary_chapter(project: Project, results: BookedResults, alerts: Sequence[s
     sentences = [results.movement.summary]
     adoption: tuple[str, str] | None = None
     if isinstance(results, CloseResults):
-        figures.append(_recommended(results))
+        figures.append(_recommended(results.ranking))
         sentences.append(results.ranking.reason)
-        adoption = how_to_book(
-            results.ranking.recommended, results.booked.projection, results.book.as_of
-        )
+        if change := results.ranking.change:
+            adoption = how_to_book(change, results.book.as_of)
     alerts = [alert for alert in alerts if alert not in sentences]
     blocks: list[Block] = [
         Figures(figures),
         Bullets(sentences),
-        *([Text(adoption[0]), Code(adoption[1])] if adoption else []),
         Heading("What needs a look"),
         Bullets(alerts) if alerts else Text("Nothing stands out.", "good"),
     ]
@@ -92,19 +90,12 @@ def _figures(project: Project, results: BookedResults) -> list[Figure]:
     return figures
 
 
-def _recommended(results: CloseResults) -> Figure:
-    headline = results.headline()
-    reserve = headline.recommended or 0.0
-    gap = reserve - headline.chain_ladder
-    differs = abs(gap) >= 0.5
-    return Figure(
-        "Recommended model",
-        results.ranking.recommended,
-        f"{compact(reserve)}, {_signed(gap)} on the chain ladder"
-        if differs
-        else "same as the chain ladder",
-        "warning" if differs else "neutral",
-    )
+def _recommended(ranking: Ranking) -> Figure:
+    if ranking.change is None:
+        return Figure("Recommended", "no change", "keep the booked basis")
+    reserve, booked = (ranking.row(name)["reserve"] for name in (ranking.change, ranking.booked))
+    detail = f"{compact(reserve)}, {_signed(reserve - booked)} on the booked reserve"
+    return Figure("Recommended model", ranking.change, detail, "warning")
 
 
 def _signed(amount: float) -> str:

@@ -29,6 +29,7 @@ class Blend(Estimate):
     weights, reserves: (segment, origin, method). Weights add up to 1. Reserves run to the last
         age, and are NaN where a method has no part.
     correction: (segment, origin), a learnt pull towards the loaded case reserves.
+    still_open: (segment, origin), the case reserves expected at the last age.
     tail: (segment, origin). noise, next_year_noise, spare_ratios: as in Evidence, but weighted.
     """
 
@@ -37,6 +38,7 @@ class Blend(Estimate):
     reserves: Array
     correction: Array
     tail: Array
+    still_open: Array
     noise: Array
     next_year_noise: Array
     spare_ratios: Codes
@@ -91,6 +93,7 @@ def blend(inputs: Inputs, trust: Trust | None = None) -> Blend:
         reserves=reserves,
         correction=reserve - _weighted(reserves, weights),
         tail=tail,
+        still_open=still_open,
         noise=_weighted(evidence.noise[..., is_method], weights),
         next_year_noise=_weighted(evidence.next_year_noise[..., is_method], weights),
         spare_ratios=evidence.spare_ratios,

@@ -7,11 +7,16 @@ import dagster as dg
 import polars as pl
 
 from reserving_pipeline.backtest.drift import MixDrift, mix_drift
-from reserving_pipeline.backtest.ranking import Ranking, rank_models
+from reserving_pipeline.backtest.ranking import Ranking
 from reserving_pipeline.backtest.run import Backtest, run_backtest
 from reserving_pipeline.book.book import Book
-from reserving_pipeline.close.basis_backtest import BasisBacktest, backtest_basis
+from reserving_pipeline.close.basis_backtest import (
+    BasisBacktest,
+    backtest_basis,
+    rank_against_booked,
+)
 from reserving_pipeline.close.estimates import Estimates
+from reserving_pipeline.close.projection import Projection
 from reserving_pipeline.features.prepare import PreparedFeatures
 from reserving_pipeline.features.profile import DataProfile, profile_data
 from reserving_pipeline.models.failure import require_no_weight
@@ -50,15 +55,23 @@ def booked_backtest(
 ) -> BasisBacktest:
     """One row per measure, cut-off, segment and origin: what the booked basis predicted then."""
     require_no_weight(backtest.failures, estimates.projection.weights)
-    return backtest_basis(book, workspace.project, estimates.basis, backtest)
+    return backtest_basis(
+        book, workspace.project, estimates.basis, backtest, workspace.refits(book)
+    )
 
 
 @dg.asset(group_name="challenge")
 def ranking(
-    workspace: dg.ResourceParam[Workspace], backtest: Backtest, reserves: pl.DataFrame
+    workspace: dg.ResourceParam[Workspace],
+    backtest: Backtest,
+    reserves: pl.DataFrame,
+    booked_backtest: BasisBacktest,
+    compared_estimates: Projection,
 ) -> Ranking:
-    """One row per model: its rank sum, and whether it is the one recommended."""
-    return rank_models(backtest, workspace.project, reserves)
+    """One row per model, the blend and the booked basis: its errors, and which is recommended."""
+    return rank_against_booked(
+        backtest, workspace.project, reserves, booked_backtest, compared_estimates
+    )
 
 
 def challenge_assets(names: Sequence[str]) -> list[dg.AssetsDefinition]:

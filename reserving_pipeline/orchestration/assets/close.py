@@ -53,7 +53,9 @@ def booking_assets(project: Project, models: Sequence[str]) -> list[dg.AssetsDef
     ) -> Estimates:
         """Each method's ultimate by booked segment and origin, and the models' that have weight."""
         training = _training(workspace, book, inputs)
-        source = segmented_book(book, segmentation, workspace.project, training)
+        source = segmented_book(
+            book, segmentation, workspace.project, training, workspace.refits(book)
+        )
         made = estimate_reserves(source, segmentation, workspace.project)
         require_no_weight(failed(weighted, inputs), made.projection.weights)
         return made
@@ -145,6 +147,6 @@ def movement(
     booked: Booked,
 ) -> Movement:
     """The change since the previous close, by cause."""
-    source = segmented_book(book, segmentation, workspace.project)
+    source = segmented_book(book, segmentation, workspace.project, refits=workspace.refits(book))
     previous = find_previous(workspace.out, book.as_of)
     return analyse_movement(source, booked, previous, workspace.project)
