@@ -58,7 +58,7 @@ def recommend(backtest: Backtest, table: pl.DataFrame, booked: Row, least: float
     """`table` is the ranking, in order of rank sum and with verdicts."""
     if booked["cutoff_error"] is None:
         return Recommendation(
-            f"{_KEEP}: {_why_untested(backtest)}, so nothing speaks for a change."
+            f"{_KEEP}: {_why_untested(backtest)}, so there is no evidence for a change."
         )
     others = table.filter(pl.col("model").is_in(backtest.models), pl.col("verdict") != Verdict.SAME)
     has_challengers = not set(backtest.models) <= {SINGLE, INCUMBENT}

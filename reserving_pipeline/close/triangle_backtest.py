@@ -9,7 +9,7 @@ import polars as pl
 from reserving_pipeline.backtest.beside import BOOKED
 from reserving_pipeline.backtest.cutoffs import years_of_history
 from reserving_pipeline.backtest.run import RANKED_TESTS, TEST_SCHEMA, deciding_measure
-from reserving_pipeline.backtest.scores import error_shares, rank_sums, ranked_tests
+from reserving_pipeline.backtest.scores import error_shares, rank_sums, ranked_tests, run_off_errors
 from reserving_pipeline.book.periods import months_after
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.book.settings.book import Measure
@@ -49,12 +49,7 @@ class MethodBacktest:
         """Of those tested at every cut-off, on the deciding measure. Nothing is recommended."""
         rows = self.run_offs.filter(measure=self.measure)
         rows = rows.filter(pl.col("cutoff").n_unique().over("model") == len(self.cutoffs))
-        miss, size = pl.col("predicted") - pl.col("actual"), pl.col("actual").abs().sum()
-        totals = error_shares(rows, "model", "cutoff").group_by("model", maintain_order=True)
-        errors = totals.agg(
-            total_error=pl.when(size > 0).then(miss.sum() / size),
-            cutoff_error=pl.when(size > 0).then(miss.abs().sum() / size),
-        )
+        errors = run_off_errors(rows).drop("origin_error")
         ranks = rank_sums(ranked_tests(rows.drop_nulls("test")))
         ranked = errors.join(ranks, on="model", how="left", maintain_order="left")
         return ranked.sort(pl.col("cutoff_error").round(10), maintain_order=True, nulls_last=True)

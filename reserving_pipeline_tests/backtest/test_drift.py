@@ -116,7 +116,7 @@ def test_users_text_stays_text_in_the_report(tmp_path, feature):
     [
         ([[5]], "no back-test could be run"),
         ([[5, 5, 5], [4, 4], [3]], "no paid movement followed"),
-        ([[0, 9, -2, 4], [4, 0, 1], [3, 8], [1]], "no challenger beat it"),
+        ([[0, 9, -2, 4], [4, 0, 1], [3, 8], [1]], "no challenger was back-tested"),
     ],
 )
 def test_tiny_books_are_reported_with_a_reason(tmp_path, triangle, reason):
@@ -138,5 +138,5 @@ def test_four_claims_with_empty_features_and_incurred_only_are_reported(tmp_path
         claims_keys={"categorical": ["late", "empty"], "numeric": ["blank", "age"]},
     )
     page = report(load_book(project, date(2019, 9, 30)), project, tmp_path / "out")
-    assert "no challenger beat it beyond noise in the incurred back-tests" in page
+    assert "of the incurred movement that followed" in page
     assert "mix has shifted beyond noise" in page

@@ -5,6 +5,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from reserving_pipeline.backtest.beside import score_beside
 from reserving_pipeline.backtest.gains import gains, total_products
 from reserving_pipeline.backtest.ledger import LOTS, LotErrors
 from reserving_pipeline.backtest.ranking import rank_models
@@ -47,107 +48,94 @@ def test_rank_sums_add_both_errors_share_ties_and_skip_closed_tests(plain):
     assert first.select("delta", "error").row(0) == (0, 0.3)
 
 
-def with_errors(backtest, biases, incumbent=(0.0, 0.0), noise=0.002):
-    """Models whose two equal cohorts are off by the given shares, under one common noise."""
-    biases = {"single": incumbent, "incumbent": incumbent, **biases}
-    chance = np.random.default_rng(0).normal(0, noise / np.sqrt(LOTS), (LOTS, 2))
-    cohorts = np.array(list(biases.values()))[:, None, :] / 2 / LOTS + chance - chance.mean(axis=0)
-    errors = np.concatenate([cohorts.sum(axis=-1, keepdims=True), cohorts], axis=-1)
-    lots = LotErrors(errors, np.array([0, 1, 1]), np.array([1, 0.5, 0.5]), 1.0)
-    backtest = replace(backtest, models=list(biases), lots=lots)
-    return with_totals(backtest, {model: [1 + np.mean(own)] * 2 for model, own in biases.items()})
-
-
-def with_totals(backtest, predicted):
-    """Two cut-offs, each followed by half of the movement; `predicted` are multiples of it."""
+def with_errors(backtest, predicted, noise=0.002):
+    """Two cut-offs of two origins, each followed by 25. `predicted` holds the four, or the two."""
+    predicted = {"single": (10, 10), "incumbent": (20, 25), **predicted}
+    cells = [(date(year, 12, 31), origin) for year in (2017, 2018) for origin in "12"]
     rows = [
-        (model, "paid", date(year, 12, 31), "2016", multiple / 2, 0.5)
-        for model in backtest.models
-        for year, multiple in zip((2017, 2018), predicted.get(model, (1, 1)), strict=True)
+        (model, "paid", day, origin, float(amount), 25.0)
+        for model, amounts in predicted.items()
+        for (day, origin), amount in zip(cells, np.resize(amounts, 4), strict=True)
     ]
-    return replace(backtest, run_offs=pl.DataFrame(rows, backtest.run_offs.schema, orient="row"))
-
-
-def reserves_of(reserve, segments=("x", "y")):
-    rows = [("single", "all", 100.0), ("incumbent", "all", 100.0)]
-    rows += [("a", segment, reserve / len(segments)) for segment in segments]
-    frame = pl.DataFrame(rows, ["model", "segment", "reserve"], orient="row")
-    return frame.with_columns(measure=pl.lit("paid"))
-
-
-@pytest.mark.parametrize(
-    ("challenger", "incumbent", "noise", "verdict", "reason"),
-    [
-        (
-            (0, 0),
-            (-0.1, -0.1),
-            0.002,
-            "recommended",
-            "0.0% on average, against the incumbent's 10.0%",
-        ),
-        ((0, 0), (-0.3, 0.3), 0.002, "recommended", "is beyond noise"),
-        ((0, 0), (-0.1, -0.1), 0.05, "within noise", "beyond noise"),
-        ((-0.09, -0.09), (-0.1, -0.1), 0.002, "gain too small", "less than the 2.0%"),
-        ((0.1, 0.1), (-0.3, 0.3), 0.002, "worse in total", "clearly worse in total"),
-        ((0.2, 0.2), (0, 0), 0.002, "worse", "Keep the incumbent"),
-    ],
-)
-def test_a_change_needs_a_clear_material_gain_that_spares_the_total(
-    plain, challenger, incumbent, noise, verdict, reason
-):
-    ranking = rank_models(with_errors(plain, {"a": challenger}, incumbent, noise), Project())
-    assert ranking.table.filter(model="a")["verdict"].item() == verdict
-    assert ranking.table.filter("recommended")["model"].to_list() == [ranking.recommended]
-    assert ranking.recommended == ("a" if verdict == "recommended" else "incumbent")
-    assert reason in ranking.reason
-
-
-@pytest.mark.parametrize(
-    ("levels", "recommended"),
-    [((-0.04, -0.03, -0.02), "b"), ((-0.11, -0.1, -0.02), "c")],
-    ids=["near equals: the middle one", "one far ahead in total: that one"],
-)
-def test_the_choice_among_qualifying_challengers(plain, levels, recommended):
-    challengers = {name: (level, level) for name, level in zip("abc", levels, strict=True)}
-    backtest = with_errors(plain, {**challengers, "halfway": (-0.35, 0.3)}, (-0.6, 0.3), 0.005)
-    ranking = rank_models(backtest, Project())
-    assert ranking.recommended == recommended
-    assert ranking.table.filter(model="halfway")["verdict"].item() == "better"
-
-
-@pytest.mark.parametrize(("noise", "bias"), [(0.002, pytest.approx(-0.1)), (0.05, None)])
-def test_the_incumbents_shortfall_is_flagged_only_beyond_chance(plain, noise, bias):
-    assert (
-        rank_models(with_errors(plain, {}, (-0.1, -0.1), noise), Project()).incumbent_bias == bias
+    chance = np.resize([1, -1], LOTS) * 100 * noise * np.sqrt(LOTS - 1) / LOTS
+    errors = np.tile(chance[:, None], (len(predicted), 1, 1))
+    return replace(
+        backtest,
+        models=list(predicted),
+        run_offs=pl.DataFrame(rows, backtest.run_offs.schema, orient="row"),
+        lots=LotErrors(errors, np.array([0]), np.array([1.0]), 100.0),
     )
 
 
+def ranked(plain, predicted, reserves=None, booked=None, noise=0.002, project=None):
+    """The later cut-off is the test of the next year. Today's reserves are 100 unless given."""
+    backtest = with_errors(plain, predicted, noise)
+    tests = backtest.run_offs.filter(cutoff=date(2018, 12, 31)).with_columns(
+        test=pl.lit("next_year")
+    )
+    backtest, beside = replace(backtest, table=tests.select(plain.table.columns)), []
+    if booked:
+        rows = with_errors(plain, {"booked": booked}).run_offs.filter(model="booked")
+        beside = [score_beside("booked", rows, backtest)]
+    today = dict.fromkeys([*backtest.models, "booked"], 100.0) | {"a": 110.0} | (reserves or {})
+    return rank_models(backtest, project or Project(), None, beside, today)
+
+
 @pytest.mark.parametrize(
-    ("incumbent", "challenger", "reserve", "recommended", "reason"),
+    ("predicted", "reserve", "noise", "verdict", "words"),
     [
-        ((0.9, 0.9), (1, 1), 101, "incumbent", "total would move by +1.0%"),
-        ((0.9, 0.9), (1, 1), 130, "a", "moves today's reserve by +30.0%"),
-        ((0.9, 0.9), (1, 1), 160, "incumbent", "more than 11.1% above the incumbent"),
-        ((0.9, 0.9), (1, 1), 88, "incumbent", "more than 0.0% below the incumbent"),
-        ((1, 1), (1.1, 0.9), 115, "incumbent", "by cohort only: it missed the total by 10.0%"),
-        ((1, 1), (0.95, 0.94), 88, "a", "below the incumbent at every cut-off"),
+        ((24, 27), 110, 0.002, "recommended", "2.0% in total and 6.0% by origin, against 10.0%"),
+        ((21, 25), 110, 0.002, "recommended", "move the booked reserve by +10.0%"),
+        ((20.9, 25), 110, 0.002, "gain too small", "must be 2 points closer on both"),
+        ((22, 28), 110, 0.002, "worse", "0.0% in total and 12.0% by origin"),
+        ((31, 31, 20, 20), 110, 0.002, "worse", "Keep the booked basis"),
+        ((25, 25), 101, 0.002, "gain too small", "by only +1.0%"),
+        ((25, 25), 110, 0.07, "within noise", "bias, -10.0%, is within the 11.5% that chance"),
     ],
-    ids=["slight", "closer", "far beyond", "other way", "errors cancel", "steady"],
 )
-def test_the_backtests_must_speak_for_the_move_of_todays_reserve(
-    plain, incumbent, challenger, reserve, recommended, reason
+def test_a_change_must_be_closer_on_both_measures_and_matter(
+    plain, predicted, reserve, noise, verdict, words
 ):
-    backtest = with_errors(plain, {"a": (0, 0)}, (-0.3, 0.3))
-    backtest = with_totals(backtest, {"incumbent": incumbent, "a": challenger})
-    ranking = rank_models(backtest, Project(), reserves_of(reserve))
-    assert ranking.recommended == recommended
-    assert reason in ranking.reason
+    ranking = ranked(plain, {"a": predicted}, {"a": reserve}, noise=noise)
+    assert ranking.row("a")["verdict"] == verdict
+    assert ranking.change == ("a" if verdict == "recommended" else None)
+    assert ranking.table.filter("recommended")["model"].to_list() == [ranking.change or "incumbent"]
+    assert words in ranking.reason
+
+
+def test_of_several_closer_models_the_lowest_rank_sum_is_recommended(plain):
+    ranking = ranked(plain, {"b": (23, 25), "a": (24, 25)}, {"b": 120})
+    assert (ranking.change, ranking.row("b")["verdict"]) == ("a", "better")
+
+
+def test_the_percentages_are_against_the_booked_basis(plain):
+    ranking = ranked(plain, {"a": (25, 25)}, {"booked": 125}, booked=(28, 25))
+    assert "against 6.0% and 6.0% for the booked basis" in ranking.reason
+    assert "move the booked reserve by -12.0%" in ranking.reason
+
+
+@pytest.mark.parametrize(("estimate", "marked"), [("blend", "booked"), (None, "incumbent")])
+def test_a_model_that_beats_only_the_incumbent_is_not_recommended(plain, estimate, marked):
+    project = Project.model_validate({"close": {"estimate": estimate}})
+    ranking = ranked(plain, {"a": (24, 25)}, booked=(25, 25), project=project)
+    assert (ranking.change, ranking.recommended) == (None, marked)
+    assert ranking.row("a")["verdict"] == "worse"
+
+
+def test_it_says_so_when_no_challenger_ran(plain):
+    assert ranked(plain, {}).reason == "Keep the booked basis: no challenger was back-tested."
+
+
+@pytest.mark.parametrize(("noise", "bias"), [(0.002, pytest.approx(-0.1)), (0.05, None)])
+def test_a_shortfall_is_flagged_only_beyond_chance(plain, noise, bias):
+    assert ranked(plain, {}, noise=noise).booked_bias == bias
 
 
 @pytest.mark.parametrize(("reserve", "alerts"), [(150, 0), (250, 1)])
 def test_models_that_disagree_by_more_than_the_reserve_raise_an_alert(plain, reserve, alerts):
-    backtest = with_errors(plain, {"a": (0, 0)})
-    chapter = backtest_chapter(backtest, rank_models(backtest, Project(), reserves_of(reserve)))
+    predicted = {"incumbent": (25, 25), "a": (25, 25)}
+    ranking = ranked(plain, predicted, {"a": reserve})
+    chapter = backtest_chapter(with_errors(plain, predicted), ranking)
     assert len(chapter.alerts) == alerts
     assert all("to +150% (a)" in alert for alert in chapter.alerts)
 

@@ -12,7 +12,6 @@ from reserving_pipeline.book.project import load_project
 from reserving_pipeline.close.basis import Basis
 from reserving_pipeline.close.basis_backtest import backtest_basis
 from reserving_pipeline.ingest.intake import load_book
-from reserving_pipeline.reports.backtest_booked import with_booked
 from reserving_pipeline.simulate.claims import simulate_book
 from reserving_pipeline.simulate.files import write_book
 from reserving_pipeline_tests.close.closes import (
@@ -59,8 +58,8 @@ def test_without_a_selection_it_is_the_incumbent(tmp_path, as_of, keys):
     file.write_text(text + "[backtest]\nyears = 3\n")
     project = load_project(file)
     backtest, booked = replayed(project, as_of)
-    ranking = rank_models(backtest, project)
-    tests, standings, _ = with_booked(backtest, ranking, booked)
+    ranking = rank_models(backtest, project, beside=[booked.scored])
+    tests, standings = ranking.tests, ranking.table
     own, incumbent = (
         tests.filter(pl.col("test").is_in(["next_year", "run_off_3"]), model=name).drop("model")
         for name in ("booked", "incumbent")
@@ -70,7 +69,7 @@ def test_without_a_selection_it_is_the_incumbent(tmp_path, as_of, keys):
     figures = ("rank_sum", "total_error", "cutoff_error")
     own, incumbent = (standings.filter(model=m).select(figures) for m in ("booked", "incumbent"))
     assert own.row(0) == pytest.approx(incumbent.row(0))
-    assert_frame_equal(standings.head(-1), ranking.table)
+    assert_frame_equal(standings.head(-1), rank_models(backtest, project).table)
     assert not standings["recommended"][-1]
 
 
@@ -146,9 +145,12 @@ def test_a_method_without_exposure_at_a_cutoff_is_left_out_there(tmp_path):
 
 def test_a_default_estimate_that_cannot_be_made_is_not_scored(tmp_path):
     extra = '[close]\nestimate = "paid_cape_cod"\n' + premium(tmp_path, [2019])
-    _, booked = replayed(triangles_project(tmp_path, {"A": ROWS}, extra=extra))
+    project = triangles_project(tmp_path, {"A": ROWS}, extra=extra)
+    backtest, booked = replayed(project)
     assert booked.scored.table.is_empty()
-    assert "rank_sum" not in booked.scored.standing.columns
+    ranking = rank_models(backtest, project, beside=[booked.scored])
+    assert ranking.row("booked")["rank_sum"] is None
+    assert "could not be replayed" in ranking.reason
     assert "not tested from 2018-12-31" in booked.notes[-1]
 
 

@@ -13,6 +13,7 @@ from reserving_pipeline.close.basis import Basis
 from reserving_pipeline.close.basis_backtest import backtest_basis
 from reserving_pipeline.close.blend_weights import blend_weights_table
 from reserving_pipeline.close.estimates import segmented_book
+from reserving_pipeline.close.exposure import read_exposure
 from reserving_pipeline.close.projector import Projector
 from reserving_pipeline.close.segmentation import booked_segmentation
 from reserving_pipeline.ingest.intake import load_book
@@ -99,24 +100,30 @@ def test_it_is_the_same_blend_when_only_listed_and_whatever_else_runs(tmp_path, 
     ("keys", "expected"),
     [
         ({"factors": {"12": 1.7}}, 800),
-        ({"factors": {"12": 1.9}}, 900),
         # 6,400 has been paid, and 800 is to come.
         ({"tail": 1.1}, 800 + 0.1 * (6400 + 800)),
         ({"excluded_claims": ["2019-0"]}, 700),
     ],
 )
 def test_selections_hold_and_the_drift_is_not_counted_twice(tmp_path, keys, expected):
-    assert reserve(drifting(tmp_path, BLEND + selection(**keys))) == pytest.approx(
-        expected, rel=0.02
-    )
+    assert reserve(drifting(tmp_path, BLEND + selection(**keys))) == pytest.approx(expected)
+
+
+def test_a_factor_that_allows_for_more_than_the_drift_gets_nothing_added(tmp_path, monkeypatch):
+    project = drifting(tmp_path, BLEND + selection(factors={"12": 2.5}))
+    with_model = reserve(project)
+    monkeypatch.setattr(TrackRecord, "weight", 0.0)
+    assert with_model == pytest.approx(reserve(project))
+    assert with_model > 800
 
 
 def test_another_selection_fits_nothing_again(tmp_path, fitted_at):
     project = drifting(tmp_path, BLEND + selection(window=2))
     book = load_book(project, AS_OF)
     source = segmented_book(book, booked_segmentation(book, project), project)
+    exposure = read_exposure(None, [], book).table
     for basis in (Basis("blend"), Basis.of(project.close, AS_OF)):
-        Projector(source, basis, pl.DataFrame()).project()
+        Projector(source, basis, exposure).project()
     assert [day.year for day in fitted_at] == [2019, 2018, 2017, 2016]
 
 

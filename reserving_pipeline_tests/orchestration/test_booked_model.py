@@ -19,11 +19,10 @@ AS_OF = date(2025, 12, 31)
 
 def test_the_recommended_lines_book_the_model_when_pasted(tmp_path):
     file = write_demo(tmp_path, claims=800)
-    _, lines = how_to_book("factor_trees", booked_at(load_project(file), AS_OF).projection, AS_OF)
+    _, lines = how_to_book("factor_trees", AS_OF)
     file.write_text(f"{file.read_text()}\n{lines}\n")
     booked = booked_at(load_project(file), AS_OF)
     assert set(booked.table["method"]) == {"factor_trees"}
-    assert how_to_book("factor_trees", booked.projection, AS_OF) is None
 
 
 def test_the_demos_model_closes_two_quarters_seals_and_verifies(tmp_path):

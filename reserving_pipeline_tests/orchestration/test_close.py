@@ -74,7 +74,7 @@ def test_a_close_holds_the_contracts_files_and_columns(close):
         assert tables[name].columns[: len(columns.split())] == columns.split(), name
     assert set(tables["reserves.csv"]["model"]) == set(MODELS)
     for name in ("backtest.csv", "backtest_scores.csv", "ranking.csv"):
-        assert set(tables[name]["model"]) == {*MODELS, "booked"}, name
+        assert set(tables[name]["model"]) == {*MODELS, "blend", "booked"}, name
     assert tables["ranking.csv"]["recommended"].sum() == 1
 
 
@@ -191,5 +191,5 @@ def test_outside_books_close_to_the_cent(reference_data, tmp_path, name, as_of, 
     assert (
         set(tables["backtest.csv"]["model"])
         == set(tables["ranking.csv"]["model"])
-        == {*MODELS, "booked"}
+        == {*MODELS, "blend", "booked"}
     )

@@ -36,11 +36,6 @@ def test_the_booking_waits_for_a_model_only_if_it_has_weight(tmp_path, asset):
     assert upstream(triangle_project(tmp_path, ROWS, extra=weighted), asset) == needed
 
 
-def test_the_ranking_does_not_wait_for_the_booking(tmp_path):
-    project = triangle_project(tmp_path, ROWS, extra=selection(window=1))
-    assert not upstream(project, "ranking") & {"estimates", "booked", "booked_backtest"}
-
-
 def break_model(monkeypatch, day, fault):
     def fit(training):
         if training.book.as_of != day:
@@ -74,7 +69,13 @@ def test_the_close_goes_on_without_a_failed_challenger(tmp_path, monkeypatch, da
         assert cause in text
     tables = read_tables(close)
     for name in ("backtest.csv", "ranking.csv"):
-        assert set(tables[name]["model"]) == {"single", "incumbent", "pattern_tree", "booked"}
+        assert set(tables[name]["model"]) == {
+            "single",
+            "incumbent",
+            "pattern_tree",
+            "blend",
+            "booked",
+        }
     assert ("tree_paid" in tables["reserves.csv"]["model"]) == (day != AS_OF)
 
 

@@ -85,7 +85,9 @@ def test_two_runs_at_once_do_not_mix_their_files(project, tmp_path):
     assert [run.wait(600) for run in runs] == [0, 0]
     assert_whole(out / str(AS_OF))
     tables = read_tables(out / str(AS_OF))
-    assert {*tables["reserves.csv"]["model"], "booked"} == set(tables["ranking.csv"]["model"])
+    assert {*tables["reserves.csv"]["model"], "blend", "booked"} == set(
+        tables["ranking.csv"]["model"]
+    )
 
 
 def test_a_failed_rerun_leaves_the_close_and_a_good_one_is_fresh(project, tmp_path, monkeypatch):
