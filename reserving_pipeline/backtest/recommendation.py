@@ -68,16 +68,17 @@ def recommend(backtest: Backtest, table: pl.DataFrame, booked: Row, least: float
         return alike if has_challengers else without
     best = others.row(0, named=True)
     name, move = best["model"], best["against_booked"]
-    figures = (
-        f"In the {backtest.measure} back-tests the best-ranked alternative, {name}, missed by "
-        f"{best['cutoff_error']:.1%} in total and {best['origin_error']:.1%} by origin, against "
-        f"{booked['cutoff_error']:.1%} and {booked['origin_error']:.1%} for the booked basis."
+    tests = f"In the {backtest.measure} back-tests"
+    missed = (
+        f"missed by {best['cutoff_error']:.1%} in total and {best['origin_error']:.1%} by origin, "
+        f"against {booked['cutoff_error']:.1%} and {booked['origin_error']:.1%} for the booked "
+        "basis."
     )
     if objection := _objection(best, booked, least):
-        kept = Recommendation(f"{_KEEP}. {figures} {objection}", name)
-        return kept if has_challengers else without
+        reason = f"{_KEEP}. {tests} the best-ranked alternative, {name}, {missed} {objection}"
+        return Recommendation(reason, name) if has_challengers else without
     effect = "" if move is None else f" It would move the booked reserve by {move:+.1%}."
-    return Recommendation(f"Model {name} is recommended. {figures}{effect}", name, name)
+    return Recommendation(f"Model {name} is recommended. {tests} it {missed}{effect}", name, name)
 
 
 def _gains(row: Row, booked: Row) -> list[float]:

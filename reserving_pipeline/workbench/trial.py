@@ -18,6 +18,7 @@ from reserving_pipeline.close.estimates import Estimates, estimate_reserves
 from reserving_pipeline.close.projection import Projection
 from reserving_pipeline.close.projector import Projector
 from reserving_pipeline.close.scope import Frame, Scope
+from reserving_pipeline.methods.blend import BLEND
 from reserving_pipeline.workbench.draft import Draft, NewSelection, Table, ended
 from reserving_pipeline.workbench.project_file import ProjectFile
 from reserving_pipeline.workbench.reviewed import ReviewedBook
@@ -103,6 +104,13 @@ class Trial:
     def reserves(self) -> Array:
         """(segment, origin). In a book without payments: ultimate less incurred."""
         return self.booked.ultimate - self.booked.balance(self.frame.measures[0])
+
+    @cached_property
+    def with_blend(self) -> Projection:
+        """A range needs the blend, with its claim-level model, even where it has no weight."""
+        if BLEND in self.booked.estimates:
+            return self.booked
+        return self.projector.project(also=[BLEND])
 
     @cached_property
     def every_method(self) -> Projection:

@@ -56,7 +56,7 @@ def headline(sitting: Sitting, state: State) -> View:
 
 def reserve_range(state: State) -> View:
     """By segment, and then for the book."""
-    table = booked_range(state.trial.booked).table
+    table = booked_range(state.trial.with_blend).table
     return table.select("low", "high", "percentile", "note").to_dict(as_series=False)
 
 
