@@ -16,6 +16,7 @@ from reserving_pipeline.close.booking import Booked
 from reserving_pipeline.close.estimates import estimate_title
 from reserving_pipeline.reports.workbook.estimates import WEIGHTED
 from reserving_pipeline.reports.workbook.origin_table import LABELS, Cell, OriginTable
+from reserving_pipeline.reports.workbook.printing import label_width
 from reserving_pipeline.reports.workbook.sheet import (
     MONEY,
     SIGNED,
@@ -25,7 +26,6 @@ from reserving_pipeline.reports.workbook.sheet import (
     Formula,
     Sheet,
     cells,
-    label_width,
 )
 from reserving_pipeline.reports.workbook.workings import APART, LATEST
 
@@ -69,7 +69,7 @@ class BookedSheet:
             "closed. The untouched reserve is the default estimate's, without any selection.",
         )
         table.columns = ["Method", *_AMOUNTS, _AS_CLOSED, _CHANGE, *_KEYS]
-        table.start(width=12, heading_height=47)
+        table.start(width=12)
         methods = self.booked.table["method"].to_numpy().reshape(table.triangles.shape)
         table.add("Method", lambda cell: AsClosed(estimate_title(methods[cell])), heading="label")
         for name in (*_AMOUNTS, _AS_CLOSED, _CHANGE):

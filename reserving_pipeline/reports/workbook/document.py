@@ -19,6 +19,7 @@ from reserving_pipeline.reports.workbook.booked import BookedSheet
 from reserving_pipeline.reports.workbook.estimates import EstimateSheets
 from reserving_pipeline.reports.workbook.factors import FactorSheet
 from reserving_pipeline.reports.workbook.origin_table import OriginTable
+from reserving_pipeline.reports.workbook.printing import label_width
 from reserving_pipeline.reports.workbook.provisions import write_provision_sheets
 from reserving_pipeline.reports.workbook.sheet import (
     TOP,
@@ -26,7 +27,6 @@ from reserving_pipeline.reports.workbook.sheet import (
     Input,
     Sheet,
     Workbook,
-    label_width,
 )
 from reserving_pipeline.reports.workbook.triangles import TriangleSheet
 from reserving_pipeline.reports.workbook.workings import Workings

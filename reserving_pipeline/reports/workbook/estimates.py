@@ -11,13 +11,13 @@ from reserving_pipeline.close.basis import OVERRIDE
 from reserving_pipeline.close.estimates import estimate_title
 from reserving_pipeline.close.projection import Projection
 from reserving_pipeline.reports.workbook.origin_table import Cell, OriginTable
+from reserving_pipeline.reports.workbook.printing import label_width
 from reserving_pipeline.reports.workbook.sheet import (
     TOP,
     AsClosed,
     Formula,
     Input,
     cells,
-    label_width,
 )
 from reserving_pipeline.reports.workbook.workings import (
     APART,
@@ -114,12 +114,12 @@ class EstimateSheets:
     def _write_estimates(self) -> None:
         table = self.estimates
         table.sheet.head(
-            "Estimates of the ultimate",
-            "Each is what would be booked with all the weight. Live columns are formulas on "
+            "Estimates",
+            "Each is the ultimate that would be booked with all the weight. Live columns are formulas on "
             "Workings. Grey cells are as closed, and do not follow an edit. An empty cell has no "
             "such estimate.",
         )
-        table.start(width=13, heading_height=62)
+        table.start(width=12)
         for name in self._names:
             self._write_estimate(name)
         table.sheet.page.repeat_rows(TOP - 1, TOP)
@@ -161,7 +161,8 @@ class EstimateSheets:
             "Blue cells are inputs, and each row's are scaled to add up to 1. Weight on an "
             "estimate that is empty gives #N/A.",
         )
-        table.start(width=6, heading_height=150)
+        table.start(width=6)
+        table.sheet.layout.heights[TOP] = 150
         table.sheet.widths(label_width(projection.triangles.segments), 8, 11, rest=6)
         titles = [estimate_title(name) for name in self._names]
         table.columns = [WEIGHTED, LIVE_SHARE, *titles]

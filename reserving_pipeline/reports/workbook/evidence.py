@@ -8,6 +8,7 @@ from reserving_pipeline.close.movement import Movement
 from reserving_pipeline.provisions.provisions import Provisions
 from reserving_pipeline.reports.booked_tables import selections_table, totals_by
 from reserving_pipeline.reports.movement import movement_walk, steps_by
+from reserving_pipeline.reports.workbook.printing import label_width
 from reserving_pipeline.reports.workbook.sheet import (
     FACTOR,
     PERCENT,
@@ -15,7 +16,6 @@ from reserving_pipeline.reports.workbook.sheet import (
     SIGNED_PERCENT,
     TOP,
     Sheet,
-    label_width,
 )
 from reserving_pipeline.triangles.triangles import TOTAL
 
@@ -27,6 +27,7 @@ _RANGES = {
     "calibrated": "The plain chain ladder, calibrated on real outcomes",
     "mack": "The plain chain ladder, by Mack's standard error",
 }
+_QUALITY_WIDTHS = {"criterion": 17, "check": 28, "looks_for": 60}
 _STANDING = {
     "rank_sum": ("Rank sum", "0"),
     "cutoff_error": ("Error in total, either way", PERCENT),
@@ -115,7 +116,7 @@ def write_cash_flows(sheet: Sheet, provisions: Provisions) -> None:
         "Cash flows",
         f"Future payments of the booked reserve, each in the middle of its period. {AS_CLOSED}",
     )
-    sheet.widths(rest=15)
+    sheet.widths(rest=12)
     flows = provisions.cash_flows.with_columns(pl.col("period_end").cast(pl.String))
     flows = flows.select(column.name for column in flows if column.count())
     amounts = pl.exclude("period_end", "years", "discount_factor")
@@ -129,7 +130,7 @@ def write_selections(sheet: Sheet, book: Book, booked: Booked) -> None:
     table = selections_table(book, booked)
     effects = "Each effect on the ultimate is measured after the selections above it."
     sheet.head("Selections", f"{effects} {AS_CLOSED}" if table.height else "There are none.")
-    sheet.widths(10, 42, 26, 50, 9)
+    sheet.widths(10, 38, 24, 44, 9)
     row = sheet.put_frame(TOP, table, {"effect": SIGNED}) + 1 if table.height else TOP
     sheet.put_notes(row, [*booked.alerts, *booked.notes])
 
@@ -153,7 +154,6 @@ def write_backtest(sheet: Sheet, tests: pl.DataFrame, ranking: pl.DataFrame) -> 
 def write_quality(sheet: Sheet, quality: pl.DataFrame) -> None:
     passed = f"{quality['passed'].sum()} of {quality.height} checks passed."
     sheet.head("Data quality", f"{passed} Those that failed come first. {AS_CLOSED}")
-    sheet.widths(17, 26, 10, 8, 9, 12, 12, 10, 75)
     sheet.keep_in_view(2, TOP)
     failed = ~pl.col("passed")
     finding = pl.concat_str(
@@ -174,4 +174,6 @@ def write_quality(sheet: Sheet, quality: pl.DataFrame) -> None:
         "tolerance",
         looks_for=finding,
     )
+    table = table.select(column.name for column in table if column.count())
+    sheet.widths(*(_QUALITY_WIDTHS.get(name, 10) for name in table.columns))
     sheet.put_frame(TOP, table, {"tolerance": "General"})

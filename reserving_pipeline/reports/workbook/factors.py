@@ -42,7 +42,7 @@ class FactorSheet:
     def write(self) -> None:
         sheet, triangles = self.sheet, self.projection.triangles
         sheet.head(
-            "Development factors",
+            "Factors",
             "Use is 1 to keep a link ratio in the averages, and 0 to leave it out. Selected is the "
             "manual factor if there is one, else the average to use, else the whole book's by "
             "volume, else "
@@ -127,10 +127,8 @@ class FactorSheet:
         for step in range(used.shape[-1]):
             for name, text in self._average_formulas(measure, segment, step).items():
                 average = Formula(text, float(own[name][step]))
-                row, number = self._row(measure, segment, name), FACTOR
-                if name in (_FROM, _TO):
-                    number = MONEY
-                self.sheet.put(row, _column(step), average, number=number)
+                look = ("small", MONEY) if name in (_FROM, _TO) else ("plain", FACTOR)
+                self.sheet.put(self._row(measure, segment, name), _column(step), average, *look)
 
     def _average_formulas(self, measure: Measure, segment: int, step: int) -> dict[str, str]:
         ratios, use = (self._of_origins(measure, segment, _column(step) + k) for k in (0, 1))

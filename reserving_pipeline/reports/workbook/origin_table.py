@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from reserving_pipeline.reports.workbook.sheet import MONEY, TOP, Sheet, cells, label_width
+from reserving_pipeline.reports.workbook.printing import label_width
+from reserving_pipeline.reports.workbook.sheet import MONEY, TOP, Sheet, cells
 from reserving_pipeline.triangles.triangles import Triangles
 
 # A segment and an origin, by position. It indexes the (segment, origin) arrays.
@@ -20,11 +21,10 @@ class OriginTable:
     triangles: Triangles
     columns: list[str] = field(default_factory=list)
 
-    def start(self, width: float, heading_height: float) -> None:
+    def start(self, width: float) -> None:
         sheet, triangles = self.sheet, self.triangles
         sheet.widths(label_width(triangles.segments), 8, rest=width)
         sheet.keep_in_view(LABELS, TOP)
-        sheet.page.set_row(TOP, heading_height)
         sheet.put_row(TOP, ["Segment", "Origin"], "label")
         for segment, origin in self.cells:
             labels = [triangles.segments[segment], triangles.origins[origin]]

@@ -12,6 +12,7 @@ from reserving_pipeline.reports import template_grids as grids
 from reserving_pipeline.reports.lines import CAPITAL_LEAVES_OUT, validations_sentence
 from reserving_pipeline.reports.provisions import best_estimate_walk
 from reserving_pipeline.reports.reinsurance import by_treaty, reserve_walk
+from reserving_pipeline.reports.workbook.printing import label_width
 from reserving_pipeline.reports.workbook.sheet import (
     TOP,
     WHOLE,
@@ -19,7 +20,6 @@ from reserving_pipeline.reports.workbook.sheet import (
     Sheet,
     Workbook,
     cells,
-    label_width,
 )
 
 _SIDES = ("gross", "ceded", "net")

@@ -1,13 +1,11 @@
-"""Writing cells in the workbook's one style, and laying a sheet out for print.
+"""Writing cells in the workbook's one style.
 
 Text always stays text. A cell's look says whether it follows an edit.
 """
 
 import math
-import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import IO, Any
 
 import polars as pl
@@ -15,7 +13,7 @@ import xlsxwriter
 from xlsxwriter.utility import xl_rowcol_to_cell
 from xlsxwriter.worksheet import Worksheet
 
-from reserving_pipeline.audit.sign_off import DRAFT_FOOTER
+from reserving_pipeline.reports.workbook.printing import Layout
 
 MONEY, FACTOR, WHOLE, PERCENT = "#,##0", "0.0000", "0", "0.0%"
 SIGNED, SIGNED_PERCENT = "+#,##0;-#,##0;0", "+0.0%;-0.0%;0.0%"
@@ -36,11 +34,9 @@ _STYLES: dict[str, dict[str, Any]] = {
     "upright": {**_HEADING, "align": "center", "valign": "bottom", "rotation": 90},
     "total": {"bold": True, "top": 1},
     "wrapped": {"text_wrap": True},
-    "indented": {"text_wrap": True, "indent": 1},
+    "indented": {"text_wrap": True, "align": "left", "indent": 1},
+    "small": {"font_size": 8, "shrink": True},
 }
-# A4 landscape inside the margins, in characters and in points; and a line of text, in points.
-_PAGE_WIDTH, _PAGE_HEIGHT, _LINE = 135, 500, 15
-_SMALLEST_PRINT = 0.65
 
 
 @dataclass(frozen=True)
@@ -95,7 +91,7 @@ class Workbook(xlsxwriter.Workbook):
 
     def close(self) -> None:
         for sheet in self.laid_out:
-            sheet.lay_out()
+            sheet.layout.apply(sheet.page, self.header, self.look("note"))
         super().close()
 
 
@@ -105,11 +101,7 @@ class Sheet:
         self.page = workbook.add_worksheet(name)
         self.page.set_tab_color(_BLUE if is_live else _GREY)
         workbook.laid_out.append(self)
-        self._widths: list[float] = [14]
-        self._largest: dict[int, float] = {}
-        self._notes: dict[int, tuple[str, int, int]] = {}
-        self._blocks: list[int] = []
-        self._labels = 1
+        self.layout = Layout()
 
     def put(
         self, row: int, column: int, value: Any, style: str = "plain", number: str = MONEY
@@ -122,8 +114,13 @@ class Sheet:
         look = self.workbook.look(style, number, kind)
         shown = value.value if isinstance(value, Formula | Input | AsClosed) else value
         is_unknown = shown is None or (isinstance(shown, float) and not math.isfinite(shown))
-        if isinstance(shown, float) and not is_unknown and number in (MONEY, SIGNED):
-            self._largest[column] = max(self._largest.get(column, 0.0), abs(shown))
+        if isinstance(shown, float) and number in (MONEY, SIGNED) and style != "small":
+            needed = self.layout.needed
+            needed[column] = max(needed.get(column, 0), len(f"{shown:,.0f}") + 2)
+            # What is left of a difference of floats would print as -0.
+            shown = shown if abs(shown) > 1e-6 or is_unknown else 0.0
+        elif isinstance(shown, str) and _STYLES[style].get("text_wrap") and style != "upright":
+            self.layout.wrapped[row, column] = shown
         if isinstance(value, Formula):
             self.page.write_formula(row, column, value.text, look, "" if is_unknown else shown)
         elif is_unknown:
@@ -152,12 +149,12 @@ class Sheet:
 
     def put_notes(self, row: int, notes: Sequence[str], column: int = 0, lines: int = 1) -> int:
         """Each in a row of at least so many lines. Returns the row after them."""
-        self._notes.update(enumerate(((note, column, lines) for note in notes), row))
+        self.layout.notes.update(enumerate(((note, column, lines) for note in notes), row))
         return row + len(notes)
 
     def start_block(self, row: int, title: str | None = None) -> None:
         """The rows from here to the next block stay on one page, if they fit on one."""
-        self._blocks.append(row)
+        self.layout.blocks[row] = title or ""
         if title:
             self.put(row, 0, title, "subtitle")
 
@@ -194,11 +191,11 @@ class Sheet:
 
     def widths(self, *widths: float, rest: float = 14) -> None:
         """In characters. A column grows if its amounts need more."""
-        self._widths = [*widths, rest]
+        self.layout.widths = [*widths, rest]
 
     def keep_in_view(self, labels: int, heading_row: int | None = None) -> None:
         """So many columns, and a row of headings: on the screen and on every printed page."""
-        self._labels = labels
+        self.layout.labels = labels
         self.page.freeze_panes(0 if heading_row is None else heading_row + 1, labels)
         if heading_row is not None:
             self.page.repeat_rows(heading_row)
@@ -207,72 +204,9 @@ class Sheet:
         """A cell, or a column of cells, as another sheet refers to it from any row."""
         return f"{self.name}!{cells(row, column, last_row, absolute=True)}"
 
-    def lay_out(self) -> None:
-        page, widths = self.page, self._column_widths()
-        for column, width in enumerate(widths):
-            page.set_column(column, column, width, options={"hidden": not width})
-        page.hide_gridlines(2)
-        page.set_landscape()
-        page.set_paper(9)
-        page.set_margins(0.4, 0.4, 0.6, 0.6)
-        page.set_header("&L" + self.workbook.header.replace("&", "&&"))
-        page.set_footer(f"{DRAFT_FOOTER}&C&A&RPage &P of &N")
-        scale = min(_PAGE_WIDTH / sum(widths), 1.0)
-        if scale >= _SMALLEST_PRINT:
-            page.fit_to_pages(1, 0)
-        else:
-            scale = _SMALLEST_PRINT
-            page.set_print_scale(round(100 * scale))
-            page.repeat_columns(0, self._labels - 1)
-            page.print_across()
-        heights = self._write_notes(widths, _PAGE_WIDTH / scale)
-        page.set_h_pagebreaks(self._page_breaks(heights, _PAGE_HEIGHT / scale))
-
-    def _column_widths(self) -> list[float]:
-        count = max((self.page.dim_colmax or 0) + 1, len(self._widths) - 1, 2)
-        widths = [*self._widths, *self._widths[-1:] * count][:count]
-        for column, amount in self._largest.items():
-            widths[column] = max(widths[column], len(f"{amount:,.0f}") + 2)
-        while self._notes and sum(widths) < 0.6 * _PAGE_WIDTH:
-            widths.append(self._widths[-1])
-        return widths
-
-    def _write_notes(self, widths: list[float], page_width: float) -> dict[int, float]:
-        """Returns their heights, which a spreadsheet does not work out for merged cells."""
-        count = len(widths)
-        while count > 2 and sum(widths[:count]) > page_width + 1e-6:
-            count -= 1
-        if count < len(widths):
-            count = max(2, count * 3 // 4)
-        look, heights = self.workbook.look("note"), {}
-        for row, (note, first, least) in self._notes.items():
-            self.page.merge_range(row, first, row, count - 1, "", look)
-            self.page.write_string(row, first, note, look)
-            lines = max(len(textwrap.wrap(note, int(sum(widths[first:count])))), least)
-            heights[row] = min(lines * _LINE + 1.0, 409.0)
-            self.page.set_row(row, heights[row])
-        return heights
-
-    def _page_breaks(self, heights: dict[int, float], page_height: float) -> list[int]:
-        edges = [0, *sorted(self._blocks)[1:], (self.page.dim_rowmax or 0) + 1]
-        breaks, filled = [], 0.0
-        for start, end in pairwise(edges):
-            # A heading may take a second line.
-            height = sum(heights.get(row, _LINE) for row in range(start, end)) + _LINE
-            if filled and filled + height > page_height:
-                breaks.append(start)
-                filled = 0.0
-            filled = (filled + height) % page_height
-        return breaks
-
 
 def cells(row: int, column: int, last_row: int | None = None, absolute: bool = False) -> str:
     first = xl_rowcol_to_cell(row, column, absolute, absolute)
     if last_row is None:
         return first
     return f"{first}:{xl_rowcol_to_cell(last_row, column, absolute, absolute)}"
-
-
-def label_width(labels: Sequence[str], least: int = 12) -> int:
-    """Longer labels are wrapped."""
-    return min(max(least, *(len(label) + 2 for label in labels)), 36)

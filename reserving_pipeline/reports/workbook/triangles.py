@@ -26,7 +26,7 @@ class TriangleSheet:
     def write(self) -> None:
         sheet, triangles = self.sheet, self.projection.triangles
         without = " Without the claims set apart." if self.projection.apart.claims.any() else ""
-        sheet.head("Cumulative triangles", f"By age in months.{without} Blue cells are inputs.")
+        sheet.head("Triangles", f"Cumulative, by age in months.{without} Blue cells are inputs.")
         sheet.widths(9, rest=9)
         sheet.keep_in_view(1)
         for measure, pattern in self.projection.patterns.items():

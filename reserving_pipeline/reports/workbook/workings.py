@@ -45,7 +45,7 @@ class Workings:
                 "of the whole book's amount."
             )
         table.sheet.head("Workings", note)
-        table.start(width=11, heading_height=62)
+        table.start(width=11.5)
         for measure in projection.patterns:
             self._development(measure)
         if np.isfinite(projection.exposure).any():
