@@ -1,4 +1,5 @@
-# RESERVING_PROJECT_DIR=path/to/project POSTGRES_PASSWORD=... docker compose up --build
+# Set RESERVING_PROJECT_DIR and POSTGRES_PASSWORD in .env, beside this file. Then:
+# docker compose up --build
 
 x-dagster: &dagster
   build: .
@@ -37,7 +38,11 @@ services:
     <<: *dagster
     command: [dagster, code-server, start, -m, reserving_pipeline.definitions, -h, 0.0.0.0, -p, "4000"]
     volumes:
-      - ${RESERVING_PROJECT_DIR:-./data}:/project:ro
+      # Spelt out, as the short form would take a relative folder for the name of a volume.
+      - type: bind
+        source: ${RESERVING_PROJECT_DIR:-./data}
+        target: /project
+        read_only: true
       - output:/output
       - run-logs:/dagster/storage
     depends_on:

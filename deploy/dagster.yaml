@@ -19,3 +19,13 @@ concurrency:
     tag_concurrency_limits:
       - key: dagster/backfill
         limit: 1
+# A killed run is marked as failed, or it would block every later backfill.
+instance_class:
+  module: reserving_pipeline.orchestration.dead_runs
+  class: LockingInstance
+run_launcher:
+  module: reserving_pipeline.orchestration.dead_runs
+  class: WatchfulLauncher
+run_monitoring:
+  enabled: true
+  poll_interval_seconds: 15

@@ -9,6 +9,7 @@ import polars as pl
 from reserving_pipeline.book.errors import InputError
 
 Grain = Literal["year", "quarter"]
+VALUATION_YEARS = range(1900, 2200)
 
 
 def month_number(day: date) -> int:
@@ -88,6 +89,11 @@ class Calendar:
         return day if quarters.end(current) == day else quarters.end(current - 1)
 
     def require_quarter_end(self, day: date) -> None:
+        if day.year not in VALUATION_YEARS:
+            raise InputError(
+                f"{day} is no valuation date: give a quarter end from {VALUATION_YEARS[0]} to "
+                f"{VALUATION_YEARS[-1]}."
+            )
         before = self.last_quarter_end(day)
         if before != day:
             raise InputError(

@@ -9,7 +9,7 @@ import typer
 
 from reserving_pipeline.audit.release import RELEASE
 from reserving_pipeline.book.errors import InputError, ReservingError
-from reserving_pipeline.cli.options import OutOption, parse_date
+from reserving_pipeline.cli.options import OutOption, parse_date, usual_output
 from reserving_pipeline.cli.terminal import console, step_progress
 
 if TYPE_CHECKING:
@@ -139,7 +139,7 @@ def _locate(close: Path, as_of: date | None, out: Path | None) -> tuple[Path, Pa
             raise InputError("--out goes with a project file and --as-of. Add --as-of.")
         return close.resolve(), None
     project = load_project(close)
-    return (out or project.default_out).resolve() / as_of.isoformat(), project.file.parent
+    return (out or usual_output(project)).resolve() / as_of.isoformat(), project.file.parent
 
 
 def _digest(folder: Path) -> str:

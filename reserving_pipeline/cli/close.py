@@ -63,7 +63,6 @@ def check(
     from reserving_pipeline.book.project import load_project
     from reserving_pipeline.book.staging import staged
     from reserving_pipeline.quality.checked_book import read_and_check
-    from reserving_pipeline.reports.quality import write_check_report
 
     project = load_project(project_file)
     book, checked = read_and_check(project, as_of)
@@ -83,6 +82,8 @@ def check(
     for name in quality.warnings["check"]:
         console.print(f"  warning, {name}: {quality.describe(name)}", style="yellow")
     if out:
+        from reserving_pipeline.reports.quality import write_check_report
+
         folder = writable_folder(out) / "checks" / as_of.isoformat()
         with staged(folder) as draft:
             write_check_report(project, as_of, checked, draft)

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from reserving_pipeline.cli.close import close_and_summarise
-from reserving_pipeline.cli.options import writable_folder
+from reserving_pipeline.cli.options import as_typed, writable_folder
 from reserving_pipeline.cli.terminal import console, step_progress
 
 PREVIOUS_CLOSE, CLOSE = date(2025, 9, 30), date(2025, 12, 31)
@@ -51,4 +51,7 @@ def demo(
     with step_progress(f"Closing {PREVIOUS_CLOSE}") as progress:
         run_close(quick, PREVIOUS_CLOSE, results, progress)
     close_and_summarise(project, CLOSE, results)
-    console.print(f"Lineage: reserving ui {project.file}" + (f" --out {results}" if out else ""))
+    console.print(
+        f"Lineage: reserving ui {as_typed(project.file)}"
+        + (f" --out {as_typed(results)}" if out else "")
+    )

@@ -1,6 +1,5 @@
 """`reserving init`."""
 
-import shlex
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -8,6 +7,7 @@ from typing import Annotated
 import typer
 
 from reserving_pipeline.book.errors import InputError
+from reserving_pipeline.cli.options import as_typed, writable_folder
 
 
 class Amounts(StrEnum):
@@ -45,7 +45,6 @@ def init(
 
     from reserving_pipeline.book.project import DEFAULT_NAME, explain
     from reserving_pipeline.book.settings.files import ReadOptions
-    from reserving_pipeline.cli.options import writable_folder
     from reserving_pipeline.ingest.draft import draft_project
 
     target = out if out.suffix.lower() == ".toml" else out / DEFAULT_NAME
@@ -73,4 +72,4 @@ def init(
         typer.echo('It cannot run until you settle the lines marked "TO DO":')
     for item in draft.to_do:
         typer.echo(f"  {item}")
-    typer.echo(f"Then: reserving check {shlex.quote(str(target))} --as-of YYYY-MM-DD")
+    typer.echo(f"Then: reserving check {as_typed(target)} --as-of YYYY-MM-DD")

@@ -1,5 +1,8 @@
 """The `reserving` command."""
 
+import atexit
+import gc
+import io
 import sys
 
 import typer
@@ -8,6 +11,7 @@ from reserving_pipeline.book.errors import ReservingError
 from reserving_pipeline.cli.audit import seal, verify
 from reserving_pipeline.cli.close import check, close
 from reserving_pipeline.cli.demo import demo
+from reserving_pipeline.cli.failures import explained
 from reserving_pipeline.cli.init import init
 from reserving_pipeline.cli.price import price, treaties
 from reserving_pipeline.cli.review import review
@@ -39,10 +43,17 @@ for command in (
     treaties,
     simulate,
 ):
-    app.command()(command)
+    app.command()(explained(command))
 
 
 def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # A Windows code page lacks most of the world's letters.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    # The libraries create a great many objects, among which a search for garbage is time lost.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     try:
         app()
     except ReservingError as error:

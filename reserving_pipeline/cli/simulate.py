@@ -6,6 +6,9 @@ from typing import Annotated
 
 import typer
 
+from reserving_pipeline.audit.protection import require_outside_sealed_closes
+from reserving_pipeline.cli.options import as_typed
+
 _LARGEST_CSV = 200_000
 
 
@@ -38,16 +41,15 @@ def simulate(
     out: Annotated[Path, typer.Option(help="Folder for the book.")] = Path("simulated"),
 ) -> None:
     """Write a synthetic book with its true run-off."""
-    import shlex
-
     from reserving_pipeline.simulate.claims import simulate_book
     from reserving_pipeline.simulate.files import require_no_real_book, write_book
 
+    require_outside_sealed_closes(out)
     require_no_real_book(out)
     book = simulate_book(size, seed, Scenario(scenario).value, drift_feature)
     project = write_book(book, out, "csv" if size <= _LARGEST_CSV else "parquet")
     typer.echo(
         f"Simulated {book.claims.height:,} claims and {book.transactions.height:,} transactions.\n"
         f"True payments after {book.as_of}: {book.true_reserve():,.0f}\n"
-        f"Next: reserving close {shlex.quote(str(project))} --as-of {book.as_of}"
+        f"Next: reserving close {as_typed(project)} --as-of {book.as_of}"
     )

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from reserving_pipeline.audit.protection import require_no_close
 from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.cli.options import parse_date, writable_folder
 from reserving_pipeline.cli.terminal import console, errors
@@ -119,6 +120,7 @@ def triangle(
     except InputError as error:
         raise InputError(_as_options(str(error))) from error
     read = replace(read, unusable={name: _as_options(why) for name, why in read.unusable.items()})
+    require_no_close(out)
     folder = writable_folder(out)
 
     from reserving_pipeline.reports.triangle_report import write_triangle_report

@@ -1,6 +1,7 @@
 """`reserving ui`."""
 
 import os
+import runpy
 import sys
 from typing import Annotated
 
@@ -23,6 +24,8 @@ def ui(
     project = load_project(project_file)
     arguments, environment = ui_command(Workspace(project, output_folder(project, out)), port)
     console.print(f"Starting http://127.0.0.1:{port} (Ctrl+C stops it)", style="bold")
-    # Dagster takes this process's place, so a signal meant for the UI stops all of its services.
+    # Dagster runs in this process, so a signal meant for the UI stops all of its services.
     os.chdir(environment["DAGSTER_HOME"])
-    os.execve(sys.executable, [sys.executable, *arguments], {**os.environ, **environment})
+    os.environ.update(environment)
+    sys.argv = ["dagster", *arguments]
+    runpy.run_module("dagster", run_name="__main__")

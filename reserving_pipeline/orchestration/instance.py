@@ -7,6 +7,8 @@ import dagster as dg
 from dagster._core.instance.ref import InstanceRef
 from filelock import FileLock
 
+from reserving_pipeline.audit.protection import require_outside_sealed_closes
+from reserving_pipeline.orchestration.dead_runs import started_runs, watch
 from reserving_pipeline.orchestration.workspace import Workspace
 
 CODE_LOCATION = "reserving"
@@ -16,7 +18,7 @@ load_from:
       module_name: reserving_pipeline.definitions
       location_name: {CODE_LOCATION}
 """
-_SETTINGS = """\
+_FIRST_SETTINGS = """\
 telemetry:
   enabled: false
 nux:
@@ -28,20 +30,37 @@ concurrency:
       - key: dagster/backfill
         limit: 1
 """
+_SETTINGS = f"""{_FIRST_SETTINGS}\
+# A killed run is marked as failed, or it would block every later backfill.
+instance_class:
+  module: reserving_pipeline.orchestration.dead_runs
+  class: LockingInstance
+run_launcher:
+  module: reserving_pipeline.orchestration.dead_runs
+  class: WatchfulLauncher
+run_monitoring:
+  enabled: true
+  poll_interval_seconds: 15
+"""
 
 
 def dagster_home(workspace: Workspace) -> Path:
     """The folder for DAGSTER_HOME, set up on first use. A team's deployment names its own."""
+    require_outside_sealed_closes(workspace.out)
     if shared := os.environ.get("RESERVING_DAGSTER_HOME"):
         return Path(shared)
     home = workspace.state / "dagster"
     home.mkdir(parents=True, exist_ok=True)
     # Two first runs at once would both try to create the database's tables.
     with FileLock(home / "lock"):
-        if not (home / "ready").exists():
-            (home / "dagster.yaml").write_text(_SETTINGS, encoding="utf-8")
+        settings = home / "dagster.yaml"
+        is_ready = (home / "ready").exists() and settings.exists()
+        # Release 0.1.0's settings are brought up to date, unless they were edited.
+        if not is_ready or settings.read_text(encoding="utf-8") == _FIRST_SETTINGS:
+            settings.write_text(_SETTINGS, encoding="utf-8")
             with dg.DagsterInstance.from_config(str(home)) as instance:
-                instance.get_runs_count()
+                for run in started_runs(instance):
+                    watch(instance, run.run_id)
                 instance.all_asset_keys()
                 instance.all_instigator_state()
             (home / "ready").touch()
@@ -62,14 +81,15 @@ def open_instance(workspace: Workspace) -> dg.DagsterInstance:
 
 
 def ui_command(workspace: Workspace, port: int) -> tuple[list[str], dict[str, str]]:
-    """Python's arguments and environment for a webserver and daemon on loopback."""
+    """Dagster's arguments and environment for a webserver and daemon on loopback."""
     home = dagster_home(workspace)
     locations = workspace.state / "workspace.yaml"
     locations.parent.mkdir(exist_ok=True)
     locations.write_text(_LOCATIONS, encoding="utf-8")
-    arguments = ["-m", "dagster", "dev", "-w", str(locations), "-h", "127.0.0.1", "-p", str(port)]
+    arguments = ["dev", "-w", str(locations), "-h", "127.0.0.1", "-p", str(port)]
     return arguments, {
         "DAGSTER_HOME": str(home),
+        "DAGSTER_DISABLE_TELEMETRY": "yes",
         "RESERVING_PROJECT": str(workspace.project.file),
         "RESERVING_OUT": str(workspace.out),
     }

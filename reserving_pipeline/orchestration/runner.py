@@ -7,11 +7,14 @@ from pathlib import Path
 
 import dagster as dg
 
+from reserving_pipeline.audit.protection import require_no_close, require_outside_sealed_closes
 from reserving_pipeline.audit.sealing import require_unsealed
 from reserving_pipeline.book.errors import InputError, ReservingError
 from reserving_pipeline.book.project import Project
+from reserving_pipeline.book.staging import require_closed
 from reserving_pipeline.orchestration.cluster import portable_job
-from reserving_pipeline.orchestration.definitions import CLOSE, build_definitions
+from reserving_pipeline.orchestration.dead_runs import fail_dead_runs
+from reserving_pipeline.orchestration.definitions import CLOSE, PRICE, build_definitions
 from reserving_pipeline.orchestration.event_log import deferred_flushes
 from reserving_pipeline.orchestration.instance import CODE_LOCATION, open_instance
 from reserving_pipeline.orchestration.workspace import Workspace
@@ -27,6 +30,8 @@ def run_close(project: Project, as_of: date, out: Path, progress: Progress | Non
     """Closes the project at a date, and returns the close's folder."""
     workspace = Workspace(project, out.resolve())
     require_unsealed(workspace.close_folder(as_of))
+    # Found now, and not when the run's last step would replace them.
+    require_closed(workspace.close_folder(as_of).rglob("*"))
     run_job(CLOSE, workspace, as_of, progress)
     return workspace.close_folder(as_of)
 
@@ -35,6 +40,7 @@ def run_job(
     name: str, workspace: Workspace, as_of: date | None = None, progress: Progress | None = None
 ) -> None:
     """A step's own error is raised as it is. Partitioned jobs need `as_of`."""
+    (require_no_close if name == PRICE else require_outside_sealed_closes)(workspace.out)
     if as_of:
         if name != CLOSE or not workspace.project.triangles:
             workspace.project.extract()
@@ -46,6 +52,7 @@ def run_job(
     workspace.begin()
     run_id = str(uuid.uuid4())
     with deferred_flushes(), open_instance(workspace) as instance:
+        fail_dead_runs(instance)
         if workspace.project.run.dask_scheduler:
             _run_on_cluster(name, workspace, as_of, instance)
             return
@@ -77,9 +84,14 @@ def _run_on_cluster(
             return
         # The log is in order of time, and later steps fail only for want of the first one's result.
         failures = {dg.DagsterEventType.STEP_FAILURE, dg.DagsterEventType.RUN_FAILURE}
-        event = instance.all_logs(result.run_id, of_type=failures)[0].get_dagster_event()
+        entries = instance.all_logs(result.run_id, of_type=failures)
+    if not entries:
+        raise ReservingError("The run was cancelled. Earlier results are intact.")
+    event = entries[0].get_dagster_event()
     error = getattr(event.event_specific_data, "error", None)
     while error and error.cause and error.cls_name not in ("InputError", "ReservingError"):
         error = error.cause
+    if error and error.cls_name in ("KeyboardInterrupt", "DagsterExecutionInterruptedError"):
+        raise KeyboardInterrupt
     message = error.message.partition(": ")[2].strip() if error else event.message
     raise (InputError if error and error.cls_name == "InputError" else ReservingError)(message)

@@ -1,7 +1,6 @@
 """Runs declared checks as Great Expectations suites, one suite per Solvency II criterion."""
 
 import json
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +10,7 @@ import polars as pl
 from reserving_pipeline.book.errors import InputError, ReservingError, suggestion
 from reserving_pipeline.book.settings.quality import Override
 from reserving_pipeline.quality.checks import CRITERIA, Check, Data, Expected
+from reserving_pipeline.quality.quick_import import import_great_expectations
 
 _SCHEMA = pl.Schema(
     {
@@ -122,8 +122,7 @@ class _Validator:
     """An in-memory Great Expectations context. Each check has its own grain, and batch."""
 
     def __init__(self) -> None:
-        # Read when the library is imported, which takes seconds and so waits until here.
-        os.environ["GX_ANALYTICS_ENABLED"] = "false"
+        import_great_expectations()
         import great_expectations as gx
         from great_expectations.data_context.types import base
 

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -29,6 +30,8 @@ PALETTE = (
     "#94b33a",
 )
 
+# One of these in a label would leave the browser unable to read the chart.
+_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "reserving",
@@ -61,7 +64,8 @@ def chart(
         figure = Figure(figsize=size, layout="constrained")
         draw(figure.add_subplot())
         figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
-    return Chart(f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}", caption)
+    drawn = _NOT_IN_XML.sub("", svg.getvalue().decode()).encode()
+    return Chart(f"data:image/svg+xml;base64,{base64.b64encode(drawn).decode()}", caption)
 
 
 def money_axis(axis: Axis) -> None:

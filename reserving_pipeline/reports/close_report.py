@@ -117,7 +117,7 @@ def _write(
         else results.booked.projection,
         movement=results.movement,
         provisions=results.provisions,
-        quantiles=results.uncertainty.quantiles,
+        quantiles=results.uncertainty.beside(results.booked_range.quantiles).quantiles,
         quality=results.data_quality.quality.table,
         tests=tests,
         ranking=ranking,

@@ -68,6 +68,12 @@ def test_a_draft_becomes_final_with_its_names_as_text(folder, capsys):
     assert REVIEWER in capsys.readouterr().out
 
 
+def test_the_workbook_of_a_whole_close_leads_its_ranges_with_the_booked_one(closed):
+    assert (
+        openpyxl.load_workbook(closed / "close.xlsx")["Ranges"]["A4"].value == "The booked reserve"
+    )
+
+
 def test_both_names_are_optional(folder):
     seal(folder)
     assert all("No preparer named. No reviewer named." in mark for mark in marks(folder))

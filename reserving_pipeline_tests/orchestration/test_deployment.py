@@ -29,7 +29,7 @@ from reserving_pipeline_tests.processes import (
 SERVICES = yaml.safe_load((CHECKOUT / "docker-compose.yml").read_text())["services"]
 
 
-def test_the_compose_file_is_valid_and_demands_a_password():
+def test_the_compose_file_demands_a_password_and_takes_the_manuals_settings(tmp_path):
     for compose in (["docker", "compose"], ["docker-compose"]):
         if (
             shutil.which(compose[0])
@@ -40,19 +40,21 @@ def test_the_compose_file_is_valid_and_demands_a_password():
     else:
         pytest.skip("Docker Compose is not installed")
 
-    def validate(password):
-        environment = {**os.environ, "POSTGRES_PASSWORD": password}
+    def validate():
         return subprocess.run(
-            [*compose, "config"],
-            cwd=CHECKOUT,
-            env=environment,
-            capture_output=True,
-            text=True,
-            check=False,
+            [*compose, "config"], cwd=tmp_path, capture_output=True, text=True, check=False
         )
 
-    assert validate("secret").returncode == 0, validate("secret").stderr
-    assert "set POSTGRES_PASSWORD" in validate("").stderr
+    shutil.copy(CHECKOUT / "docker-compose.yml", tmp_path)
+    assert "set POSTGRES_PASSWORD" in validate().stderr
+    manual = (CHECKOUT / "docs/deployment.md").read_text(encoding="utf-8")
+    (tmp_path / ".env").write_text(manual.partition("```env\n")[2].partition("```")[0])
+    (project, *_) = (
+        volume
+        for volume in yaml.safe_load(validate().stdout)["services"]["code"]["volumes"]
+        if "/project" in str(volume)
+    )
+    assert (project["type"], project["source"]) == ("bind", str(tmp_path / "data"))
 
 
 def test_only_the_ui_is_published_and_on_loopback():

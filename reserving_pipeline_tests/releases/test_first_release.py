@@ -9,7 +9,7 @@ from polars.testing import assert_frame_equal
 
 from reserving_pipeline.audit.sealing import alterations
 from reserving_pipeline.book.project import load_project
-from reserving_pipeline.cli.audit import verify
+from reserving_pipeline.cli.audit import seal, verify
 from reserving_pipeline.orchestration.runner import run_close
 from reserving_pipeline_tests.releases.freeze import INTERIM, SEGMENTATIONS, YEAR_END
 
@@ -31,6 +31,17 @@ def test_a_sealed_close_verifies(released, day, capsys):
     verify(released / "output" / day)
     printed = " ".join(capsys.readouterr().out.split())
     assert "same figures in all" in printed or "no correction touches is the same" in printed
+
+
+def test_an_unsealed_close_can_be_sealed_and_signed(released):
+    folder = released / "output" / YEAR_END
+    # Its seal added these two, and changed no other file.
+    (folder / "seal.json").unlink()
+    shutil.rmtree(folder / "inputs")
+    seal(folder, reviewed_by="Chief actuary")
+    assert alterations(folder) == []
+    for name in ("report.html", "summary.txt"):
+        assert "Reviewed by Chief actuary" in (folder / name).read_text(encoding="utf-8")
 
 
 def test_the_project_file_books_the_same(released, tmp_path):

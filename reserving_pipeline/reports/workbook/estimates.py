@@ -115,14 +115,14 @@ class EstimateSheets:
         table = self.estimates
         table.sheet.head(
             "Estimates",
-            "Each is the ultimate that would be booked with all the weight. Live columns are formulas on "
-            "Workings. Grey cells are as closed, and do not follow an edit. An empty cell has no "
-            "such estimate.",
+            "Each is the ultimate that would be booked with all the weight. Live columns are "
+            "formulas on Workings. Grey cells are as closed, and do not follow an edit. An empty "
+            "cell has no such estimate.",
         )
         table.start(width=12)
         for name in self._names:
             self._write_estimate(name)
-        table.sheet.page.repeat_rows(TOP - 1, TOP)
+        table.sheet.layout.headings = range(TOP - 1, TOP + 1)
         for name in self._names:
             mark = _LIVE if self._is_live(name) else AsClosed(_FIXED)
             table.sheet.put(TOP - 1, table.column(estimate_title(name)), mark, "right")

@@ -27,6 +27,8 @@ class OriginTable:
         sheet.keep_in_view(LABELS, TOP)
         sheet.put_row(TOP, ["Segment", "Origin"], "label")
         for segment, origin in self.cells:
+            if not origin:
+                sheet.start_block(self.row((segment, origin)))
             labels = [triangles.segments[segment], triangles.origins[origin]]
             sheet.put_row(self.row((segment, origin)), labels, "wrapped")
 

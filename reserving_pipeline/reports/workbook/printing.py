@@ -23,6 +23,7 @@ class Layout:
     notes: by row, a text that runs across the page, its first column and its least lines.
     blocks: by first row, the title of rows that stay on one page if they fit on one.
     labels: so many columns are repeated where a sheet is wider than a page.
+    headings: the rows that are repeated on every page.
     """
 
     widths: list[float] = field(default_factory=lambda: [14])
@@ -32,6 +33,7 @@ class Layout:
     notes: dict[int, tuple[str, int, int]] = field(default_factory=dict)
     blocks: dict[int, str] = field(default_factory=dict)
     labels: int = 1
+    headings: range = range(0)
 
     def apply(self, page: Worksheet, header: str, note_look: Any) -> None:
         widths = self._column_widths(page)
@@ -58,6 +60,8 @@ class Layout:
             self._make_room(row, max(_lines(note, sum(widths[first : across.stop])), least))
         for row, height in self.heights.items():
             page.set_row(row, height)
+        if self.headings:
+            page.repeat_rows(self.headings[0], self.headings[-1])
         page.set_h_pagebreaks(self._page_breaks((page.dim_rowmax or 0) + 1, _PAGE_HEIGHT / scale))
 
     def _column_widths(self, page: Worksheet) -> list[float]:
@@ -87,12 +91,15 @@ class Layout:
             self.heights[row] = max(self.heights.get(row, 0), min(lines * _LINE, _TALLEST_ROW))
 
     def _page_breaks(self, rows: int, page_height: float) -> list[int]:
+        def height_of(some: range) -> float:
+            return sum(self.heights.get(row, _LINE) for row in some)
+
         breaks, filled = [], 0.0
         for start, end in pairwise([0, *sorted(self.blocks)[1:], rows]):
-            height = sum(self.heights.get(row, _LINE) for row in range(start, end))
+            height = height_of(range(start, end))
             if filled and filled + height > page_height:
                 breaks.append(start)
-                filled = 0.0
+                filled = height_of(self.headings)
             filled = (filled + height) % page_height
         return breaks
 

@@ -198,7 +198,7 @@ class Sheet:
         self.layout.labels = labels
         self.page.freeze_panes(0 if heading_row is None else heading_row + 1, labels)
         if heading_row is not None:
-            self.page.repeat_rows(heading_row)
+            self.layout.headings = range(heading_row, heading_row + 1)
 
     def at(self, row: int, column: int, last_row: int | None = None) -> str:
         """A cell, or a column of cells, as another sheet refers to it from any row."""
