@@ -12,7 +12,7 @@ from reserving_pipeline.methods.estimate import Inputs
 from reserving_pipeline.triangles.chain_ladder import ROUNDING, quotient
 
 FEATURES = ("noise", "distance", "negative")
-_NO_NOISE = 1e-14
+_NO_NOISE, _LEAST_SIZE = 1e-14, 1e-4
 # The loaded case reserves are kept within so many times the methods' mean gap to their median.
 _REACH = 2.0
 
@@ -39,7 +39,11 @@ class Evidence:
 def reserves_of(members: list[Member], inputs: Inputs, open_shares: OpenShares) -> Array:
     """(segment, origin, method). An incurred projection is less what will still be open."""
     latest = inputs.pattern(inputs.triangles.measures[0]).latest
-    paid_by_then = {"paid": 1.0, "incurred": 1 - open_shares.today}
+    paid_by_then: dict[str, Array | float] = {"paid": 1.0, "incurred": 1 - open_shares.today}
+    if len(inputs.patterns) == 2:
+        # Payments without any incurred amount show that it is missing, not that it is nil.
+        is_missing = (inputs.pattern("incurred").latest <= 0) & (latest > 0)
+        paid_by_then["incurred"] = np.where(is_missing, np.nan, paid_by_then["incurred"])
     return np.stack([(m.today - latest) * paid_by_then[m.measure] for m in members], axis=-1)
 
 
@@ -52,7 +56,11 @@ def evidence_of(members: list[Member], inputs: Inputs, open_shares: OpenShares) 
     # Where no other method has anything to say, the chain ladder's nothing stands.
     reserves[is_blank, 0] = 0.0
     middle = known_median(reserves[..., ~is_rough])
-    size = np.abs(first.latest[..., None] + middle)
+    # An origin that stands at nothing must not take its size from rounding error.
+    largest = np.max(
+        [np.abs(np.nan_to_num(p.cumulative)) for p in inputs.patterns.values()], (0, 2, 3)
+    )
+    size = np.abs(first.latest[..., None] + middle) + _LEAST_SIZE * largest[:, None, None]
 
     used = np.all([each.used for each in inputs.patterns.values()], axis=0)
     scatter, drift = _revisions(members, inputs, open_shares, used, size)
@@ -72,7 +80,8 @@ def evidence_of(members: list[Member], inputs: Inputs, open_shares: OpenShares) 
     credibility = (spare / (spare + 1.0))[:, None, None]
     known, typical = np.nan_to_num(reserves), np.abs(middle) + 0.01 * size
     features = (
-        credibility * np.log(ahead + overall + _NO_NOISE),
+        credibility * np.log(ahead + overall + _NO_NOISE)
+        + (1 - credibility) * np.log(_usual_noise(members, inputs)),
         np.log1p(quotient(known - middle, typical) ** 2),
         quotient(-known, 0.1 * typical).clip(0.0, 1.0),
     )
@@ -115,6 +124,12 @@ def _joined(scatter: Array, drift: Array, start: Codes, steps: int | None = None
     end = np.minimum(start + (count if steps is None else steps), count)
     is_within = (np.arange(count) >= start[..., None]) & (np.arange(count) < end[..., None])
     return np.sqrt(is_within @ scatter**2 + (is_within @ drift) ** 2)
+
+
+def _usual_noise(members: list[Member], inputs: Inputs) -> Array:
+    """Without a record, a method is the less certain the further its measure has to develop."""
+    to_come = {m: np.abs(1 - np.nan_to_num(each.developed)) for m, each in inputs.patterns.items()}
+    return 0.05 + np.stack([to_come[each.measure] for each in members], axis=-1)
 
 
 def _spare_ratios(inputs: Inputs, used: Mask) -> Codes:

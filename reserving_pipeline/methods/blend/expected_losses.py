@@ -51,7 +51,9 @@ def from_neighbours(inputs: Inputs, measure: Measure, pattern: Pattern) -> Expec
         return losses
     then = np.maximum(pattern.cumulative * to_last_age(pattern.factors)[:, None], 0.0)
     return ExpectedLosses(
-        losses.today.clip(own / _NEIGHBOUR_REACH, own * _NEIGHBOUR_REACH),
+        np.where(
+            own > 0, losses.today.clip(own / _NEIGHBOUR_REACH, own * _NEIGHBOUR_REACH), np.nan
+        ),
         losses.by_age.clip(then / _NEIGHBOUR_REACH, then * _NEIGHBOUR_REACH),
     )
 

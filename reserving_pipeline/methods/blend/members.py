@@ -57,7 +57,8 @@ def members_of(inputs: Inputs, case_load: float) -> list[Member]:
     measure = "incurred" if "incurred" in recent else "paid"
     losses = from_neighbours(inputs, measure, recent[measure])
     neighbours = _on_expected_loss("neighbours", measure, recent[measure], losses)
-    members.append(replace(neighbours, approximates=True))
+    today = np.where(_is_new(recent[measure]), np.nan, neighbours.today)
+    members.append(replace(neighbours, today=today, approximates=True))
     if len(recent) == 2:
         paid, incurred = inputs.pattern("paid"), inputs.pattern("incurred")
         members += [
@@ -77,10 +78,13 @@ def known_median(values: Array) -> Array:
     return (low + high) / 2
 
 
+def _is_new(pattern: Pattern) -> Mask:
+    return ~np.nan_to_num(pattern.cumulative).any(axis=(1, 2))[:, None]
+
+
 def _is_blind(pattern: Pattern) -> Mask:
     """(segment, origin): at an age, or in a segment, that has never had an amount to multiply."""
-    is_new = ~np.nan_to_num(pattern.cumulative).any(axis=(1, 2))[:, None]
-    return ((pattern.developed == 0) | is_new) & (pattern.base == 0)
+    return ((pattern.developed == 0) | _is_new(pattern)) & (pattern.base == 0)
 
 
 def _chain_ladder(name: str, measure: Measure, pattern: Pattern) -> Member:
