@@ -33,16 +33,16 @@ class OpenShares:
         # At the last age, all that is unpaid is open.
         usual = np.concatenate([usual, np.tile([0.0, 1.0], (segments, 1, 1))], axis=1)
         final = np.einsum("saij,saj->sai", case_multiples(paid, incurred), usual)
-        by_age = _open_share(usual[..., 0], final)
+        by_age = _open_share(usual, final)
         today = np.take_along_axis(by_age, paid.latest_age, axis=1)
         if ages > 1:
             earned = np.stack([each.earned[:, -1] for each in both], axis=-1)
             rows, age = np.arange(segments), paid.latest_age[:, -1]
-            today[:, -1] = _open_share(usual[rows, age, 0], final[rows, age] * earned)
+            today[:, -1] = _open_share(usual[rows, age], final[rows, age] * earned)
         return cls(by_age, today)
 
 
-def _open_share(paid: Array, final: Array) -> Array:
+def _open_share(usual: Array, final: Array) -> Array:
     still_open = final[..., 1] - final[..., 0]
-    still_open = np.where(still_open > ROUNDING * np.abs(final[..., 1]), still_open, 0.0)
-    return quotient(still_open, final[..., 1] - paid).clip(max=1.0)
+    still_open = np.where(still_open > ROUNDING * np.abs(usual).sum(axis=-1), still_open, 0.0)
+    return quotient(still_open, final[..., 1] - usual[..., 0]).clip(max=1.0)

@@ -78,7 +78,10 @@ def evidence_of(members: list[Member], inputs: Inputs, open_shares: OpenShares) 
 
     spare = _spare_ratios(inputs, used)
     credibility = (spare / (spare + 1.0))[:, None, None]
-    known, typical = np.nan_to_num(reserves), np.abs(middle) + 0.01 * size
+    known = np.nan_to_num(reserves)
+    # Chain ladders that start from next to nothing agree, and must not outvote the exposure.
+    on_exposure = known * [not (each.multiplies or each.approximates) for each in members]
+    typical = np.maximum(np.abs(middle), on_exposure.max(axis=-1, keepdims=True)) + 0.01 * size
     features = (
         credibility * np.log(ahead + overall + _NO_NOISE)
         + (1 - credibility) * np.log(_usual_noise(members, inputs)),
