@@ -6,15 +6,13 @@ It prints the constants that reserving_pipeline/triangles/calibrated.py holds. T
 company triangles with their lower halves (Meyers and Shi, CAS, from NAIC filings).
 """
 
-import os
-import sys
 from dataclasses import asdict, replace
-from pathlib import Path
 
 import numpy as np
 import polars as pl
 from scipy import optimize, stats
 
+from benchmarks.schedule_p import Squares, reference_folder
 from reserving_pipeline.book.arrays import Array
 from reserving_pipeline.triangles.calibrated import FITTED_SIZE, Calibration, is_thin
 from reserving_pipeline.triangles.distributions import PROBABILITIES, mack_quantiles
@@ -22,17 +20,8 @@ from reserving_pipeline.triangles.mack import Mack, mack_of
 from reserving_pipeline.triangles.poisson_bootstrap import poisson_bootstrap
 from reserving_pipeline.triangles.prediction_error import prediction_error
 
-FILE = "reference/schedule_p_1988_1997.csv.gz"
 SIZES = range(5, FITTED_SIZE + 1)
 FOLDS = 10
-PAID, CASE_INCURRED = pl.col("CumulativePaid"), pl.col("CumulativeIncurred") - pl.col("IBNR")
-
-
-def read_squares(folder: Path, amount: pl.Expr = PAID) -> tuple[Array, pl.Series]:
-    """(triangle, origin, age) with the future filled in, and each triangle's company."""
-    cells = pl.read_csv(folder / FILE).sort("Line", "GroupCode", "AccidentYear", "Lag")
-    squares = cells.select(amount).to_numpy().reshape(-1, FITTED_SIZE, FITTED_SIZE)
-    return squares.astype(float), cells["GroupCode"].gather_every(FITTED_SIZE**2)
 
 
 def known_part(squares: Array, size: int) -> Mack:
@@ -125,15 +114,14 @@ def peer_percentiles(squares: Array, rows: pl.DataFrame) -> dict[str, Array]:
 
 
 def main() -> None:
-    if not (folder := os.environ.get("RESERVING_REFERENCE_DATA")):
-        sys.exit(f"Set RESERVING_REFERENCE_DATA to the folder that holds {FILE}.")
-    squares, companies = read_squares(Path(folder))
+    data = Squares.read(reference_folder())
+    squares, companies = data.paid, data.keys["GroupCode"]
     paid = outcomes(squares, companies)
     for name, thin in (("REGULAR", False), ("THIN", True)):
         fitted = asdict(calibrate(paid, thin))
         print(f"{name} = Calibration({', '.join(f'{k}={v:.3f}' for k, v in fitted.items())})")
 
-    incurred = outcomes(*read_squares(Path(folder), CASE_INCURRED))
+    incurred = outcomes(data.incurred, companies)
     both = pl.concat([paid.with_columns(paid=True), incurred.with_columns(paid=False)])
     scored = cross_validated(paid, both)
     full = scored.filter(size=FITTED_SIZE, paid=True)
