@@ -11,8 +11,8 @@ from reserving_pipeline.methods.blend.recency import RECORD_DECAY, recency
 from reserving_pipeline.methods.estimate import Inputs
 from reserving_pipeline.triangles.chain_ladder import ROUNDING, quotient
 
-FEATURES = ("noise", "distance", "negative")
-_NO_NOISE, _LEAST_SIZE = 1e-14, 1e-4
+FEATURES = ("noise", "distance", "negative", "multiplied_noise")
+_NO_NOISE, _USUAL_NOISE, _LEAST_SIZE = 1e-14, 0.15, 1e-4
 # The loaded case reserves are kept within so many times the methods' mean gap to their median.
 _REACH = 2.0
 
@@ -52,6 +52,7 @@ def evidence_of(members: list[Member], inputs: Inputs, open_shares: OpenShares) 
     first = inputs.pattern(triangles.measures[0])
     reserves = reserves_of(members, inputs, open_shares)
     is_rough = np.array([each.approximates for each in members])
+    multiplies = np.array([each.multiplies for each in members])
     is_blank = np.isnan(reserves[..., ~is_rough]).all(axis=-1)
     # Where no other method has anything to say, the chain ladder's nothing stands.
     reserves[is_blank, 0] = 0.0
@@ -80,13 +81,15 @@ def evidence_of(members: list[Member], inputs: Inputs, open_shares: OpenShares) 
     credibility = (spare / (spare + 1.0))[:, None, None]
     known = np.nan_to_num(reserves)
     # Chain ladders that start from next to nothing agree, and must not outvote the exposure.
-    on_exposure = known * [not (each.multiplies or each.approximates) for each in members]
+    on_exposure = known * ~(multiplies | is_rough)
     typical = np.maximum(np.abs(middle), on_exposure.max(axis=-1, keepdims=True)) + 0.01 * size
     features = (
         credibility * np.log(ahead + overall + _NO_NOISE)
-        + (1 - credibility) * np.log(_usual_noise(members, inputs)),
+        + (1 - credibility) * np.log(_unrecorded_noise(members, inputs)),
         np.log1p(quotient(known - middle, typical) ** 2),
         quotient(-known, 0.1 * typical).clip(0.0, 1.0),
+        # In a triangle that is noisier than most, it pays less to multiply the latest amount.
+        credibility * np.log(np.maximum(known_median(overall) / _USUAL_NOISE, 1.0)) * multiplies,
     )
     return Evidence(
         names=[each.name for each in members],
@@ -129,7 +132,7 @@ def _joined(scatter: Array, drift: Array, start: Codes, steps: int | None = None
     return np.sqrt(is_within @ scatter**2 + (is_within @ drift) ** 2)
 
 
-def _usual_noise(members: list[Member], inputs: Inputs) -> Array:
+def _unrecorded_noise(members: list[Member], inputs: Inputs) -> Array:
     """Without a record, a method is the less certain the further its measure has to develop."""
     to_come = {m: np.abs(1 - np.nan_to_num(each.developed)) for m, each in inputs.patterns.items()}
     return 0.05 + np.stack([to_come[each.measure] for each in members], axis=-1)
