@@ -6,13 +6,15 @@ import pytest
 from scipy import stats
 
 from benchmarks import calibration
+from benchmarks.schedule_p import Squares
 from reserving_pipeline.triangles.calibrated import REGULAR, THIN, calibrated_quantiles
 from reserving_pipeline.triangles.distributions import PROBABILITIES
 
 
 @pytest.fixture(scope="module")
 def outcomes(reference_data):
-    return calibration.outcomes(*calibration.read_squares(reference_data))
+    squares = Squares.read(reference_data)
+    return calibration.outcomes(squares.paid, squares.keys["GroupCode"])
 
 
 @pytest.mark.parametrize(("shipped", "thin"), [(REGULAR, False), (THIN, True)])
