@@ -155,3 +155,15 @@ def test_the_methods_that_revise_the_factors_find_the_true_ultimate_every_quarte
         for name in set(REVISING) - {"paid_clark"}:
             expected = [book.cost(line) * quarters for line in LINES]
             assert estimates[name].ultimate.sum(axis=1) == pytest.approx(expected), name
+
+
+@pytest.mark.parametrize("is_dated", [True, False])
+def test_the_blend_holds_what_is_still_open_at_the_last_age_in_every_quarter(tmp_path, is_dated):
+    paid = np.linspace(40, 1000, 25)
+    incurred = np.append([600, 900], np.full(23, 1000))
+    balances = {line: {"paid": paid, "incurred": incurred} for line in LINES}
+    book = Stationary(Calendar("year", 12), is_dated, balances)
+    project = book.write(tmp_path, '[close]\nestimate = "blend"\n[exposure]')
+    for quarters in range(16, 20):
+        booked = booked_at(project, month_end(book.first_month + 3 * quarters - 1))
+        assert booked.table["ultimate"].sum() == pytest.approx(2 * 1000 * quarters)

@@ -86,9 +86,8 @@ def _cape_cod(
     counts = (age >= 0) & ~np.isnan(amounts) & (volumes > 0)[:, None]
     used_up = volumes[:, None] * developed_by_age(pattern)[:, age.clip(0, ages[-1])]
     nearness = decay ** (np.abs(origins[:, None] - origins) / triangles.periods_per_year)
-    ratio = quotient(
-        *(np.where(counts, each, 0.0) @ nearness for each in (amounts, used_up)), np.nan
-    )
+    amounts, used_up = (np.where(counts, each, 0.0) @ nearness for each in (amounts, used_up))
+    ratio = quotient(amounts, used_up, np.nan)
     by_age = volumes[..., None] * ratio[:, origins[:, None] + ages, origins[:, None]]
     return ExpectedLosses(
         np.where(is_wrong, np.nan, today), np.where(is_wrong[..., None], np.nan, by_age)

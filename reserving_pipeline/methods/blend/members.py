@@ -63,7 +63,9 @@ def members_of(inputs: Inputs, case_load: float) -> list[Member]:
         paid, incurred = inputs.pattern("paid"), inputs.pattern("incurred")
         members += [
             _case_development("case_development", paid, incurred, 1.0),
-            _case_development("recent_case_development", *recent.values(), recency(paid)),
+            _case_development(
+                "recent_case_development", recent["paid"], recent["incurred"], recency(paid)
+            ),
         ]
         ultimates = [each.today for each in members if each.measure == "incurred"]
         size = np.nan_to_num(known_median(np.stack(ultimates, axis=-1))).clip(min=0.0)
@@ -79,7 +81,7 @@ def known_median(values: Array) -> Array:
 
 
 def _is_new(pattern: Pattern) -> Mask:
-    return ~np.nan_to_num(pattern.cumulative).any(axis=(1, 2))[:, None]
+    return ~np.nan_to_num(pattern.cumulative).any(axis=2).any(axis=1, keepdims=True)
 
 
 def _is_blind(pattern: Pattern) -> Mask:
