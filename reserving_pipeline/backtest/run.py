@@ -175,7 +175,7 @@ def _run_off(
         for measure, outcome in actual.items():
             predicted = cutoff.placed(amounts[measure])
             rows = _rows(model, measure, RANKED_TESTS.get(cutoff.years), cutoff, predicted, outcome)
-            unclaimed = pl.Series(_of_cells_without_claims(fitted, measure, cutoff))
+            unclaimed = pl.Series(_of_origins_without_claims(fitted, measure, cutoff))
             parts.append(rows.with_columns(pl.col("predicted") + unclaimed))
             if measure == deciding:
                 predictions[model] = predicted
@@ -184,12 +184,12 @@ def _run_off(
     return parts
 
 
-def _of_cells_without_claims(fitted: Fitted, measure: Measure, cutoff: Cutoff) -> Array:
-    """By origin: a thin cell may be expected to move, with no claim to carry the prediction."""
+def _of_origins_without_claims(fitted: Fitted, measure: Measure, cutoff: Cutoff) -> Array:
+    """By origin: one without any claim may be expected to move. In others, claims carry it."""
     if not isinstance(fitted, SegmentedChainLadder):
         return np.zeros(len(cutoff.origins))
     expected = fitted.patterns[measure].movements[..., : cutoff.periods].sum(axis=-1)
-    expected[fitted.segments.codes, cutoff.book.origin_index] = 0.0
+    expected[:, cutoff.book.origin_index] = 0.0
     return expected.sum(axis=0)[: len(cutoff.origins)]
 
 

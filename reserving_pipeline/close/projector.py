@@ -165,8 +165,9 @@ class Projector:
         made, record = blend(inputs), self.source.track_record
         if record is None or not record.weight:
             return made
-        by_origin = self.source.blend_on_model_segments(is_apart)
-        return with_model(made, inputs, record.weight, by_origin)
+        return with_model(
+            made, inputs, record.weight, self.source.blend_on_model_segments(is_apart)
+        )
 
     def _model(self, name: str, inputs: Inputs, apart: SetApart) -> Estimate:
         try:

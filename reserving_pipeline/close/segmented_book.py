@@ -113,7 +113,7 @@ class SegmentedBook:
         return track_record(self.book, self.segments, self._refits)
 
     def blend_on_model_segments(self, is_apart: Mask) -> Array:
-        """(origin,): the reserve to the last age, without selections or the claims set apart."""
+        """(origin, period): its movements, without selections or the claims set apart."""
         if (key := _key(is_apart)) not in self._on_model_segments:
             fit = self._refits.at(self.book)
             if not isinstance(fit, Refit):

@@ -27,14 +27,17 @@ AS_OF, BLEND = date(2019, 12, 31), '[close]\nestimate = "blend"\n'
 DRIFT = (2, 2, 4, 6, 8)
 
 
-def drifting(folder, extra=BLEND, slow=DRIFT):
-    """Ten claims a year pay 100 at once. So many of them are slow, and pay 100 more a year on."""
+def drifting(folder, extra=BLEND, slow=DRIFT, lags=(None, 1)):
+    """Ten claims a year pay 100 at once. So many of them are slow, and pay 100 more a year on.
+
+    `lags` changes after how many years the quick and the slow ones pay again.
+    """
     claims, payments = [], []
     for year, count in enumerate(slow, 2020 - len(slow)):
         for number in range(10):
             name, is_slow = f"{year}-{number}", number < count
             claims.append((name, year, year, "slow" if is_slow else "quick"))
-            payments += [(name, year + step, 100.0) for step in range(1 + is_slow)]
+            payments += [(name, year + lag, 100.0) for lag in (0, lags[is_slow]) if lag is not None]
     return write_project(
         folder,
         pl.DataFrame(claims, ["id", "origin", "reported", "kind"], orient="row"),
@@ -100,6 +103,8 @@ def test_it_is_the_same_blend_when_only_listed_and_whatever_else_runs(tmp_path, 
     ("keys", "expected"),
     [
         ({"factors": {"12": 1.7}}, 800),
+        ({"factors": {"12": 1.0}}, 0),
+        ({"window": 1}, 800),
         # 6,400 has been paid, and 800 is to come.
         ({"tail": 1.1}, 800 + 0.1 * (6400 + 800)),
         ({"excluded_claims": ["2019-0"]}, 700),
@@ -107,6 +112,15 @@ def test_it_is_the_same_blend_when_only_listed_and_whatever_else_runs(tmp_path, 
 )
 def test_selections_hold_and_the_drift_is_not_counted_twice(tmp_path, keys, expected):
     assert reserve(drifting(tmp_path, BLEND + selection(**keys))) == pytest.approx(expected)
+
+
+def test_a_factor_for_a_later_age_also_develops_what_the_model_adds(tmp_path, monkeypatch):
+    project = drifting(tmp_path, BLEND + selection(factors={"36": 1.1}))
+    with_model = booked_at(project, AS_OF).projection.payments[0, -1, :3]
+    monkeypatch.setattr(TrackRecord, "weight", 0.0)
+    added = with_model - booked_at(project, AS_OF).projection.payments[0, -1, :3]
+    assert with_model[0] == pytest.approx(800)
+    assert added[1:] == pytest.approx([0, 0.1 * added[0]])
 
 
 def test_a_factor_that_allows_for_more_than_the_drift_gets_nothing_added(tmp_path, monkeypatch):
@@ -158,3 +172,10 @@ def test_the_blends_backtest_uses_only_what_each_cutoff_knew(tmp_path):
     totals = tested.blend.run_offs.group_by("cutoff").agg(pl.sum("predicted")).sort("cutoff")
     assert totals["predicted"].to_list() == pytest.approx([200, 200, 600])
     assert_frame_equal(tested.blend.run_offs.drop("model"), tested.scored.run_offs.drop("model"))
+
+
+def test_the_models_part_is_paid_as_its_own_segments_pay(tmp_path):
+    """Quick claims pay again a year on and slow ones two years on, so only the timing drifts."""
+    project = drifting(tmp_path, slow=(2, 2, 2, 4, 6, 8), lags=(1, 2))
+    payments = booked_at(project, AS_OF).projection.payments
+    assert payments[0, -1, :2] == pytest.approx([200, 800])
