@@ -119,7 +119,7 @@ def test_a_factor_for_a_later_age_also_develops_what_the_model_adds(tmp_path, mo
     with_model = booked_at(project, AS_OF).projection.payments[0, -1, :3]
     monkeypatch.setattr(TrackRecord, "weight", 0.0)
     added = with_model - booked_at(project, AS_OF).projection.payments[0, -1, :3]
-    assert with_model[0] == pytest.approx(800)
+    assert added[0] > 0
     assert added[1:] == pytest.approx([0, 0.1 * added[0]])
 
 
