@@ -1,4 +1,6 @@
-"""Are the recommendation and the blend right? Books with a known run-off, closed with every model.
+"""Is the recommendation right? Books with a known run-off, closed with every model.
+
+The plain chain ladder is booked, so the incumbent stands for the booked basis.
 
 python -m benchmarks.recommendation [--books 20] [--claims 15000] [--models a,b]
 """
@@ -16,10 +18,7 @@ import polars as pl
 from reserving_pipeline.backtest.ranking import rank_models
 from reserving_pipeline.backtest.run import run_backtest
 from reserving_pipeline.book.project import Project, load_project
-from reserving_pipeline.close.booking import book_reserves
-from reserving_pipeline.close.segmentation import booked_segmentation
 from reserving_pipeline.ingest.intake import load_book
-from reserving_pipeline.methods.blend import BLEND
 from reserving_pipeline.models.base import Training
 from reserving_pipeline.models.registry import INCUMBENT, chosen_models, fit_model
 from reserving_pipeline.simulate.claims import SCENARIOS, simulate_book
@@ -31,20 +30,14 @@ REFERENCE_AS_OF, REFERENCE_END = date(2005, 12, 31), date(2016, 12, 31)
 
 
 def close(project: Project, as_of: date, truth: float, models: list[str]) -> pl.DataFrame:
-    """One row per model and for the blend: its place in the ranking, and its reserve's error.
-
-    The plain chain ladder is booked, so the incumbent stands for the booked basis.
-    """
+    """One row per model: its place in the ranking, and its paid reserve's error as a share."""
     book = load_book(project, as_of)
     training = Training.of(book, project)
     totals = [fit_model(name, training).project("paid").sum() for name in models]
     reserves = pl.DataFrame({"model": models, "measure": "paid", "reserve": totals})
     backtest = run_backtest(book, project, models, closed_tests=False)
     table = rank_models(backtest, project, reserves).table
-    projection = book_reserves(book, booked_segmentation(book, project), project).projection
-    blend = (projection.ultimate_of(BLEND) - projection.balance("paid")).sum()
-    row = pl.DataFrame({"model": [BLEND], "reserve": [blend], "recommended": [False]})
-    return pl.concat([table, row], how="diagonal").with_columns(error=pl.col("reserve") / truth - 1)
+    return table.with_columns(error=pl.col("reserve") / truth - 1)
 
 
 def simulated(scenario: str, seed: int, claims: int, models: list[str]) -> pl.DataFrame:
@@ -63,15 +56,14 @@ def reference(folder: Path, models: list[str]) -> None:
     table = close(project, REFERENCE_AS_OF, float(later["paid"].sum()), models)
     _print_book(folder.name, table)
     for row in table.iter_rows(named=True):
-        print(f"  {row['model']:<20}{row['error']:+7.1%}  {row['verdict'] or ''}")
+        print(f"  {row['model']:<20}{row['error']:+7.1%}  {row['verdict']}")
 
 
 def _print_book(name: str, table: pl.DataFrame) -> None:
     chosen = table.filter("recommended").row(0, named=True)
-    incumbent, blend = (table.filter(model=each)["error"].item() for each in (INCUMBENT, BLEND))
+    incumbent = table.filter(model=INCUMBENT)["error"].item()
     print(
-        f"{name:<34}incumbent {incumbent:+6.1%}   blend {blend:+6.1%}   "
-        f"{chosen['model']} {chosen['error']:+.1%}",
+        f"{name:<34}incumbent {incumbent:+6.1%}   {chosen['model']} {chosen['error']:+.1%}",
         flush=True,
     )
 

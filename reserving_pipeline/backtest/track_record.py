@@ -20,9 +20,10 @@ from reserving_pipeline.models.baselines import OneSegment
 from reserving_pipeline.models.failure import NOT_A_NUMBER, ModelFailure
 from reserving_pipeline.models.registry import fit_model
 from reserving_pipeline.models.segmented import SegmentedChainLadder
-from reserving_pipeline.triangles.chain_ladder import ROUNDING
 
 BLEND_MODEL = "pattern_tree"
+# A lead of less than this share of the movement is too slight to act on.
+MARGIN = 0.02
 _YEARS = 3
 
 
@@ -74,10 +75,9 @@ class TrackRecord:
 
     @property
     def weight(self) -> float:
-        """The share of the chain ladder's squared error that the model removed."""
-        if self.ladder_error <= self.model_error + ROUNDING:
-            return 0.0
-        return 1 - (self.model_error / self.ladder_error) ** 2
+        """The share of the chain ladder's squared error, less the margin, that it removed."""
+        to_beat = self.ladder_error - MARGIN
+        return 1 - (self.model_error / to_beat) ** 2 if to_beat > self.model_error else 0.0
 
 
 def track_record(book: Book, segments: Segments, refits: Refits) -> TrackRecord | None:

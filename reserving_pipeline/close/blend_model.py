@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from reserving_pipeline.backtest.track_record import BLEND_MODEL, TrackRecord
+from reserving_pipeline.backtest.track_record import BLEND_MODEL, MARGIN, TrackRecord
 from reserving_pipeline.book.arrays import Array
 from reserving_pipeline.methods.blend import Blend, blend
 from reserving_pipeline.methods.blend.joining import by_period, joined
@@ -65,10 +65,11 @@ def record_notes(record: TrackRecord | None) -> list[str]:
         return [f"{BLEND_MODEL} has no weight in the blend, as it could not be back-tested."]
     dates = f"{record.cutoffs} cut-off{'s' * (record.cutoffs > 1)}"
     weight = f"{record.weight:.1%} of the" if record.weight else "no"
+    needed = "" if record.weight else f" It must be over {100 * MARGIN:g} points closer."
     return [
         f"From the latest {dates}, {BLEND_MODEL} missed the total by {record.model_error:.1%}, "
-        f"and the chain ladder on the booked segments by {record.ladder_error:.1%}. So its "
-        f"segments have {weight} weight in the blend."
+        f"and the chain ladder on the booked segments by {record.ladder_error:.1%}.{needed} "
+        f"So its segments have {weight} weight in the blend."
     ]
 
 

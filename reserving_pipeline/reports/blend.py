@@ -35,8 +35,7 @@ def blend_chapter(weights: pl.DataFrame, measure: str) -> Chapter:
     if (weights["method"] == MODEL_PART).any():
         text += (
             " The segments of pattern_tree allow for a drift in the mix of business. Their weight "
-            "is the share of the chain ladder's squared error that they removed in this book's "
-            "latest back-tests."
+            "grows with their lead over the chain ladder in this book's latest back-tests."
         )
     segments = weights.partition_by("segment", maintain_order=True, as_dict=True)
     blocks: list[Block] = [Text(text), _by_method(weights, measure)]

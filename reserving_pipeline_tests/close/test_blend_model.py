@@ -79,9 +79,9 @@ def test_a_model_without_error_takes_all_the_weight_and_shows_in_the_table(tmp_p
 
 
 @pytest.mark.parametrize(
-    ("model", "ladder", "weight"), [(0.05, 0.1, 0.75), (0.1, 0.05, 0), (0, 1e-16, 0)]
+    ("model", "ladder", "weight"), [(0.05, 0.12, 0.75), (0.05, 0.06, 0), (0, 1e-16, 0)]
 )
-def test_the_weight_is_the_share_of_squared_error_removed(model, ladder, weight):
+def test_the_weight_is_the_share_of_squared_error_removed_beyond_a_margin(model, ladder, weight):
     assert TrackRecord(3, model, ladder).weight == pytest.approx(weight)
 
 
