@@ -1,6 +1,6 @@
 """From an edit in the workbench to the new reserve on screen, in headless Chromium.
 
-python -m benchmarks.workbench [--claims 500000] [--rounds 3]
+python -m benchmarks.workbench [--claims 500000]
 
 The peer is what each edit costs without the workbench: reading the book and booking it again.
 """
@@ -25,7 +25,7 @@ from reserving_pipeline.simulate.claims import simulate_book
 from reserving_pipeline.simulate.files import write_book
 
 AS_OF = date(2025, 12, 31)
-SEGMENTS, QUARTERS = 12, 40
+SEGMENTS, QUARTERS, ROUNDS = 12, 40, 3
 SELECTIONS = """
 [[close.selections]]
 reason = "The slower of the two booked methods."
@@ -107,17 +107,17 @@ def workbench(project: Path) -> Iterator[tuple[str, float]]:
             process.terminate()
 
 
-def timed_edits(page: Page, address: str, rounds: int, waits: bool) -> np.ndarray:
+def timed_edits(page: Page, address: str, waits: bool) -> np.ndarray:
     """Seconds as (edit, reserve or range). Unless it `waits`, edits come 0.2 s apart."""
     times = []
-    for turn in range(rounds * waits, rounds * (waits + 1)):
+    for turn in range(ROUNDS * waits, ROUNDS * (waits + 1)):
         edits = {
             "factors": [
-                ("button.ratio", turn, None),
-                ("button.diagonal", 2 + turn % 8, None),
+                ("td:nth-child(3) .ratio", 4 + turn, None),
+                ("button.diagonal", 1 + turn % 3, None),
                 (".averages th button", 4 + turn % 2, None),
-                (".selected input", 2, f"1.3{turn}1"),
-                (".selected input[aria-label='Tail factor']", 0, f"1.0{turn}1"),
+                (".selected input", 2, f"1.3{turn + 1}"),
+                (".selected input[aria-label='Tail factor']", 0, f"1.0{turn + 1}"),
             ],
             "estimates": [("input.weight[aria-label*='ladder on incurred']", 9, f"{turn + 1}")],
         }
@@ -135,7 +135,6 @@ def timed_edits(page: Page, address: str, rounds: int, waits: bool) -> np.ndarra
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--claims", type=int, default=500_000, help="0 leaves that book out")
-    parser.add_argument("--rounds", type=int, default=3)
     asked = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         books = {f"{SEGMENTS} segments of {QUARTERS} quarters": quarterly_book(Path(folder, "q"))}
@@ -145,9 +144,7 @@ def main() -> None:
         for name, project in books.items():
             with workbench(project) as (address, peer), browser.new_page() as page:
                 page.set_default_timeout(120_000)
-                hurried, paced = (
-                    timed_edits(page, address, asked.rounds, w) for w in (False, True)
-                )
+                hurried, paced = (timed_edits(page, address, w) for w in (False, True))
             print(f"{name}: reading and booking it takes {peer:.1f} s")
             for title, seconds in (
                 ("reserve", paced[:, 0]),

@@ -1,5 +1,6 @@
 """The installed package, away from the checkout and its development tools."""
 
+import re
 import subprocess
 import sys
 
@@ -39,6 +40,11 @@ def test_an_install_runs_the_demo_and_the_ui_from_an_empty_folder(source, script
     run(scripts / "reserving", "demo", cwd=empty)
     page.goto((empty / "data/output/2025-12-31/report.html").as_uri())
     assert "simulated" in page.locator("header").inner_text()
+
+    log = tmp_path / "review.log"
+    with service([scripts / "reserving", "review", "data", "--as-of=2025-12-31"], log, cwd=empty):
+        page.goto(wait_until(lambda: re.search(r"http://\S+", log.read_text()), "the workbench")[0])
+        page.get_by_role("heading", name="Needs a look").wait_for()
 
     with service(
         [scripts / "reserving", "ui", "data/reserving.toml", "--port", port],

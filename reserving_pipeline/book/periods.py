@@ -130,7 +130,8 @@ class Grid:
     @property
     def ages(self) -> list[int]:
         """Development in months from the origin's start."""
-        return [self.first_age + j * self.calendar.months for j in range(self.size)]
+        first, months = self.first_age, self.calendar.months
+        return [first + j * months for j in range(self.size)]
 
     @property
     def diagonals(self) -> list[date]:

@@ -199,10 +199,7 @@ def _endpoint(answer: Callable[[Place, bytes], View]) -> Endpoint:
 def _plain(value: Any) -> Any:
     """As JSON can hold it. What is not a finite number becomes null."""
     if isinstance(value, np.ndarray):
-        is_float = value.dtype.kind == "f"
-        return (
-            np.where(np.isfinite(value), value.astype(object), None) if is_float else value
-        ).tolist()
+        return (np.ma.masked_invalid(value) if value.dtype.kind == "f" else value).tolist()
     if isinstance(value, dict):
         return {key: _plain(each) for key, each in value.items()}
     if isinstance(value, list | tuple):

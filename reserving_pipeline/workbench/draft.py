@@ -58,6 +58,10 @@ class Draft:
     removals: frozenset[Removal] = frozenset()
     withdrawn: frozenset[int] = frozenset()
 
+    @property
+    def segments(self) -> set[str]:
+        return {each.segment for each in self.values} | {each.segment for each in self.removals}
+
     def setting(self, subject: Subject, value: Any) -> Self:
         """None takes the edit back."""
         values = {**self.values, subject: value}

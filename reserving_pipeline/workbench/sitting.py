@@ -43,7 +43,7 @@ class Sitting:
     def __init__(self, project_file: Path, as_of: date, out: Path | None = None) -> None:
         file = ProjectFile.read(project_file)
         self.as_of, self.out = as_of, (out or file.project.default_out).resolve()
-        saved = _booked(Trial(ReviewedBook.read(file.project, as_of, self.out), file, Draft()))
+        saved = self._opened(file)
         self.state = State(saved, saved)
         self.close: RunningClose | None = None
         self._lock = threading.Lock()
@@ -107,14 +107,13 @@ class Sitting:
         with self._lock:
             before = self.state.trial
             file = ProjectFile.read(before.file.project.file)
-            book = ReviewedBook.read(file.project, self.as_of, self.out)
-            saved = _booked(Trial(book, file, Draft()))
+            saved = self._opened(file)
             lost = [
                 f"selection {position + 1}"
                 for position in before.successors
                 if file.selections[position : position + 1] != [before.file.selections[position]]
             ]
-            lost += sorted({each.segment for each in before.draft.values} - {*book.segments})
+            lost += sorted(before.draft.segments - {*saved.book.segments})
             if lost:
                 raise ReservingError(
                     f"Your edits concern {listed(lost)}, which the files no longer have in that "
@@ -146,6 +145,12 @@ class Sitting:
     def stop_close(self) -> None:
         if self.close:
             self.close.stop()
+
+    def _opened(self, file: ProjectFile) -> Trial:
+        saved = _booked(Trial(ReviewedBook.read(file.project, self.as_of, self.out), file, Draft()))
+        # The blend's model is fitted now, or the first edits would have to share the machine.
+        _ = saved.with_blend
+        return saved
 
     def _move(self, draft: Draft, undo: tuple[Draft, ...], redo: tuple[Draft, ...]) -> None:
         saved = self.state.saved

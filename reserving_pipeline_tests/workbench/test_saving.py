@@ -9,6 +9,7 @@ from reserving_pipeline.audit.sealing import SEAL
 from reserving_pipeline.book.errors import InputError, ReservingError
 from reserving_pipeline.book.project import load_project
 from reserving_pipeline.workbench.sitting import Sitting
+from reserving_pipeline_tests.processes import wait_until
 from reserving_pipeline_tests.workbench.sittings import (
     AS_OF,
     RESERVE,
@@ -156,3 +157,18 @@ def test_no_close_starts_that_would_differ_from_the_screen_or_replace_a_sealed_o
     with pytest.raises(ReservingError, match="sealed"):
         edited.start_close(challengers=False)
     assert edited.close is None
+
+
+def test_a_running_close_holds_up_saving_and_can_be_stopped(tmp_path):
+    sitting = sitting_on(tmp_path)
+    sitting.start_close(challengers=False)
+    try:
+        edit(sitting, "tail", tail=1.05)
+        with pytest.raises(ReservingError, match="A close is running"):
+            save(sitting)
+    finally:
+        sitting.stop_close()
+    wait_until(lambda: not sitting.close.is_running, "the close to stop", pause=0.02)
+    assert sitting.close.status["state"] == "failed"
+    assert not sitting.close_folder.exists()
+    save(sitting)

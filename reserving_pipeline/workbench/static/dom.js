@@ -16,6 +16,16 @@ export function h(selector, props, ...children) {
   };
 }
 
+/** `describe` is called again only when one of `inputs()` is another, and patch() then skips its part. */
+export function remembered(describe, inputs) {
+  let last;
+  return () => {
+    const now = inputs();
+    if (!last?.inputs.every((each, at) => each === now[at])) last = { inputs: now, shown: describe() };
+    return last.shown;
+  };
+}
+
 export function patch(parent, children) {
   const isSvg = parent.namespaceURI === SVG;
   let node = parent.firstChild;
@@ -47,6 +57,7 @@ function create(wanted, isSvg) {
 }
 
 function update(node, wanted) {
+  if (node.shown === wanted) return;
   const before = (node.shown ?? NONE).props;
   node.shown = wanted;
   patch(node, wanted.children);

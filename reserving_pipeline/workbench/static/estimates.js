@@ -59,7 +59,7 @@ export function estimatesPage() {
 }
 
 function estimateGrid(names, ultimates, { figures, total, format, title }) {
-  const { head, page } = store.view;
+  const { head, page, segment } = store.view;
   const columns = Object.fromEntries(names.map((name) => [name, figures(ultimates[name])]));
   const booked = figures(page.booked);
   const hasPrevious = page.previous.some((each) => each != null);
@@ -70,7 +70,8 @@ function estimateGrid(names, ultimates, { figures, total, format, title }) {
     // The other weights are read when the edit's turn comes, as one typed just before may be under way.
     const commit = (weight) =>
       edit("weights", () => {
-        const { [page.override]: _, ...others } = store.view.page.weights[at];
+        const latest = (store.view.segment === segment && store.view.page.weights) || page.weights;
+        const { [page.override]: _, ...others } = latest[at];
         return { origins: [origin], weights: { ...others, [name]: weight ?? 0 } };
       });
     const input = numberInput(`Weight of ${page.titles[name]} in ${origin}`, plain(page.weights[at][name] || null), commit, { class: "weight" });

@@ -2,7 +2,7 @@
 
 import { chart, COLOURS, INK } from "./charts.js";
 import { openClaims } from "./claims.js";
-import { h } from "./dom.js";
+import { h, remembered } from "./dom.js";
 import { capital, factor, money, parseSmall, percent, ratio, sum } from "./format.js";
 import { edit, link, setLocal, store } from "./store.js";
 import { tailCard } from "./tail.js";
@@ -13,6 +13,9 @@ const KINDS = [["volume", "Volume-weighted"], ["simple", "Simple"], ["geometric"
 
 const editPattern = (kind, keys) => edit(kind, { measure: store.view.measure, ...keys });
 const startingAges = () => store.view.head.ages.slice(0, -1);
+
+// A quarterly triangle has a thousand buttons, which the slower figures do not change.
+const rememberedGrid = remembered(ratioGrid, () => [store.view, store.local.diagonal]);
 
 export function factorsPage() {
   const { page, measure } = store.view;
@@ -28,7 +31,7 @@ export function factorsPage() {
         share < 0.995 &&
           h("p.hint", null, `${share < 0.005 ? "None" : percent(share)} of this segment's reserve is booked on methods that use the ${measure} factors. `, h("a", { href: link({ page: "estimates" }) }, "Change the weights")),
       ),
-      ratioGrid(),
+      rememberedGrid(),
       note("Click a ratio to leave it out, or ↗ for its diagonal. ", store.view.head.has_claims && "Right-click for its claims. ", "Click an average to select it at one age, or its name for all. Orange is above the selected factor and blue below; italics are outside the average."),
     ),
     h("div.columns", null, h("section.card", null, stepChart(), averageForm()), tailCard()),

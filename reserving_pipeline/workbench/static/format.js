@@ -1,7 +1,8 @@
 // Numbers to text, and back. An unknown number is null, and shows as nothing.
 
 const fixed = (digits) => new Intl.NumberFormat("en-US", { minimumFractionDigits: digits, maximumFractionDigits: digits });
-const [WHOLE, TENTHS, CENTS, FACTOR, FINE] = [0, 1, 2, 3, 4].map(fixed);
+const [WHOLE, TENTHS, CENTS] = [0, 1, 2].map(fixed);
+const [FACTOR, FINE] = [3, 4].map((digits) => ({ format: (value) => value.toFixed(digits) }));
 const COMPACT = new Intl.NumberFormat("en-US", { notation: "compact", maximumSignificantDigits: 4 });
 
 const shown = (format) => (value) => (value == null ? "" : format.format(value).replace(/^-(?=[0.]+$)/, "").replace("-", "−"));

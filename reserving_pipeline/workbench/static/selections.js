@@ -17,10 +17,10 @@ export function selectionsPage() {
     h(
       "tr",
       null,
-      h("td.text", null, segmentsOf(each)),
+      h("td.text", null, h("b", null, `${each.number}. `), segmentsOf(each)),
       h("td.text", null, keysOf(each)),
       effect(details()?.new[position]),
-      h("td", null, button("Take back", () => request("edit", { kind: "drop", position }), { "aria-label": `Take back new selection ${position + 1}` })),
+      h("td", null, button("Take back", () => request("edit", { kind: "drop", position }), { "aria-label": `Take back selection ${each.number}` })),
     );
 
   function savedRow(each, position) {

@@ -87,7 +87,7 @@ export function form(label, submit, children, props) {
 /** A table that is one stop for Tab. The arrow keys move between its buttons and inputs. */
 export function grid(label, props, ...children) {
   const table = h("table.grid", { "aria-label": label, onkeydown: moveFocus, ...props }, children);
-  return h("div.scroll", { key: label }, table);
+  return h("div.scroll.of-grid", { key: label }, table);
 }
 
 /** After each drawing: in each grid, only the control last used takes Tab. */

@@ -7,6 +7,7 @@ import polars as pl
 
 from reserving_pipeline.audit.sealing import is_sealed
 from reserving_pipeline.book.arrays import Array
+from reserving_pipeline.close.blend_model import record_alerts
 from reserving_pipeline.close.booked_range import booked_range
 from reserving_pipeline.close.booking import booked_from
 from reserving_pipeline.close.estimates import estimate_title
@@ -42,9 +43,7 @@ def headline(sitting: Sitting, state: State) -> View:
         "previous": _previous(trial),
         "has_reinsurance": bool(project.close.reinsurance) and "paid" in trial.frame.measures,
         "unsaved": len(trial.new) + len(trial.successors),
-        "edited_segments": sorted(
-            {s.segment for s in (*trial.draft.values, *trial.draft.removals)}
-        ),
+        "edited_segments": sorted(trial.draft.segments),
         "can_undo": bool(state.undo),
         "can_redo": bool(state.redo),
         "changed_files": sitting.changed_files(),
@@ -105,6 +104,7 @@ def overview_details(state: State) -> View:
             *book.segmentation.alerts,
             *estimates.exposure.alerts,
             *booking_alerts(book.source.book, estimates),
+            *record_alerts(estimates.track_record),
         ],
         "warnings": book.warnings,
     }

@@ -21,7 +21,11 @@ def selections(state: State) -> View:
             }
             for position, (table, selection) in enumerate(saved)
         ],
-        "new": [_shown(each.table) for each in trial.new],
+        "new": [
+            _shown(entry.table) | {"number": number}
+            for number, entry in enumerate(trial.entries, 1)
+            if entry.status == "new"
+        ],
     }
 
 
