@@ -6,7 +6,7 @@ import { announceClose, dialog, openDialog, reportLink, settleDialog } from "./d
 import { h, patch } from "./dom.js";
 import { estimatesPage } from "./estimates.js";
 import { factorsPage } from "./factors.js";
-import { cents, count, money, over, percent, short, signed } from "./format.js";
+import { capital, cents, count, money, over, percent, short, signed } from "./format.js";
 import { overviewPage } from "./overview.js";
 import { selectionsPage } from "./selections.js";
 import { link, request, say, setLocal, start, store } from "./store.js";
@@ -18,15 +18,22 @@ const PAGES = { overview: overviewPage, selections: selectionsPage, factors: fac
 const isSegmentPage = () => store.place.page in SEGMENT_PAGES;
 const segmentLink = (segment) => link({ segment, page: isSegmentPage() ? store.place.page : "factors" });
 
+// With more origins than this, an edit's reserve is painted first and the page a frame later.
+const MANY_ORIGINS = 20;
+let drawn = {};
+
 function render() {
   const app = document.getElementById("app");
   if (!store.view) return patch(app, [h("p.banner.bad", { role: "alert" }, store.message)]);
   const { head } = store.view;
   announceClose();
   document.title = `${head.unsaved ? "• " : ""}${head.name}, ${head.as_of}`;
-  const content = h("main", { key: store.place.page }, banners(), isSegmentPage() && segmentBar(), PAGES[store.place.page]());
+  const tableWaits = head.origins.length > MANY_ORIGINS && drawn.content && head.revision !== drawn.revision;
+  const content = tableWaits ? drawn.content : h("main", { key: store.place.page }, banners(), isSegmentPage() && segmentBar(), PAGES[store.place.page]());
+  drawn = { content, revision: head.revision };
   patch(app, [masthead(), figures(), h("div.body", null, navigation(), content, claimsPanel()), toast(), dialog()]);
-  settleTabStops();
+  if (tableWaits) requestAnimationFrame(() => setTimeout(render));
+  else settleTabStops();
   settleDialog();
 }
 
@@ -111,7 +118,7 @@ function toast() {
   const error = store.range?.error ?? store.details?.error ?? store.net?.error;
   const failure = error && `The other figures could not be made: ${error}`;
   const message = !store.local.dialog && (store.message ?? failure);
-  return h("div.toast", { role: "alert" }, message && h("p.banner.bad", null, h("span", null, message), store.message && button("Dismiss", () => say(null))));
+  return h("div.toast", { role: "alert" }, message && h("p.banner.bad", null, h("span", null, message.replace(/^[a-z]+ /, capital)), store.message && button("Dismiss", () => say(null))));
 }
 
 function onShortcut(event) {

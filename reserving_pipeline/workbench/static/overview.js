@@ -22,18 +22,19 @@ function bySegment() {
       "tr",
       { class: isTotal && "total" },
       rowHeading(title, !isTotal && h("small.methods", { title: page.booked_on[at].join("\n") }, page.booked_on[at].join(" · "))),
-      head.measures.map((measure) => h("td", null, money(page.to_date[measure][at]))),
-      h("td", null, money(page.ultimate[at])),
       h("td.booked", null, money(head.reserve[at])),
       h("td", { class: staleness(store.range), title: store.range?.note?.[at] }, rangeOf(at)),
       changeCell(head.reserve[at] - head.saved_reserve[at]),
       h("td", { class: staleness() }, money(blend?.[at])),
       h("td", { class: staleness() }, signed(gap), h("small", null, signed(over(gap, Math.abs(blend?.[at])), percent))),
       previous && [h("td", null, money(previous.reserve[at])), changeCell(previous.development[at])],
+      h("td.quiet", null, money(page.ultimate[at])),
+      h("td.quiet", null, money(page.to_date[at])),
     );
   };
-  const titles = ["Segment", ...head.measures.map(capital), "Ultimate", reserveName(), "90% range", "Against saved", "Blend", "Booked less blend"];
+  const titles = ["Segment", reserveName(), "90% range", "Against saved", "Blend", "Booked less blend"];
   if (previous) titles.push(`${reserveName()} at last close`, "Prior development");
+  titles.push("Ultimate", capital(head.measures[0]));
   return card(
     "By segment",
     h("div.scroll", null, h("table.list", null, h("thead", null, headings(titles)), h("tbody", null, (head.segments.length > 1 ? [...head.segments, "Total"] : head.segments).map(row)))),

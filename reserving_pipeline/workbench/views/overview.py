@@ -74,7 +74,7 @@ def net_reserve(state: State) -> View:
 def overview(state: State) -> View:
     booked, measures = state.trial.booked, state.trial.frame.measures
     return {
-        "to_date": {measure: with_total(booked.balance(measure)) for measure in measures},
+        "to_date": with_total(booked.balance(measures[0])),
         "ultimate": with_total(booked.ultimate),
         "by_origin": state.trial.reserves.sum(axis=0),
         "saved_by_origin": state.saved.reserves.sum(axis=0),
