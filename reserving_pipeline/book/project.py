@@ -63,6 +63,15 @@ class Project(Section):
 
     _file: Path = PrivateAttr(Path(DEFAULT_NAME))
 
+    @model_validator(mode="before")
+    @classmethod
+    def _names_a_triangle_book(cls, content: Any) -> Any:
+        if isinstance(content, dict) and content.get("triangles"):
+            book = content.get("book", {})
+            if isinstance(book, dict):
+                return {**content, "book": {"name": "Triangle book", **book}}
+        return content
+
     @model_validator(mode="after")
     def _is_one_kind_of_book(self) -> Self:
         if self.triangles and (self.claims or self.movements):

@@ -62,7 +62,7 @@ def check(
     """Read and check the data, nothing more."""
     from reserving_pipeline.book.project import load_project
     from reserving_pipeline.book.staging import staged
-    from reserving_pipeline.quality.checked_book import read_and_check
+    from reserving_pipeline.close.checked_book import read_and_check
 
     project = load_project(project_file)
     book, checked = read_and_check(project, as_of)

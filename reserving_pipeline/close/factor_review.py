@@ -8,6 +8,7 @@ from reserving_pipeline.book.arrays import Array, Mask
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.close.projection import Projection
 from reserving_pipeline.close.wording import brief, listed_cells
+from reserving_pipeline.methods.blend import BLEND
 from reserving_pipeline.triangles.chain_ladder import development_factors, quotient
 from reserving_pipeline.triangles.pattern import Pattern
 from reserving_pipeline.triangles.pattern.thin import HIGH_MULTIPLE
@@ -40,7 +41,7 @@ def factor_alerts(projection: Projection, least: float) -> list[str]:
         if len(pattern.ages) == 1 and (pattern.to_ultimate == 1).any():
             alerts.append(
                 f"The book has one origin and shows no {measure} development, so none is "
-                "reserved. Give it factors or a benchmark, or book an expected loss."
+                "projected. Give it factors or a benchmark, or book an expected loss."
             )
         alerts += _high_multiples(projection, measure, pattern, least)
     return alerts
@@ -49,7 +50,7 @@ def factor_alerts(projection: Projection, least: float) -> list[str]:
 def _booked_patterns(projection: Projection) -> Iterator[tuple[Measure, Pattern, Array]]:
     """Each pattern, with the (segment, origin) weight of the estimates that rest on it."""
     for measure, pattern in projection.patterns.items():
-        reliance = projection.weight_of(lambda each, measure=measure: measure in each.patterns)  # type: ignore[misc]
+        reliance = projection.reliance_on(measure)
         if reliance.any():
             yield measure, pattern, reliance
 
@@ -87,7 +88,8 @@ def _fallbacks(
             "1" if is_one.all() else "the other segments'" + ", or else 1" * bool(is_one.any())
         )
         # Only a chain ladder follows its factors in proportion.
-        is_ladder = multiplies[(reliance > 0) & emptied.any(axis=1, keepdims=True)].all()
+        follows = multiplies & (projection.weights.get(BLEND, 0.0) == 0)
+        is_ladder = follows[(reliance > 0) & emptied.any(axis=1, keepdims=True)].all()
         size = f" Keeping them would move the reserve by about {change:+,.0f}." if is_ladder else ""
         alerts.append(
             f"The selections exclude every {measure} link ratio of {named(emptied)}, so the factor "
@@ -97,9 +99,12 @@ def _fallbacks(
         steps = (pattern.sources == source) & ~pattern.emptied & (passing != 0)
         steps &= (is_used & (ultimate != 0)[..., None]).any(axis=1)
         if source == "undefined" and steps.any():
+            shares = reliance[steps.any(axis=1)]
+            is_whole = np.allclose(shares[shares > 0], 1.0)
+            holder = "the reserve holds" if is_whole else "the methods that use them hold"
             alerts.append(
-                f"The {measure} factors of {named(steps)} {meaning}, so the reserve holds nothing "
-                "for that development."
+                f"The {measure} factors of {named(steps)} {meaning}, so {holder} nothing for that "
+                "development."
             )
         elif steps.any() and (source == "widened" or abs(held_by(steps)) > least):
             alerts.append(

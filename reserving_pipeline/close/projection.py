@@ -73,6 +73,10 @@ class Projection:
         """The booked weight of the estimates of some kind."""
         return self.weighted(lambda name: np.array(float(chosen(self.estimates[name]))))
 
+    def reliance_on(self, measure: Measure) -> Array:
+        """The booked weight of the methods that rest on a measure's pattern."""
+        return self.weighted(lambda name: np.asarray(self.estimates[name].reliance_on(measure)))
+
     def allowance_of(self, name: str) -> Array:
         """For claims that have yet to become large. An ultimate given by hand includes them."""
         reserve = self.estimates[name].ultimate - self.first_pattern.latest

@@ -8,6 +8,7 @@ from reserving_pipeline.book.arrays import Mask
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.close.estimates import Estimates
 from reserving_pipeline.close.exposure_findings import missing_rows
+from reserving_pipeline.close.exposure_review import exposure_alerts
 from reserving_pipeline.close.factor_review import factor_alerts, factor_notes
 from reserving_pipeline.close.projection import Projection
 from reserving_pipeline.close.selection_review import selection_alerts, selection_notes
@@ -36,6 +37,7 @@ def booking_alerts(book: Book, estimates: Estimates) -> list[str]:
         *selection_alerts(estimates),
         *missing_rows(estimates.exposure.table, triangles.segments, triangles.origins, has_claims),
         *_without_claims(projection, has_claims),
+        *exposure_alerts(projection, least),
         *factor_alerts(projection, least),
         *_claims_alerts(book, projection),
         *_below_amount_to_date(projection, least),

@@ -96,8 +96,8 @@ def _measure(selection: Selection, frame: Frame) -> Measure:
     measure = selection.measure or frame.measures[0]
     if measure not in frame.measures:
         raise InputError(
-            f"the book has no {measure} amounts. Name their column under [movements], or remove "
-            "measure."
+            f"the book has no {measure} amounts. Name their column under [movements] or "
+            "[triangles], or remove measure."
         )
     return measure
 

@@ -7,6 +7,7 @@ from reserving_pipeline.close.estimates import Estimates
 from reserving_pipeline.close.projection import Projection
 from reserving_pipeline.close.scope import Scope, is_outranked
 from reserving_pipeline.close.wording import brief, listed
+from reserving_pipeline.methods.blend import Blend
 from reserving_pipeline.triangles.chain_ladder import quotient
 
 # So far from the book's own figure, a choice is more likely a slip than a view.
@@ -78,7 +79,9 @@ def _idle(scope: Scope, effect: float, projection: Projection) -> list[str]:
         )
     elif scope.tail or reach > ages[-1]:
         # Case development and Munich read both patterns, but end with their own measure's tail.
-        takes_it = reliance * projection.weight_of(lambda each: each.measure == scope.measure)
+        takes_it = reliance * projection.weight_of(
+            lambda each: each.measure == scope.measure or isinstance(each, Blend)
+        )
         if not takes_it[scope.segments].any():
             findings.append(
                 f"gives the {scope.measure} pattern a tail, but its segments are booked with the "

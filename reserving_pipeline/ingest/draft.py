@@ -79,7 +79,7 @@ def _book(
 ) -> None:
     draft.lines += ["", "[book]"]
     name = table.path.name.partition(".")[0].replace("_", " ").strip("* -")
-    draft.set("name", name or "Claims book", "guess: the report's title")
+    draft.set("name", name or "Unnamed book", "guess: the report's title")
     if shown_in:
         draft.guess("currency", shown_in, "the currency of the reserve")
     else:

@@ -44,6 +44,10 @@ class Estimate:
         """Whether it grows in proportion to the amount to date, and so makes nothing of nothing."""
         return bool(np.isinf(self.iterations).any())
 
+    def reliance_on(self, measure: Measure) -> Array | float:
+        """The share of this estimate that rests on a measure's pattern."""
+        return float(measure in self.patterns)
+
     def responses(self) -> "list[tuple[Array | float, Estimate]]":
         """Shares of it, each of which follows experience as one `measure` and `iterations` say."""
         return [(1.0, self)]

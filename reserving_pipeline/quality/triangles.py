@@ -1,5 +1,7 @@
 """The three Solvency II suites of a book that is only triangles."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import polars as pl
 
@@ -17,11 +19,13 @@ Data = tuple[TriangleIntake, Project]
 _TOTAL = r"(?i)^(?:grand |sub)?(?:totals?|sum|all)\b|\btotals?$"
 
 
-def check_triangles(intake: TriangleIntake, project: Project) -> CheckedData:
+def check_triangles(
+    intake: TriangleIntake, project: Project, checks: Sequence[Check[Data]]
+) -> CheckedData:
     overrides = project.quality.overrides
     if not (project.events or project.sites):
-        require_known(overrides, CHECKS)
-    return CheckedData(run_checks(CHECKS, (intake, project), overrides), intake.detected)
+        require_known(overrides, checks)
+    return CheckedData(run_checks(checks, (intake, project), overrides), intake.detected)
 
 
 def _origins(book: TriangleBook, found: Mask, **values: Array) -> pl.DataFrame:

@@ -22,13 +22,17 @@ def write_triangle_report(name: str, results: TriangleResults, folder: Path) -> 
     count = len(file.triangles)
     is_one = count * len(measures) == 1
     unusable = pl.DataFrame(
-        list(file.unusable.items()), {"segment": pl.String, "note": pl.String}, orient="row"
+        sorted(file.unusable.items()), {"segment": pl.String, "note": pl.String}, orient="row"
     )
     ranges = ranges_chapter(
         results.ranges, "The volume-weighted chain ladder, with no tail and no judgement."
     )
     # An unusable triangle keeps an empty row, so that whoever adds up the table sees the gap.
-    empty = unusable.join(pl.DataFrame({"measure": measures, "origin": TOTAL}), how="cross")
+    empty = unusable.join(
+        pl.DataFrame({"measure": measures, "origin": TOTAL}),
+        how="cross",
+        maintain_order="left_right",
+    )
     uncertainty = pl.concat([results.ranges.uncertainty, empty], how="diagonal")
     chapters = [
         _unusable_chapter(unusable, count),

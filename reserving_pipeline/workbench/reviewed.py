@@ -12,12 +12,12 @@ from reserving_pipeline.book.errors import InputError, suggestion
 from reserving_pipeline.book.periods import Grid
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.book.settings.selection import Selection
+from reserving_pipeline.close.checked_book import read_and_check
 from reserving_pipeline.close.estimates import segmented_book
 from reserving_pipeline.close.exposure import read_exposure
 from reserving_pipeline.close.previous import PreviousClose, differences, find_previous
 from reserving_pipeline.close.segmentation import BookedSegmentation, booked_segmentation
 from reserving_pipeline.close.segmented_book import SegmentedBook
-from reserving_pipeline.quality.checked_book import read_and_check
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,10 +7,11 @@ import polars as pl
 import pytest
 import xlsxwriter
 
-from reserving_pipeline.book.errors import InputError
+from reserving_pipeline.book.errors import InputError, ReservingError
 from reserving_pipeline.book.project import load_project
 from reserving_pipeline.book.settings.files import ReadOptions
 from reserving_pipeline.close.booking import book_reserves
+from reserving_pipeline.close.checked_book import check_triangle_book
 from reserving_pipeline.close.segmentation import booked_segmentation
 from reserving_pipeline.close.triangle_backtest import backtest_methods
 from reserving_pipeline.ingest.draft import draft_project
@@ -20,7 +21,6 @@ from reserving_pipeline.ingest.triangle_sources import read_triangle_source
 from reserving_pipeline.orchestration.runner import run_close
 from reserving_pipeline.orchestration.serialization import load, save
 from reserving_pipeline.provisions.provisions import technical_provisions
-from reserving_pipeline.quality.triangles import check_triangles
 from reserving_pipeline.triangles.aggregate import book_triangles
 
 END = date(2023, 12, 31)
@@ -62,7 +62,7 @@ def reserve(project, as_of=END):
 
 
 def failed(project, as_of=END):
-    table = check_triangles(intake(project, as_of), project).table
+    table = check_triangle_book(intake(project, as_of), project).table
     return set(table.filter(~pl.col("passed"))["check"]) - {"short_history"}
 
 
@@ -284,3 +284,78 @@ def test_a_misspelt_segment_is_not_taken_for_a_trapezoid(tmp_path):
     first, *others = cells(line="motor")
     project = project_of(tmp_path, [first | {"line": "motr"}, *others], KEYS + 'segment = "line"')
     assert "latest_diagonal_missing" in failed(project)
+
+
+JUNE = date(2024, 6, 30)
+# Every origin costs 1,000. In June the latest has half its accidents, and has paid 150 of the 500.
+BY_AGE = {6: 150, 12: 500, 18: 700, 24: 800, 30: 900}
+CHOOSE = '[[close.selections]]\nreason = "r"\n'
+FIRST = CHOOSE + "factors = { 6 = 4.0 }\n"
+ON_PREMIUM = (
+    '[close.exposure]\npath = "premium.csv"\norigin = "origin"\namount = "premium"\n'
+    f"{CHOOSE}latest_origins = 1\nloss_ratio = 1.0\nmethod = "
+)
+BLENDED = 'incurred = "incurred"\n[close]\nestimate = "blend"\n'
+
+
+def june_project(folder, keys="", also=()):
+    (folder / "premium.csv").write_text("origin,premium\n2024,1000\n")
+    (folder / "late.csv").write_text("development,factor\n12,1.6\n24,1.25\n")
+    (folder / "early.csv").write_text("development,factor\n6,3.0\n12,1.6\n24,1.25\n")
+    days = [*(date(year, 12, 31) for year in range(2020, 2024)), JUNE, *also]
+    rows = [
+        {"origin": year, "development": day, "paid": paid, "incurred": (paid + 1000) / 2}
+        for year in range(2020, 2025)
+        for day in days
+        if (age := 12 * (day.year - year) + day.month) > 0 and (paid := BY_AGE.get(age, 1000))
+    ]
+    return project_of(folder, rows, KEYS + keys)
+
+
+@pytest.mark.parametrize(
+    ("keys", "stops"),
+    [
+        ("", True),
+        (FIRST, False),
+        (FIRST + "valid_until = 2023-12-31", True),
+        (CHOOSE + "factors = { 12 = 1.6 }", True),
+        (CHOOSE + 'benchmark = { path = "late.csv" }', True),
+        (CHOOSE + 'benchmark = { path = "early.csv" }', False),
+        (ON_PREMIUM + '"bornhuetter_ferguson"', True),
+        (ON_PREMIUM + '"expected_loss"', False),
+        (CHOOSE + "origins = [2024]\nultimate = 500", False),
+        ('incurred = "incurred"\n' + FIRST, False),
+        (BLENDED + FIRST, True),
+        (BLENDED + FIRST + FIRST + 'measure = "incurred"', False),
+    ],
+)
+def test_a_first_factor_without_evidence_stops_the_close(tmp_path, keys, stops):
+    assert ("first_factor_missing" in failed(june_project(tmp_path, keys), JUNE)) == stops
+
+
+def test_the_missing_first_factor_has_a_remedy_and_an_override(tmp_path):
+    def quality(project):
+        return check_triangle_book(intake(project, JUNE), project).quality
+
+    with pytest.raises(ReservingError, match="from 6 months for incurred"):
+        quality(june_project(tmp_path, BLENDED + FIRST)).require_no_errors()
+    override = '[quality.overrides.first_factor_missing]\nseverity = "warning"\nreason = "r"'
+    assert quality(june_project(tmp_path, override)).errors.is_empty()
+    assert quality(june_project(tmp_path, also=[date(2023, 6, 30)])).errors.is_empty()
+
+
+def test_a_first_column_of_zeros_is_no_evidence(tmp_path):
+    zeros = {origin: [0, *row[1:]] for origin, row in PAID.items()}
+    assert "first_factor_missing" not in failed(project_of(tmp_path, cells(zeros)))
+    assert "first_factor_missing" in failed(project_of(tmp_path, cells(zeros | {2023: [400]})))
+
+
+def test_an_unnamed_book_is_not_called_a_claims_book(tmp_path):
+    assert project_of(tmp_path, cells()).book.name == "Triangle book"
+    assert project_of(tmp_path, cells(), book='name = "Motor"').book.name == "Motor"
+
+
+def test_a_first_factor_borrowed_from_another_segment_is_evidence(tmp_path):
+    late = {origin: [None, *row[1:]] for origin, row in PAID.items()} | {2023: [400]}
+    rows, keys = cells(line="a") + cells(late, line="b"), KEYS + 'segment = "line"'
+    assert failed(project_of(tmp_path, rows, keys)) == {"unknown_cells"}

@@ -47,6 +47,9 @@ class Blend(Estimate):
     def reserve_to_last_age(self) -> Array:
         return _weighted(self.reserves, self.weights) + self.correction
 
+    def reliance_on(self, measure: Measure) -> Array:
+        return np.asarray(self.weights @ [own == measure for _, own, _ in self.methods])
+
     def responses(self) -> list[tuple[Array | float, Estimate]]:
         shares: dict[tuple[Measure, bool], Array] = {}
         for position, (_, measure, multiplies) in enumerate(self.methods):

@@ -18,7 +18,7 @@ from reserving_pipeline.methods.estimate import Inputs
 from reserving_pipeline.triangles.chain_ladder import ROUNDING, quotient, to_last_age
 from reserving_pipeline.triangles.pattern import Pattern
 
-LOADED_CASE = "loaded_case_reserves"
+CAPE_COD, LOADED_CASE = "recent_cape_cod", "loaded_case_reserves"
 _IBNR_POWER = 3
 
 
@@ -52,7 +52,7 @@ def members_of(inputs: Inputs, case_load: float) -> list[Member]:
         ]
         if triangles.exposure is not None:
             losses = from_exposure(inputs, measure, pattern)
-            members.append(_on_expected_loss("recent_cape_cod", measure, pattern, losses))
+            members.append(_on_expected_loss(CAPE_COD, measure, pattern, losses))
     # Of the two measures, incurred says sooner what an origin costs.
     measure = "incurred" if "incurred" in recent else "paid"
     losses = from_neighbours(inputs, measure, recent[measure])

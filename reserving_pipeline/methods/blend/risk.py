@@ -56,7 +56,7 @@ class Risk:
             next_year_noise=np.sqrt(summed((blend.next_year_noise**2).sum(axis=1))),
             disagreement=quotient((weights * np.abs(gaps)).sum(axis=1), weights.sum(axis=1)),
             spare_ratios=np.append(spare, spare.max()) if triangles.one_book else spare,
-            thin=_is_thin(summed(cumulative), triangles.one_book),
+            thin=_is_thin(summed(cumulative), summed(np.abs(reserves)), triangles.one_book),
             beyond=np.zeros(len(gaps)),
             departure=np.zeros(len(gaps)),
         )
@@ -71,8 +71,13 @@ def with_total(by_segment: Array, one_book: bool) -> Array:
     return np.concatenate([by_segment, by_segment.sum(axis=0, keepdims=True)])
 
 
-def _is_thin(cumulative: Array, one_book: bool) -> Mask:
-    """A book lends its factors to a segment that began late, so those empty origins do no harm."""
-    has_begun = np.logical_or.accumulate(np.nan_to_num(cumulative).any(axis=-1), axis=1)
-    is_left_out = one_book & ~has_begun & has_begun[:, -1:]
+def _is_thin(cumulative: Array, reserves: Array, one_book: bool) -> Mask:
+    """Empty origins do no harm before a segment began, as the book lends it factors.
+
+    Nor do they after it went into run-off, where nothing is reserved for them.
+    """
+    has_amount = np.nan_to_num(cumulative).any(axis=-1)
+    has_begun = np.logical_or.accumulate(has_amount, axis=1)
+    goes_on = np.logical_or.accumulate((has_amount | (reserves != 0))[:, ::-1], axis=1)[:, ::-1]
+    is_left_out = one_book & ~(has_begun & goes_on) & has_begun[:, -1:]
     return is_thin(np.where(is_left_out[..., None], np.nan, cumulative))

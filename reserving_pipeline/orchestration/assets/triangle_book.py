@@ -7,6 +7,7 @@ from typing import Any
 import dagster as dg
 
 from reserving_pipeline.book.triangle_book import TriangleBook
+from reserving_pipeline.close.checked_book import check_triangle_book
 from reserving_pipeline.close.estimates import Estimates
 from reserving_pipeline.close.triangle_backtest import MethodBacktest, backtest_methods
 from reserving_pipeline.ingest.reader import SourceTable
@@ -16,7 +17,6 @@ from reserving_pipeline.orchestration.assets.data import book_and_checks, checke
 from reserving_pipeline.orchestration.assets.report import publish
 from reserving_pipeline.orchestration.partitions import valuation_date
 from reserving_pipeline.orchestration.workspace import Workspace
-from reserving_pipeline.quality.triangles import check_triangles
 from reserving_pipeline.reports.close_report import write_triangle_close
 from reserving_pipeline.reports.results import TriangleCloseResults
 
@@ -38,7 +38,7 @@ def book_asset(quarters: dg.PartitionsDefinition) -> dg.AssetsDefinition:
     ) -> Iterator[Any]:
         project = workspace.project
         intake = take_in_triangles(project, triangles_file, valuation_date(context))
-        yield from checked_outputs(workspace, intake.book, check_triangles(intake, project))
+        yield from checked_outputs(workspace, intake.book, check_triangle_book(intake, project))
 
     return book
 
