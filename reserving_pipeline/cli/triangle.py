@@ -177,8 +177,9 @@ def _summarise(results: "TriangleResults") -> None:
     if totals.height > _MOST_LINES:
         console.print(f"and {totals.height - _MOST_LINES:,} more in tables/uncertainty.csv")
         console.print(f"Triangles with a note there: {totals['note'].count():,}", style="yellow")
+    blend = "blend of methods" if "paid" in totals["measure"] else "blend of methods, IBNR"
     for row in results.blends.head(_MOST_LINES).iter_rows(named=True):
-        line = f"{row['segment']}: blend of methods {row['reserve']:,.2f}"
+        line = f"{row['segment']}: {blend} {row['reserve']:,.2f}"
         if row["low"] is not None:
             line += f", 90% range {row['low']:,.2f} to {row['high']:,.2f}"
         console.print(line + f", and a tail of {row['tail']:,.2f}" * bool(row["tail"]))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array
+from reserving_pipeline.book.arrays import Array, Mask
 from reserving_pipeline.close.projection import Projection
 from reserving_pipeline.close.wording import listed_cells
 from reserving_pipeline.methods.blend import BLEND, Blend
@@ -19,16 +19,20 @@ def exposure_alerts(projection: Projection, least: float) -> list[str]:
     return [*_out_of_scale(projection), *_outvoted(projection, least)]
 
 
-def _out_of_scale(projection: Projection) -> list[str]:
-    """An exposure far from the usual one, where the claims have not moved with it."""
-    triangles = projection.triangles
-    weight = projection.weight_of(lambda e: isinstance(e, Blend) or e.loss_ratio is not None)
-    cost = projection.patterns[triangles.measures[-1]].ultimate
+def is_out_of_scale(projection: Projection) -> Mask:
+    """(segment, origin): the exposure is far from the usual one, and the claims are not."""
+    cost = projection.patterns[projection.triangles.measures[-1]].ultimate
     is_known = (projection.exposure > 0) & (cost > 0)
     exposure = np.where(is_known, projection.exposure, np.nan)
     size, per_cost = (each / known_median(each) for each in (exposure, exposure / cost))
     found = (np.minimum(size, per_cost) > _TIMES) | (np.maximum(size, per_cost) < 1 / _TIMES)
-    found &= (weight.any(axis=1) & (is_known.sum(axis=1) >= _FEWEST_ORIGINS))[:, None]
+    return np.asarray(found & (is_known.sum(axis=1, keepdims=True) >= _FEWEST_ORIGINS))
+
+
+def _out_of_scale(projection: Projection) -> list[str]:
+    triangles = projection.triangles
+    weight = projection.weight_of(lambda e: isinstance(e, Blend) or e.loss_ratio is not None)
+    found = is_out_of_scale(projection) & weight.any(axis=1, keepdims=True)
     if not found.any():
         return []
     return [

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, fields, replace
+from itertools import compress
 from typing import TypeVar
 
 import numpy as np
@@ -11,9 +12,12 @@ from reserving_pipeline.book.settings.uncertainty import UncertaintySettings
 from reserving_pipeline.close.blend_weights import TAIL, blend_weights_table
 from reserving_pipeline.close.booked_range import blend_quantiles
 from reserving_pipeline.close.breaks import Breaks, triangle_breaks
+from reserving_pipeline.close.exposure_review import is_out_of_scale
+from reserving_pipeline.close.projection import Projection
 from reserving_pipeline.close.ranges import Ranges, triangle_ranges
 from reserving_pipeline.close.segment_tables import triangle_cells
 from reserving_pipeline.close.standalone_estimates import every_estimate, unselected
+from reserving_pipeline.close.wording import listed
 from reserving_pipeline.ingest.triangle_file import TriangleFile
 from reserving_pipeline.methods.blend import BLEND
 from reserving_pipeline.triangles.triangles import TOTAL, Triangles
@@ -87,7 +91,11 @@ def reserve_triangles(
     projections = [unselected(triangles) for triangles in grids]
     of_blend = pl.concat(map(blend_quantiles, projections))
     ranges = _by_name(triangle_ranges(grids, settings, seed).beside(of_blend))
-    read = {triangle.name: " ".join(triangle.notes) or None for triangle in file.triangles}
+    doubts = {name: note for each in projections for name, note in _premium_notes(each).items()}
+    read = {
+        each.name: " ".join([*each.notes, doubts.get(each.name, "")]).strip() or None
+        for each in file.triangles
+    }
     as_read = pl.col("segment").replace_strict(read, return_dtype=pl.String)
     note = pl.concat_str(as_read, "note", separator=" ", ignore_nulls=True).replace("", None)
     uncertainty = ranges.uncertainty.with_columns(
@@ -102,6 +110,16 @@ def reserve_triangles(
         pl.concat(map(blend_weights_table, projections)).sort("segment", maintain_order=True),
         *every_estimate(projections),
     )
+
+
+def _premium_notes(projection: Projection) -> dict[str, str]:
+    triangles = projection.triangles
+    return {
+        name: f"The premium of {listed(list(compress(triangles.origins, found)))} is far from the "
+        "usual one, and the claims are not. The blend and Cape Cod use it: check its unit."
+        for name, found in zip(triangles.segments, is_out_of_scale(projection), strict=True)
+        if found.any()
+    }
 
 
 def _by_name(tables: Tables) -> Tables:
