@@ -81,7 +81,7 @@ def known_median(values: Array) -> Array:
 
 
 def _is_new(pattern: Pattern) -> Mask:
-    return ~np.nan_to_num(pattern.cumulative).any(axis=2).any(axis=1, keepdims=True)
+    return np.asarray(~np.nan_to_num(pattern.cumulative).any(axis=(1, 2)))[:, None]
 
 
 def _is_blind(pattern: Pattern) -> Mask:
