@@ -57,10 +57,11 @@ def check_order(programme: Sequence[TreatySettings]) -> None:
         if treaty.name in names[:position]:
             raise InputError(f"{where}: two treaties have this name. Rename one.")
         if treaty.stacked:
-            _check_stack(where, programme[position - 1] if position else None, treaty)
+            check_stack(programme[position - 1] if position else None, treaty)
 
 
-def _check_stack(where: str, below: TreatySettings | None, treaty: TreatySettings) -> None:
+def check_stack(below: TreatySettings | None, treaty: TreatySettings) -> None:
+    where = f'Treaty "{treaty.name}"'
     if below is None or (below.kind, below.per) != (treaty.kind, treaty.per):
         raise InputError(
             f"{where} is stacked, but does not follow a layer of the same kind and basis. "

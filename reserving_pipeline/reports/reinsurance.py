@@ -126,6 +126,8 @@ def _terms(treaty: ReinsuranceSettings) -> str:
         "stop_loss": f"{cover} on each origin year",
     }[treaty.kind]
     terms = [f"{(treaty.share or 1.0) * 100:g}% of {base}"]
+    if treaty.stacked:
+        terms.append("stacked")
     if treaty.aggregate_deductible:
         terms.append(f"after a yearly deductible of {formatted(treaty.aggregate_deductible)}")
     if treaty.aggregate_limit:

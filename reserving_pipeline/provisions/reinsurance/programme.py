@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import combinations
 from typing import Self
 
 import numpy as np
@@ -12,7 +12,7 @@ from reserving_pipeline.book.arrays import Array, Codes, Mask
 from reserving_pipeline.book.errors import InputError, suggestion
 from reserving_pipeline.book.periods import Grid
 from reserving_pipeline.book.settings.treaty import ReinsuranceSettings
-from reserving_pipeline.book.treaty_terms import AnnualTerms, check_order, in_layer
+from reserving_pipeline.book.treaty_terms import AnnualTerms, check_order, check_stack, in_layer
 from reserving_pipeline.triangles.chain_ladder import quotient
 
 
@@ -95,7 +95,13 @@ class Programme:
         left = subject = (gross, rows.amount)
         for k, treaty in enumerate(self.treaties):
             if not treaty.stacked:
-                subject = left
+                # A run of one kind may be one layer, split by segment or renewal. Outside this
+                # treaty's cells, a stacked one still needs the loss that the earlier ones saw.
+                own = self.cells[k] | (k == 0 or treaty.kind != self.treaties[k - 1].kind)
+                subject = (
+                    np.where(own, left[0], subject[0]),
+                    np.where(own.ravel()[rows.cell], left[1], subject[1]),
+                )
             total, taken = subject
             if treaty.kind in ("excess_of_loss", "net_triangles"):
                 taken = in_layer(treaty, taken)
@@ -126,7 +132,8 @@ def programme_of(
     treaties: list[ReinsuranceSettings], segments: list[str], grid: Grid
 ) -> tuple[Programme, list[str]]:
     """Also what needs a look."""
-    check_order([each.model_copy(update={"per": "risk"}) for each in treaties])
+    # Stacks are checked below, once it is known which treaties cover the same claims.
+    check_order([each.model_copy(update={"stacked": False}) for each in treaties])
     periods = grid.first_period + np.arange(grid.size)
     years = periods // grid.calendar.periods_per_year
     cells, alerts = np.zeros((len(treaties), len(segments), grid.size), dtype=bool), []
@@ -145,6 +152,7 @@ def programme_of(
                     "treaty of its own, with origins."
                 )
         cells[k] = np.outer(np.isin(segments, treaty.segments or segments), origins)
+    _check_stacks(treaties, cells)
     programme = Programme(treaties, cells, years - years[0])
     return programme, [*alerts, *_unstacked(programme), *_lapsed(programme, segments, grid)]
 
@@ -161,12 +169,29 @@ def _periods(treaty: ReinsuranceSettings, grid: Grid) -> list[int]:
     return periods
 
 
+def _check_stacks(treaties: list[ReinsuranceSettings], cells: Mask) -> None:
+    """In each cell, a stacked treaty must clear the nearest one of its run that covers it."""
+    per_claim = [each.model_copy(update={"per": "risk"}) for each in treaties]
+    for k, treaty in enumerate(per_claim):
+        if not treaty.stacked:
+            continue
+        if k == 0 or per_claim[k - 1].kind != treaty.kind:
+            check_stack(None, treaty)
+        unmatched = cells[k]
+        for below in reversed(range(k)):
+            if per_claim[below].kind != treaty.kind:
+                break
+            if (unmatched & cells[below]).any():
+                check_stack(per_claim[below], treaty)
+            unmatched = unmatched & ~cells[below]
+
+
 def _unstacked(programme: Programme) -> list[str]:
     return [
         f'Treaty "{above.name}" attaches at the top of "{below.name}", but applies to what that '
         "one leaves. If they are layers of one programme, give it stacked = true."
-        for (below, cells), (above, others) in pairwise(
-            zip(programme.treaties, programme.cells, strict=True)
+        for (below, cells), (above, others) in combinations(
+            zip(programme.treaties, programme.cells, strict=True), 2
         )
         if below.kind == above.kind
         and below.limit
