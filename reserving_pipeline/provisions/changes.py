@@ -13,6 +13,7 @@ from reserving_pipeline.book.periods import month_number
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.close.previous import CASH_FLOWS, PreviousClose, differences
 from reserving_pipeline.provisions.discounting import YieldCurve
+from reserving_pipeline.provisions.reinsurance.programme import periods_named
 
 KEYS = ("segment", "origin")
 NET_STEPS = ("opening_reserve", "first_recognised", "paid", "ultimate_change", "closing_reserve")
@@ -81,15 +82,15 @@ def changes_since(
 
 def _terms(treaties: list[dict[str, Any]], previous: PreviousClose, book: Book) -> list[Any]:
     """What decides the cession of the previous close's origins. A renewal changes none of it."""
-    last, terms = max(previous.booked["origin"]), []
+    all_origins = {book.calendar.parse(each) for each in set(previous.booked["origin"])}
+    all_segments, terms = set(previous.booked["segment"]), []
     for treaty in treaties:
-        origins = treaty["origins"] and sorted(
-            each
-            for each in treaty["origins"]
-            if book.calendar.parse(each) <= book.calendar.parse(last)
-        )
-        if origins != []:
-            terms.append(treaty | {"origins": origins, "name": None, "default_probability": None})
+        named = [periods_named(each, book.calendar) for each in treaty["origins"] or ()]
+        origins = all_origins & set().union(*named) if named else all_origins
+        segments = all_segments & set(treaty["segments"] or all_segments)
+        if origins and segments:
+            cover = {"origins": origins, "segments": segments}
+            terms.append(treaty | cover | {"name": None, "default_probability": None})
     return terms
 
 

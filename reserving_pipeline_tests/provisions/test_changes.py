@@ -68,6 +68,13 @@ def test_changed_terms_are_named_and_a_renewal_is_not(tmp_path, terms, is_change
     assert bool(two_segments(tmp_path, treaty("quota_share", **terms)).changes.alerts) == is_changed
 
 
+def test_naming_what_a_treaty_already_covered_is_no_change_of_terms(tmp_path):
+    two_segments(tmp_path, SHARE, BEFORE)
+    earlier = treaty("quota_share", share=0.2, origins=[2016, 2017], segments=["B", "A"])
+    renewal = treaty("quota_share", "Renewal", share=0.3, origins=[2018])
+    assert not two_segments(tmp_path, earlier + renewal).changes.alerts
+
+
 def test_treaties_that_are_taken_out_leave_through_the_movement(tmp_path):
     two_segments(tmp_path, flat_curve(tmp_path) + SHARE, BEFORE)
     changes = two_segments(tmp_path, flat_curve(tmp_path), report=True).changes

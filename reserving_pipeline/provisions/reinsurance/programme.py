@@ -10,7 +10,7 @@ import numpy as np
 
 from reserving_pipeline.book.arrays import Array, Codes, Mask
 from reserving_pipeline.book.errors import InputError, suggestion
-from reserving_pipeline.book.periods import Grid
+from reserving_pipeline.book.periods import Calendar, Grid
 from reserving_pipeline.book.settings.treaty import ReinsuranceSettings
 from reserving_pipeline.book.treaty_terms import AnnualTerms, check_order, check_stack, in_layer
 from reserving_pipeline.triangles.chain_ladder import quotient
@@ -157,15 +157,19 @@ def programme_of(
     return programme, [*alerts, *_unstacked(programme), *_lapsed(programme, segments, grid)]
 
 
-def _periods(treaty: ReinsuranceSettings, grid: Grid) -> list[int]:
+def periods_named(label: str, calendar: Calendar) -> range:
     """With quarterly origins, a year names its four quarters."""
+    first = calendar.parse(label)
+    return range(first, first + (1 if "Q" in label.upper() else calendar.periods_per_year))
+
+
+def _periods(treaty: ReinsuranceSettings, grid: Grid) -> list[int]:
     periods: list[int] = []
     for label in treaty.origins or ():
         try:
-            first = grid.calendar.parse(label)
+            periods += periods_named(label, grid.calendar)
         except InputError as error:
             raise InputError(f'Treaty "{treaty.name}": {error}') from error
-        periods += range(first, first + (1 if "Q" in label.upper() else 12 // grid.calendar.months))
     return periods
 
 
