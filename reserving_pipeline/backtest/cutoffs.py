@@ -106,10 +106,10 @@ class Cutoff:
         amounts = movements[measure].to_numpy() * self._counts
         return np.bincount(movements["claim"].to_numpy(), amounts, len(self.later)).astype(float)
 
-    def placed(self, amounts: Array, among: Mask | None = None) -> Array:
-        """Amounts of the claims known at the cut-off, or of some of them, in the later order."""
+    def placed(self, amounts: Array) -> Array:
+        """Amounts of the claims known at the cut-off, in the later order."""
         placed = np.zeros(len(self.later))
-        placed[self.known if among is None else self.known[among]] = amounts
+        placed[self.known] = amounts
         return placed * self.covered
 
     def by_origin(self, amounts: Array) -> Array:

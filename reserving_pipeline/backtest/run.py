@@ -1,24 +1,22 @@
 """The back-test: every model refitted at earlier dates, and set against what followed."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
 
-import numpy as np
 import polars as pl
 
 from reserving_pipeline.backtest.cutoffs import Cutoff, years_of_history
+from reserving_pipeline.backtest.fits import Fits
 from reserving_pipeline.backtest.ledger import Ledger, LotErrors
-from reserving_pipeline.book.arrays import Array
+from reserving_pipeline.backtest.predictions import Contestants, Prediction, Predictor
+from reserving_pipeline.book.arrays import Mask
 from reserving_pipeline.book.book import Book
-from reserving_pipeline.book.errors import InputError, ReservingError
+from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.features.kernels import serial_algebra
-from reserving_pipeline.models.base import Fitted, Training
-from reserving_pipeline.models.failure import NOT_A_NUMBER, ModelFailure
-from reserving_pipeline.models.registry import INCUMBENT, SINGLE, fit_model
-from reserving_pipeline.models.segmented import SegmentedChainLadder
+from reserving_pipeline.models.failure import ModelFailure
+from reserving_pipeline.models.registry import INCUMBENT, SINGLE
 
 # By the number of years from the cut-off to the valuation date.
 RANKED_TESTS = {1: "next_year", 3: "run_off_3", 5: "run_off_5"}
@@ -63,10 +61,15 @@ class Backtest:
 
 @serial_algebra()
 def run_backtest(
-    book: Book, project: Project, models: list[str], *, closed_tests: bool = True
+    book: Book,
+    project: Project,
+    models: list[str],
+    *,
+    closed_tests: bool = True,
+    fits: Fits | None = None,
 ) -> Backtest:
     """The two baselines are tested whether `models` names them or not."""
-    tested = _Contestants(list(dict.fromkeys([SINGLE, INCUMBENT, *models])))
+    tested = Contestants(list(dict.fromkeys([SINGLE, INCUMBENT, *models])))
     measure = deciding_measure(book, project)
     ledger = Ledger(book, project, tested.models, measure)
     history = years_of_history(book)
@@ -78,17 +81,20 @@ def run_backtest(
             notes.append(f"Nothing is tested from {cutoff.day}: {cutoff.obstacle}.")
             continue
         cutoffs.append(cutoff.day)
-        training = Training.of(cutoff.book, project)
-        parts += _run_off(cutoff, training, tested, measure, ledger)
+        predictor = Predictor(cutoff, fits or Fits(project), tested)
+        predictions = dict(predictor.run_offs(measure, project.backtest.years))
+        parts += _rows(cutoff, RANKED_TESTS.get(years), predictions)
+        ledger.keep_only(tested.models)
+        _enter(ledger, cutoff, predictions)
         if closed_tests and years in CLOSED_TESTS:
-            closed = _closed_claims(cutoff, training, tested)
+            closed = _closed_claims(cutoff, predictor)
             parts += closed
             if not closed:
                 notes.append(
                     f"{CLOSED_TESTS[years]} is not run: no claim that was known at {cutoff.day} "
                     "is recorded as closed."
                 )
-        training.forget()
+        predictor.forget()
     ledger.keep_only(tested.models)
     rows = pl.concat(parts).filter(pl.col("model").is_in(tested.models))
     rows = rows.sort(
@@ -109,6 +115,31 @@ def run_backtest(
         notes=notes,
         failures=tested.failures,
     )
+
+
+@dataclass(frozen=True)
+class CutoffTest:
+    """One cut-off's rows of the back-test. `test` is null for a run-off that is not ranked."""
+
+    table: pl.DataFrame
+    failures: list[ModelFailure] = field(default_factory=list)
+
+
+@serial_algebra()
+def refit_cutoff(
+    book: Book, project: Project, models: list[str], years: int, fits: Fits
+) -> CutoffTest:
+    """Leaves in `fits` all that `run_backtest` needs of the cut-off so many years back."""
+    cutoff, tested = Cutoff(book, years), Contestants(list(models))
+    parts = [pl.DataFrame(schema=TEST_SCHEMA)]
+    if years <= years_of_history(book) and not cutoff.obstacle:
+        predictor = Predictor(cutoff, fits, tested)
+        predictions = predictor.run_offs(deciding_measure(book, project), project.backtest.years)
+        parts += _rows(cutoff, RANKED_TESTS.get(years), dict(predictions))
+        if years in CLOSED_TESTS:
+            parts += _closed_claims(cutoff, predictor)
+        predictor.forget()
+    return CutoffTest(pl.concat(parts), tested.failures)
 
 
 def deciding_measure(book: Book, project: Project) -> Measure:
@@ -140,86 +171,40 @@ def _limits(book: Book, project: Project, history: int) -> list[str]:
     return notes
 
 
-@dataclass
-class _Contestants:
-    """The models that are still in the test, and why the others have left it."""
-
-    models: list[str]
-    failures: list[ModelFailure] = field(default_factory=list)
-
-    def refit(
-        self, training: Training, periods: int | None
-    ) -> Iterator[tuple[str, Fitted, dict[Measure, Array]]]:
-        """Each model, and its predictions per claim."""
-        for model in list(self.models):
-            try:
-                fitted = fit_model(model, training)
-                amounts = {m: fitted.project(m, periods) for m in training.book.measures}
-                if not all(np.isfinite(each).all() for each in amounts.values()):
-                    raise ReservingError(NOT_A_NUMBER)
-            except Exception as error:  # noqa: BLE001 (reported, not swallowed)
-                self.models.remove(model)
-                self.failures.append(ModelFailure.of(model, training.book.as_of, error))
-            else:
-                yield model, fitted, amounts
+def _enter(ledger: Ledger, cutoff: Cutoff, predictions: dict[str, Prediction]) -> None:
+    by_claim = {
+        model: cutoff.placed(each.by_claim)
+        for model, each in predictions.items()
+        if each.by_claim is not None
+    }
+    incumbent = predictions[INCUMBENT].segments
+    assert incumbent is not None
+    ledger.add(cutoff, by_claim, incumbent)
 
 
-def _run_off(
-    cutoff: Cutoff, training: Training, tested: _Contestants, deciding: Measure, ledger: Ledger
-) -> list[pl.DataFrame]:
-    actual = {measure: cutoff.actual(measure) for measure in cutoff.book.measures}
-    parts, predictions = [], {}
-    for model, fitted, amounts in tested.refit(training, cutoff.periods):
-        if model == INCUMBENT:
-            incumbent = fitted.segments
-        for measure, outcome in actual.items():
-            predicted = cutoff.placed(amounts[measure])
-            rows = _rows(model, measure, RANKED_TESTS.get(cutoff.years), cutoff, predicted, outcome)
-            unclaimed = pl.Series(_of_origins_without_claims(fitted, measure, cutoff))
-            parts.append(rows.with_columns(pl.col("predicted") + unclaimed))
-            if measure == deciding:
-                predictions[model] = predicted
-    ledger.keep_only(tested.models)
-    ledger.add(cutoff, predictions, incumbent)
-    return parts
-
-
-def _of_origins_without_claims(fitted: Fitted, measure: Measure, cutoff: Cutoff) -> Array:
-    """By origin: one without any claim may be expected to move. In others, claims carry it."""
-    if not isinstance(fitted, SegmentedChainLadder):
-        return np.zeros(len(cutoff.origins))
-    expected = fitted.patterns[measure].movements[..., : cutoff.periods].sum(axis=-1)
-    expected[:, cutoff.book.origin_index] = 0.0
-    return expected.sum(axis=0)[: len(cutoff.origins)]
-
-
-def _closed_claims(cutoff: Cutoff, training: Training, tested: _Contestants) -> list[pl.DataFrame]:
+def _closed_claims(cutoff: Cutoff, predictor: Predictor) -> list[pl.DataFrame]:
     """Rolland's variant: only the claims that turned out to be closed by the valuation date."""
     closed = cutoff.later.claims["is_closed"].fill_null(False).to_numpy()
     among = closed[cutoff.known]
     if not among.any():
         return []
-    chosen = training.subset(among)
-    actual = {measure: cutoff.actual(measure) * closed for measure in cutoff.book.measures}
-    parts = []
-    for model, _, amounts in tested.refit(chosen, None):
-        for measure, outcome in actual.items():
-            predicted = cutoff.placed(amounts[measure], among)
-            test = CLOSED_TESTS[cutoff.years]
-            parts.append(_rows(model, measure, test, cutoff, predicted, outcome))
-    chosen.forget()
-    return parts
+    return _rows(cutoff, CLOSED_TESTS[cutoff.years], dict(predictor.of_claims(among)), closed)
 
 
 def _rows(
-    model: str, measure: Measure, test: str | None, cutoff: Cutoff, predicted: Array, actual: Array
-) -> pl.DataFrame:
-    return pl.select(
-        model=pl.lit(model),
-        measure=pl.lit(measure),
-        test=pl.lit(test, pl.String),
-        cutoff=cutoff.day,
-        origin=pl.Series(cutoff.origins),
-        predicted=pl.Series(cutoff.by_origin(predicted)),
-        actual=pl.Series(cutoff.by_origin(actual)),
-    )
+    cutoff: Cutoff, test: str | None, predictions: dict[str, Prediction], among: Mask | bool = True
+) -> list[pl.DataFrame]:
+    actual = {m: cutoff.by_origin(cutoff.actual(m) * among) for m in cutoff.book.measures}
+    return [
+        pl.select(
+            model=pl.lit(model),
+            measure=pl.lit(measure),
+            test=pl.lit(test, pl.String),
+            cutoff=cutoff.day,
+            origin=pl.Series(cutoff.origins),
+            predicted=pl.Series(prediction.by_origin[measure][: len(outcome)]),
+            actual=pl.Series(outcome),
+        )
+        for model, prediction in predictions.items()
+        for measure, outcome in actual.items()
+    ]

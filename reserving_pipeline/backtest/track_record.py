@@ -10,6 +10,7 @@ from datetime import date
 import numpy as np
 
 from reserving_pipeline.backtest.cutoffs import Cutoff, years_of_history
+from reserving_pipeline.backtest.fits import Fits
 from reserving_pipeline.book.arrays import Array
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.errors import ReservingError
@@ -40,19 +41,28 @@ class Refits:
     """The model on one book and on its earlier states. Each date is fitted once."""
 
     project: Project
+    fits: Fits | None = None
     _by_date: dict[date, Refit | ModelFailure] = field(default_factory=dict, repr=False)
 
     def at(self, book: Book) -> Refit | ModelFailure:
         if book.as_of not in self._by_date:
             try:
                 self._by_date[book.as_of] = self._fit(book)
+            except OSError:
+                # A full disk is no fault of the model.
+                raise
             except Exception as error:  # noqa: BLE001 (reported, not swallowed)
                 self._by_date[book.as_of] = ModelFailure.of(BLEND_MODEL, book.as_of, error)
         return self._by_date[book.as_of]
 
     @serial_algebra()
     def _fit(self, book: Book) -> Refit:
-        training = Training.of(book, self.project)
+        fits = self.fits or Fits(self.project)
+        kept: Refit | None = fits.recall(book, "blend")
+        return kept or fits.keep(self._fresh(fits.training(book)), book, "blend")
+
+    def _fresh(self, training: Training) -> Refit:
+        book = training.book
         fitted = fit_model(BLEND_MODEL, training)
         expected = np.array([_expected(fitted, book, years) for years in range(1, _YEARS + 1)])
         training.forget()

@@ -2,11 +2,15 @@
 
 import warnings
 from datetime import date
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import dagster as dg
+from dagster._core.definitions.reconstruct import ReconstructableJob
 
-from reserving_pipeline.book.errors import InputError
+from reserving_pipeline.book.errors import InputError, ReservingError
+from reserving_pipeline.book.project import Project
 from reserving_pipeline.close.basis import require_known_estimates
 from reserving_pipeline.close.claims_needed import require_no_claims_needed
 from reserving_pipeline.orchestration.assets import (
@@ -18,10 +22,12 @@ from reserving_pipeline.orchestration.assets import (
     severity,
     triangle_book,
 )
-from reserving_pipeline.orchestration.assets.provisions import provisions_asset
+from reserving_pipeline.orchestration.assets.provisions import provisions_step
 from reserving_pipeline.orchestration.automation import changed_files_sensor, quarterly_schedule
 from reserving_pipeline.orchestration.cluster import cluster_executor
 from reserving_pipeline.orchestration.partitions import valuation_quarters
+from reserving_pipeline.orchestration.step_assets import STORE, assets_of
+from reserving_pipeline.orchestration.steps import Step
 from reserving_pipeline.orchestration.storage import AssetStore
 from reserving_pipeline.orchestration.workspace import Workspace
 
@@ -37,86 +43,102 @@ def build_definitions(workspace: Workspace, including: date | None = None) -> dg
         raise InputError(
             f"{project.file.name} needs a [claims], a [triangles], an [events] or a [sites] table."
         )
-    parts = [
-        dg.Definitions(
-            resources={
-                "workspace": dg.ResourceDefinition.hardcoded_resource(workspace),
-                "io_manager": dg.IOManagerDefinition(lambda _: AssetStore(workspace)),
-            },
-            # Locally, steps share a process, and so their imports and their data.
-            executor=cluster_executor(workspace)
-            if project.run.dask_scheduler
-            else dg.in_process_executor,
-        )
-    ]
-    if project.claims:
-        parts.append(_claims_definitions(workspace, including))
-    if project.triangles:
-        parts.append(_triangle_definitions(workspace, including))
+    quarterly, jobs = quarterly_steps_and_jobs(workspace)
+    quarters = valuation_quarters(project, including) if quarterly else None
+    pricing = []
     if project.events or project.sites:
-        parts.append(_catastrophe_definitions())
-    return dg.Definitions.merge(*parts)
+        # Only a project with a portfolio pays for loading its learners.
+        from reserving_pipeline.orchestration.assets import catastrophe
+
+        pricing = catastrophe.STEPS
+        jobs.append(_job(PRICE, "price_report", "Site rates and treaty prices."))
+    scheduler = project.run.dask_scheduler
+    return dg.Definitions(
+        assets=[
+            *(assets_of(step, workspace, quarters) for step in quarterly),
+            *(assets_of(step, workspace) for step in pricing),
+        ],
+        jobs=jobs,
+        schedules=[quarterly_schedule(workspace, CLOSE)] if quarterly else [],
+        sensors=[changed_files_sensor(workspace, CLOSE)] if quarterly else [],
+        resources={
+            STORE: dg.ResourceDefinition(lambda _: AssetStore(workspace, [*quarterly, *pricing]))
+        },
+        # Locally, steps share a process, and so their imports and their data.
+        executor=cluster_executor(scheduler, partial(portable_job, workspace))
+        if scheduler
+        else dg.in_process_executor,
+    )
 
 
-def _claims_definitions(workspace: Workspace, including: date | None) -> dg.Definitions:
-    quarters = valuation_quarters(workspace.project, including)
+def quarterly_steps_and_jobs(workspace: Workspace) -> tuple[list[Step], list[Any]]:
+    project = workspace.project
+    provisions = provisions_step(bool(project.close.lines))
+    if project.triangles:
+        require_known_estimates(project.close)
+        require_no_claims_needed(project)
+        steps = [*triangle_book.STEPS, *close.booking_steps(project, []), provisions]
+        return steps, [
+            _job(CLOSE, "close_report", "Triangles to reserves, back-tests and the report.")
+        ]
+    if not project.claims:
+        return [], []
     names = workspace.models
-    assets = [
-        *data.ASSETS,
-        *models.model_assets(names),
-        *challenge.challenge_assets(names),
-        *close.booking_assets(workspace.project, names),
-        report.report_asset(names),
-        *severity.ASSETS,
+    steps = [
+        *data.STEPS,
+        *models.model_steps(names),
+        *challenge.challenge_steps(names, project.backtest.years),
+        *close.booking_steps(project, names),
+        provisions,
+        report.report_step(names),
+        *severity.STEPS,
     ]
-    jobs = [
+    return steps, [
         _job(CLOSE, "close_report", "Raw claims to reserves, back-tests and the report."),
         _job(SEVERITY, "severity_report", "The claim cost study."),
     ]
-    return _quarterly(workspace, quarters, data.book_asset(quarters), assets, jobs)
-
-
-def _triangle_definitions(workspace: Workspace, including: date | None) -> dg.Definitions:
-    project = workspace.project
-    require_known_estimates(project.close)
-    require_no_claims_needed(project)
-    quarters = valuation_quarters(project, including)
-    assets = [*triangle_book.ASSETS, *close.booking_assets(project, [])]
-    job = _job(CLOSE, "close_report", "Triangles to reserves, back-tests and the report.")
-    return _quarterly(workspace, quarters, triangle_book.book_asset(quarters), assets, [job])
-
-
-def _quarterly(
-    workspace: Workspace,
-    quarters: dg.PartitionsDefinition,
-    book: dg.AssetsDefinition,
-    assets: list[dg.AssetsDefinition],
-    jobs: list[Any],
-) -> dg.Definitions:
-    partitioned = dg.map_asset_specs(
-        lambda spec: spec.replace_attributes(partitions_def=quarters), assets
-    )
-    return dg.Definitions(
-        assets=[
-            book,
-            close.pattern_breaks_asset(quarters),
-            provisions_asset(quarters, bool(workspace.project.close.lines)),
-            *partitioned,
-        ],
-        jobs=jobs,
-        schedules=[quarterly_schedule(workspace, CLOSE)],
-        sensors=[changed_files_sensor(workspace, CLOSE)],
-    )
-
-
-def _catastrophe_definitions() -> dg.Definitions:
-    # Only a project with a portfolio pays for loading its learners.
-    from reserving_pipeline.orchestration.assets import catastrophe
-
-    job = _job(PRICE, "price_report", "Site rates and treaty prices.")
-    return dg.Definitions(assets=catastrophe.ASSETS, jobs=[job])
 
 
 def _job(name: str, last_asset: str, description: str) -> Any:
     selection = dg.AssetSelection.assets(last_asset).upstream().required_multi_asset_neighbors()
     return dg.define_asset_job(name, selection, description=description)
+
+
+def portable_job(
+    workspace: Workspace, name: str, partition: str | None, run_id: str = ""
+) -> ReconstructableJob:
+    """`run_id` keeps a worker from reusing what it built for another run."""
+    workspace.begin()
+    project = workspace.project
+    settings = project.model_dump_json(exclude_unset=True)
+    arguments: Any = (
+        settings,
+        str(project.file),
+        str(workspace.out),
+        workspace.fingerprint,
+        name,
+        partition,
+        run_id,
+    )
+    return dg.build_reconstructable_job(
+        __name__, rebuild_job.__name__, reconstructable_args=arguments
+    )
+
+
+def rebuild_job(
+    settings: str,
+    file: str,
+    out: str,
+    fingerprint: str,
+    name: str,
+    partition: str | None,
+    _run_id: str,
+) -> dg.JobDefinition:
+    workspace = Workspace(Project.model_validate_json(settings).read_from(Path(file)), Path(out))
+    if workspace.fingerprint != fingerprint:
+        raise ReservingError(
+            "A Dask worker sees other inputs or another release than the run does. Workers need "
+            "the same files at the same paths, unchanged during the run."
+        )
+    definitions = build_definitions(workspace, date.fromisoformat(partition) if partition else None)
+    return definitions.get_repository_def().get_job(name)

@@ -12,9 +12,13 @@ from reserving_pipeline.audit.sealing import require_unsealed
 from reserving_pipeline.book.errors import InputError, ReservingError
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.book.staging import require_closed
-from reserving_pipeline.orchestration.cluster import portable_job
 from reserving_pipeline.orchestration.dead_runs import fail_dead_runs
-from reserving_pipeline.orchestration.definitions import CLOSE, PRICE, build_definitions
+from reserving_pipeline.orchestration.definitions import (
+    CLOSE,
+    PRICE,
+    build_definitions,
+    portable_job,
+)
 from reserving_pipeline.orchestration.event_log import deferred_flushes
 from reserving_pipeline.orchestration.instance import CODE_LOCATION, open_instance
 from reserving_pipeline.orchestration.workspace import Workspace

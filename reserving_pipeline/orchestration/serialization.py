@@ -1,12 +1,14 @@
-"""Results to a folder of Parquet and JSON, and back. Nothing is pickled."""
+"""A result to a zip of Parquet, NumPy and JSON, and back. Nothing is pickled."""
 
 import dataclasses
+import io
 import json
+import zipfile
 from datetime import date
 from enum import Enum
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import polars as pl
@@ -16,22 +18,33 @@ _INDEX = "index.json"
 _PACKAGE = "reserving_pipeline."
 
 
-def save(value: Any, folder: Path) -> None:
-    frames: list[pl.DataFrame] = []
-    index = _encoded(value, frames)
-    for number, frame in enumerate(frames):
-        frame.write_parquet(folder / f"{number}.parquet", compression="lz4")
-    (folder / _INDEX).write_text(json.dumps(index), encoding="utf-8")
+def save(value: Any, stream: IO[bytes]) -> None:
+    """Equal values give equal bytes, as no date is written and frames are made contiguous."""
+    parts: list[pl.DataFrame | np.ndarray] = []
+    index = _encoded(value, parts)
+    with zipfile.ZipFile(stream, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(_INDEX), json.dumps(index))
+        for number, part in enumerate(parts):
+            content = io.BytesIO()
+            if isinstance(part, pl.DataFrame):
+                part.rechunk().write_parquet(content, compression="lz4", statistics=False)
+                name = f"{number}.parquet"
+            else:
+                np.save(content, part, allow_pickle=False)
+                name = f"{number}.npy"
+            archive.writestr(zipfile.ZipInfo(name), content.getbuffer())
 
 
-def load(folder: Path) -> Any:
-    return _decoded(json.loads((folder / _INDEX).read_text(encoding="utf-8")), folder)
+def load(stream: IO[bytes]) -> Any:
+    """The zip's checksums make damage an error."""
+    with zipfile.ZipFile(stream) as archive:
+        return _decoded(json.loads(archive.read(_INDEX)), archive)
 
 
-def _encoded(value: Any, frames: list[pl.DataFrame]) -> Any:
-    def stored(frame: pl.DataFrame) -> int:
-        frames.append(frame)
-        return len(frames) - 1
+def _encoded(value: Any, parts: list[pl.DataFrame | np.ndarray]) -> Any:
+    def stored(part: pl.DataFrame | np.ndarray) -> int:
+        parts.append(part)
+        return len(parts) - 1
 
     kind = f"{type(value).__module__}:{type(value).__qualname__}"
     match value:
@@ -42,11 +55,11 @@ def _encoded(value: Any, frames: list[pl.DataFrame]) -> Any:
         case None | bool() | int() | float() | str():
             return value
         case list():
-            return [_encoded(item, frames) for item in value]
+            return [_encoded(item, parts) for item in value]
         case tuple():
-            return {"tuple": _encoded(list(value), frames)}
+            return {"tuple": _encoded(list(value), parts)}
         case dict():
-            return {"pairs": [_encoded(list(pair), frames) for pair in value.items()]}
+            return {"pairs": [_encoded(list(pair), parts) for pair in value.items()]}
         case date():
             return {"date": value.isoformat()}
         case Path():
@@ -55,9 +68,10 @@ def _encoded(value: Any, frames: list[pl.DataFrame]) -> Any:
             return {"frame": stored(value) if value.width else None}
         case pl.Series():
             return {"series": stored(value.to_frame())}
+        case np.ndarray() if value.dtype == object:
+            return {"objects": _encoded(value.ravel().tolist(), parts), "shape": value.shape}
         case np.ndarray():
-            flat = pl.DataFrame({"values": value.ravel()})
-            return {"array": stored(flat), "shape": value.shape, "dtype": value.dtype.str}
+            return {"array": stored(value)}
         case BaseModel():
             return {"settings": kind, "values": value.model_dump(mode="json", exclude_unset=True)}
     if not dataclasses.is_dataclass(value):
@@ -65,25 +79,25 @@ def _encoded(value: Any, frames: list[pl.DataFrame]) -> Any:
     names = [field.name for field in dataclasses.fields(value) if field.init]
     return {
         "record": kind,
-        "fields": {name: _encoded(getattr(value, name), frames) for name in names},
+        "fields": {name: _encoded(getattr(value, name), parts) for name in names},
     }
 
 
-def _decoded(entry: Any, folder: Path) -> Any:
+def _decoded(entry: Any, archive: zipfile.ZipFile) -> Any:
     def frame(number: int | None) -> pl.DataFrame:
         if number is None:
             return pl.DataFrame()
-        return pl.read_parquet(folder / f"{number}.parquet", glob=False)
+        return pl.read_parquet(archive.read(f"{number}.parquet"))
 
     match entry:
         case list():
-            return [_decoded(item, folder) for item in entry]
+            return [_decoded(item, archive) for item in entry]
         case {"enum": kind, "value": value}:
             return _own_class(kind)(value)
         case {"tuple": items}:
-            return tuple(_decoded(items, folder))
+            return tuple(_decoded(items, archive))
         case {"pairs": pairs}:
-            return dict(_decoded(pairs, folder))
+            return dict(_decoded(pairs, archive))
         case {"date": text}:
             return date.fromisoformat(text)
         case {"path": text}:
@@ -92,13 +106,15 @@ def _decoded(entry: Any, folder: Path) -> Any:
             return frame(number)
         case {"series": number}:
             return frame(number).to_series()
-        case {"array": number, "shape": shape, "dtype": dtype}:
-            return frame(number).to_series().to_numpy().astype(dtype).reshape(shape)
+        case {"objects": items, "shape": shape}:
+            return np.array(_decoded(items, archive), dtype=object).reshape(shape)
+        case {"array": number}:
+            return np.load(io.BytesIO(archive.read(f"{number}.npy")), allow_pickle=False)
         case {"settings": kind, "values": values}:
             return _own_class(kind).model_validate(values)
         case {"record": kind, "fields": fields}:
             return _own_class(kind)(
-                **{name: _decoded(item, folder) for name, item in fields.items()}
+                **{name: _decoded(item, archive) for name, item in fields.items()}
             )
     return entry
 

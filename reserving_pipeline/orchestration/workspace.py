@@ -1,36 +1,37 @@
 """What a run works on: one project, one output folder, and the state of its input files."""
 
-import hashlib
+import shutil
+import time
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
-from importlib.metadata import version
 from pathlib import Path
 
-import polars as pl
-
-from reserving_pipeline.backtest.track_record import Refits
-from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.errors import InputError, ReservingError
 from reserving_pipeline.book.hashing import file_hash
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.close.basis import require_known_estimates, weighted_models
-from reserving_pipeline.features.prepare import PreparedFeatures
+from reserving_pipeline.close.records import MANIFEST
 from reserving_pipeline.ingest.database_copies import with_database_copies
-from reserving_pipeline.models.base import Training
 from reserving_pipeline.models.registry import chosen_models
+from reserving_pipeline.orchestration.cache import DAY, Cache, code_digest, digest_of
+from reserving_pipeline.orchestration.reads import Reads, described
 
 
 @dataclass(eq=False)
 class Workspace:
     project: Project
     out: Path
-    _training: Training | None = field(default=None, repr=False)
-    _refits: tuple[Book, Refits] | None = field(default=None, repr=False)
+    _digests: dict[Reads, str] = field(default_factory=dict, repr=False)
 
     @property
     def state(self) -> Path:
         return self.out / ".state"
+
+    @property
+    def cache(self) -> Cache:
+        return Cache(self.state / "cache")
 
     @property
     def database_copies(self) -> Path:
@@ -51,8 +52,7 @@ class Workspace:
 
     def file_states(self) -> dict[Path, tuple[int, int]]:
         """Size and time of change: cheap, and it shows a change that was later undone."""
-        stats = {file: file.stat() for file in self.watched_files()}
-        return {file: (stat.st_size, stat.st_mtime_ns) for file, stat in stats.items()}
+        return {file: _state(file) for file in self.watched_files()}
 
     @cached_property
     def _at_start(self) -> tuple[dict[Path, tuple[int, int]], dict[Path, str]]:
@@ -79,40 +79,63 @@ class Workspace:
 
     @cached_property
     def fingerprint(self) -> str:
-        """Changes with any input, setting or release. Stored assets are filed under it."""
+        """Changes with any input, setting or code. A Dask worker must find the run's."""
         self.begin()
-        parts = [
-            version("reserving-pipeline"),
-            self.project.model_dump_json(),
-            *self.input_hashes.values(),
-        ]
-        return hashlib.sha256("\n".join(parts).encode()).hexdigest()[:16]
+        return digest_of(code_digest(), self.project.model_dump_json(), *self.input_hashes.values())
+
+    def settings_digest(self, reads: Reads) -> str:
+        """Of some settings, and of the files that they name as those were when the run began."""
+        if reads not in self._digests:
+            hashes = self.input_hashes
+            view = reads.view(self.project)
+            self._digests[reads] = digest_of(
+                described(view, lambda file: (hashes.get(file), _has_unsaved_changes(file)))
+            )
+        return self._digests[reads]
+
+    def settings_label(self, reads: Reads) -> str:
+        """The same without opening a file, for the UI. No result is reused on its word."""
+        return described(reads.view(self.project), _state)
+
+    def closes_before(self, as_of: date) -> list[str]:
+        """A manifest holds the hash of every file of its close."""
+        manifests = sorted(self.out.glob(f"????-??-??/{MANIFEST}"))
+        return [file_hash(file) for file in manifests if file.parent.name < as_of.isoformat()]
 
     def require_unchanged(self) -> None:
-        states, hashes = self._at_start
-        touched = states.items() ^ self.file_states().items()
-        altered = hashes.items() ^ self._hashes().items()
-        if changed := sorted({file.name for file, _ in touched | altered}):
-            raise ReservingError(
-                f"{', '.join(changed)} changed during the run, so nothing was published. "
-                "Run it again."
-            )
+        self.require_untouched()
+        _require_same(self.input_hashes, self._hashes())
 
-    def training(
-        self, book: Book, prepared: PreparedFeatures, indicators: pl.DataFrame
-    ) -> Training:
-        """One object for all the steps of a process, so that models share their common work."""
-        if self._training is None or self._training.book is not book:
-            self._training = Training(book, self.project, prepared, indicators)
-        return self._training
+    def require_untouched(self, reads: Reads | None = None) -> None:
+        """Looks at every file's size and time, and hashes those that `reads` names."""
+        _require_same(self._at_start[0], self.file_states())
+        if reads:
+            now = {file: file_hash(file) for file in reads.view(self.project).input_files()}
+            _require_same({file: self.input_hashes.get(file) for file in now}, now)
 
-    def refits(self, book: Book) -> Refits:
-        """The fits of the blend's model, shared by the steps of a process."""
-        if self._refits is None or self._refits[0] is not book:
-            self._refits = book, Refits(self.project)
-        return self._refits[1]
+    def discard_outdated(self) -> None:
+        self.cache.trim()
+        # Each close has its own copy of what a database gave.
+        in_use = {file.parent for file in self.input_hashes}
+        for copy in set(self.database_copies.glob("*/")) - in_use:
+            if time.time() - copy.stat().st_mtime > DAY:
+                # Another run may be freeing the same folder.
+                shutil.rmtree(copy, ignore_errors=True)
 
-    def forget_training(self) -> None:
-        """Frees the models' shared work, before a step that needs the memory."""
-        if self._training:
-            self._training.forget()
+
+def _state(file: Path) -> tuple[int, int]:
+    stat = file.stat()
+    return stat.st_size, stat.st_mtime_ns
+
+
+def _has_unsaved_changes(file: Path) -> bool:
+    """An open SQLite database keeps them in a log beside it, and its reader then refuses it."""
+    log = file.with_name(f"{file.name}-wal")
+    return log.is_file() and log.stat().st_size > 0
+
+
+def _require_same(then: Mapping[Path, object], now: Mapping[Path, object]) -> None:
+    if changed := sorted({file.name for file, _ in then.items() ^ now.items()}):
+        raise ReservingError(
+            f"{', '.join(changed)} changed during the run, so nothing was published. Run it again."
+        )

@@ -2,7 +2,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from reserving_pipeline.backtest import run
+from reserving_pipeline.backtest import predictions
 from reserving_pipeline.book.project import load_project
 from reserving_pipeline.ingest.intake import load_book
 from reserving_pipeline.models.base import Segments
@@ -27,7 +27,7 @@ def column_models(monkeypatch):
         segments = Segments(codes, [str(code) for code in range(codes.max() + 1)])
         return SegmentedChainLadder(training.book, OneSegment(), segments)
 
-    monkeypatch.setattr(run, "fit_model", fit)
+    monkeypatch.setattr(predictions, "fit_model", fit)
 
 
 @pytest.fixture(scope="session")

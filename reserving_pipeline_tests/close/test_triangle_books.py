@@ -1,5 +1,6 @@
 """Books that are only triangles, on figures small enough to work by hand."""
 
+import io
 from datetime import date
 
 import numpy as np
@@ -275,8 +276,8 @@ def test_two_closes_give_a_movement_and_no_table_of_claims(tmp_path):
 
 def test_a_book_comes_back_from_the_asset_store(tmp_path):
     book = intake(project_of(tmp_path, cells())).book
-    save(book, tmp_path)
-    earlier = book_triangles(load(tmp_path).at(date(2021, 12, 31)))
+    save(book, stored := io.BytesIO())
+    earlier = book_triangles(load(stored).at(date(2021, 12, 31)))
     np.testing.assert_array_equal(earlier.paid[0], [[100, 200], [200, np.nan]])
 
 

@@ -80,7 +80,7 @@ def test_a_cluster_gives_the_local_tables_even_when_a_worker_is_killed(project, 
         busy = [
             names[worker]
             for worker, tasks in client.processing().items()
-            if any(t.endswith(".backtest") for t in tasks)
+            if any(t.endswith(".cutoff_3") for t in tasks)
         ]
         return busy and busy[0]
 

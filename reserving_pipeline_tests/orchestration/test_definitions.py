@@ -37,7 +37,7 @@ def test_a_run_records_checks_counts_and_previews(project, tmp_path):
     assert (run.is_success, stored.partition) == (True, "2025-12-31")
     assert stored.metadata["dagster/row_count"].value == 600
     assert {"dagster/column_schema", "preview"} <= stored.metadata.keys()
-    assert len(checks) == 4
+    assert len(checks) == 5
 
 
 def test_partitions_follow_the_financial_year():

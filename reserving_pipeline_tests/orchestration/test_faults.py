@@ -63,7 +63,7 @@ def test_a_killed_close_harms_nothing_and_a_rerun_succeeds(project, tmp_path):
     earlier = run_close(project, date(2025, 9, 30), out)
     before = hashes(earlier)
     for point in (
-        ("open", "index.json"),
+        ("os.rename", ".zip"),
         ("open", "reserves.csv"),
         ("os.rename", "out/2025-12-31"),
     ):

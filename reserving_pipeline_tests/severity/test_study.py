@@ -1,3 +1,4 @@
+import io
 from datetime import date
 from types import SimpleNamespace
 
@@ -136,8 +137,8 @@ def test_too_few_folds_are_not_taken_for_useless_features(run):
 
 
 def test_results_survive_storage(run, tmp_path):
-    serialization.save([run.data, run.tuning, run.comparison, run.study], tmp_path)
-    data, tuning, comparison, study = serialization.load(tmp_path)
+    serialization.save([run.data, run.tuning, run.comparison, run.study], stored := io.BytesIO())
+    data, tuning, comparison, study = serialization.load(stored)
     assert (data.rows(TRAINING, "dear") == run.data.rows(TRAINING, "dear")).all()
     assert tuning.parameters == run.tuning.parameters
     write_severity_report(run.project, AS_OF, run.selection, tuning, comparison, study, tmp_path)

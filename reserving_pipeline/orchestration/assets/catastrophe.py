@@ -5,6 +5,7 @@ from typing import Any
 
 import dagster as dg
 
+from reserving_pipeline.book.project import Project
 from reserving_pipeline.catastrophe.checks import check_portfolio
 from reserving_pipeline.catastrophe.event_file import read_events
 from reserving_pipeline.catastrophe.events import EventTable
@@ -13,7 +14,8 @@ from reserving_pipeline.catastrophe.pricing import ProgrammePrice, price_program
 from reserving_pipeline.catastrophe.rating.study import SiteStudy, study_sites
 from reserving_pipeline.catastrophe.search import Search, search_layer
 from reserving_pipeline.catastrophe.sites import SiteTable, read_new_sites, read_sites
-from reserving_pipeline.orchestration.checks import suite_results, suite_specs
+from reserving_pipeline.orchestration.checks import suite_checks, suite_results
+from reserving_pipeline.orchestration.steps import WITHHELD, step
 from reserving_pipeline.orchestration.workspace import Workspace
 from reserving_pipeline.quality.runner import Quality
 from reserving_pipeline.reports.catastrophe.report import PricingResults, write_price_report
@@ -21,87 +23,80 @@ from reserving_pipeline.reports.catastrophe.report import PricingResults, write_
 GROUP = "catastrophe"
 
 
-@dg.asset(group_name=GROUP, kinds={"polars"})
-def event_losses(workspace: dg.ResourceParam[Workspace]) -> EventTable | None:
+@step(GROUP, kinds=["polars"])
+def event_losses(project: Project) -> EventTable | None:
     """One row per event, or per event and site: its yearly rate and its loss."""
-    settings = workspace.project.events
+    settings = project.events
     return read_events(settings) if settings else None
 
 
-@dg.asset(group_name=GROUP, kinds={"polars"})
-def sites(workspace: dg.ResourceParam[Workspace]) -> SiteTable | None:
+@step(GROUP, kinds=["polars"])
+def sites(project: Project) -> SiteTable | None:
     """One row per site, with the features of every joined table."""
-    settings = workspace.project.sites
+    settings = project.sites
     return read_sites(settings) if settings else None
 
 
-@dg.asset(group_name=GROUP, kinds={"polars"})
-def new_sites(workspace: dg.ResourceParam[Workspace]) -> SiteTable | None:
+@step(GROUP, kinds=["polars"])
+def new_sites(project: Project) -> SiteTable | None:
     """One row per site that is to be priced without a loss of its own."""
-    settings = workspace.project.sites
+    settings = project.sites
     return read_new_sites(settings) if settings else None
 
 
-@dg.multi_asset(
-    outs={
-        "portfolio": dg.AssetOut(
-            dagster_type=Portfolio,
-            description="One row per site: its pure premium, and whether the models can use it.",
-            is_required=False,
-        ),
-        "portfolio_quality": dg.AssetOut(
-            dagster_type=Quality, description="One row per data check."
-        ),
-    },
-    check_specs=suite_specs("portfolio"),
-    group_name=GROUP,
-)
-def portfolio(
-    workspace: dg.ResourceParam[Workspace], event_losses: EventTable | None, sites: SiteTable | None
-) -> Iterator[Any]:
-    assembled = assemble(workspace.project, event_losses, sites)
-    quality = check_portfolio(assembled, workspace.project)
-    yield dg.Output(quality, "portfolio_quality")
-    if quality.errors.is_empty():
-        yield dg.Output(assembled, "portfolio")
+def _stop_at_errors(
+    _: Workspace, __: None, ___: Portfolio, quality: Quality
+) -> Iterator[dg.AssetCheckResult]:
     yield from suite_results("portfolio", quality)
     quality.require_no_errors()
 
 
-@dg.asset(group_name=GROUP, kinds={"scikitlearn", "xgboost"})
+@step(
+    GROUP,
+    outputs={
+        "portfolio": "One row per site: its pure premium, and whether the models can use it.",
+        "portfolio_quality": "One row per data check.",
+    },
+    checks=suite_checks(_stop_at_errors),
+)
+def portfolio(
+    project: Project, event_losses: EventTable | None, sites: SiteTable | None
+) -> tuple[Portfolio, Quality]:
+    assembled = assemble(project, event_losses, sites)
+    quality = check_portfolio(assembled, project)
+    return assembled if quality.errors.is_empty() else WITHHELD, quality
+
+
+@step(GROUP, kinds=["scikitlearn", "xgboost"])
 def site_rates(
-    workspace: dg.ResourceParam[Workspace], portfolio: Portfolio, new_sites: SiteTable | None
+    project: Project, portfolio: Portfolio, new_sites: SiteTable | None
 ) -> SiteStudy | None:
     """One row per site: its rate under the model that cross-validation chose."""
-    project = workspace.project
     if not project.sites:
         return None
     return study_sites(portfolio, new_sites, project.sites, project.book.seed)
 
 
-@dg.asset(group_name=GROUP, kinds={"numpy"})
-def treaty_prices(
-    workspace: dg.ResourceParam[Workspace], portfolio: Portfolio
-) -> ProgrammePrice | None:
+@step(GROUP, kinds=["numpy"])
+def treaty_prices(project: Project, portfolio: Portfolio) -> ProgrammePrice | None:
     """One row per treaty: its premiums, and the method that gave them."""
-    project = workspace.project
     if not portfolio.events:
         return None
     return price_programme(portfolio.events, project.treaties, project.pricing, project.book.seed)
 
 
-@dg.asset(group_name=GROUP, kinds={"numpy"})
-def layer_search(workspace: dg.ResourceParam[Workspace], portfolio: Portfolio) -> Search | None:
+@step(GROUP, kinds=["numpy"])
+def layer_search(project: Project, portfolio: Portfolio) -> Search | None:
     """One row per attachment and limit tried: the programme's cost and net 1-in-200 loss."""
-    project = workspace.project
     if not portfolio.events:
         return None
     return search_layer(portfolio.events, project.treaties, project.pricing, project.book.seed)
 
 
-@dg.asset(group_name=GROUP)
+@step(GROUP)
 def price_report(
-    workspace: dg.ResourceParam[Workspace],
+    project: Project,
+    workspace: Workspace,
     portfolio: Portfolio,
     portfolio_quality: Quality,
     treaty_prices: ProgrammePrice | None,
@@ -111,13 +106,14 @@ def price_report(
     """report.html and tables/, in the output folder."""
     results = PricingResults(portfolio, portfolio_quality, treaty_prices, layer_search, site_rates)
     workspace.require_unchanged()
-    write_price_report(workspace.project, results, workspace.out)
+    write_price_report(project, results, workspace.out)
+    workspace.discard_outdated()
     return dg.MaterializeResult(
         metadata={"report": dg.MetadataValue.path(workspace.out / "report.html")}
     )
 
 
-ASSETS = [
+STEPS = [
     event_losses,
     sites,
     new_sites,

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
-import dagster as dg
 import polars as pl
 
 from reserving_pipeline.backtest.drift import MixDrift, mix_drift
 from reserving_pipeline.backtest.ranking import Ranking
-from reserving_pipeline.backtest.run import Backtest, run_backtest
+from reserving_pipeline.backtest.run import Backtest, CutoffTest, refit_cutoff, run_backtest
 from reserving_pipeline.book.book import Book
+from reserving_pipeline.book.project import Project
 from reserving_pipeline.close.basis_backtest import (
     BasisBacktest,
     backtest_basis,
@@ -22,83 +22,103 @@ from reserving_pipeline.features.profile import DataProfile, profile_data
 from reserving_pipeline.models.failure import require_no_weight
 from reserving_pipeline.models.segments.profiles import Profiles, profile_segments
 from reserving_pipeline.orchestration.assets.models import fitted, log_failure
-from reserving_pipeline.orchestration.workspace import Workspace
+from reserving_pipeline.orchestration.reads import MODELLING
+from reserving_pipeline.orchestration.shared_work import SharedWork
+from reserving_pipeline.orchestration.steps import Step, step
+
+_BACKTESTING = MODELLING.plus("backtest.years")
 
 
-@dg.asset(group_name="features")
+@step("features", MODELLING)
 def data_profile(
-    workspace: dg.ResourceParam[Workspace],
+    project: Project,
     book: Book,
     imputed_features: PreparedFeatures,
     indicators: pl.DataFrame,
 ) -> DataProfile:
     """One row per feature: its distribution, gaps and associations."""
-    return profile_data(book, imputed_features, indicators, workspace.project)
+    return profile_data(book, imputed_features, indicators, project)
 
 
-@dg.asset(group_name="challenge")
-def backtest(
-    workspace: dg.ResourceParam[Workspace], book: Book, reserves: pl.DataFrame
-) -> Backtest:
-    """One row per model, measure, test, cut-off and origin. Each cut-off is fitted anew."""
-    workspace.forget_training()
-    with_a_reserve = reserves["model"].unique(maintain_order=True).to_list()
-    tested = run_backtest(book, workspace.project, with_a_reserve)
-    for failure in tested.failures:
-        log_failure(failure)
-    return tested
+def _cutoff_step(names: Sequence[str], years: int) -> Step:
+    name = f"cutoff_{years}"
+    description = (
+        f"One row per model, measure and origin: what was predicted {years} "
+        f"year{'s' * (years > 1)} before the valuation date, and what followed."
+    )
+
+    # After the booking, so that a mistake in a selection is not found last.
+    @step(
+        "cutoffs",
+        _BACKTESTING,
+        name=name,
+        outputs={name: description},
+        tags={"dagster/priority": "-1"},
+    )
+    def cutoff(project: Project, shared: SharedWork, book: Book) -> CutoffTest:
+        shared.forget_training()
+        return refit_cutoff(book, project, list(names), years, shared.fits)
+
+    return cutoff
 
 
-@dg.asset(group_name="challenge")
+@step("challenge")
 def booked_backtest(
-    workspace: dg.ResourceParam[Workspace], book: Book, estimates: Estimates, backtest: Backtest
+    project: Project, shared: SharedWork, book: Book, estimates: Estimates, backtest: Backtest
 ) -> BasisBacktest:
     """One row per measure, cut-off, segment and origin: what the booked basis predicted then."""
     require_no_weight(backtest.failures, estimates.projection.weights)
-    return backtest_basis(
-        book, workspace.project, estimates.basis, backtest, workspace.refits(book)
-    )
+    return backtest_basis(book, project, estimates.basis, backtest, shared.refits)
 
 
-@dg.asset(group_name="challenge")
+@step("challenge")
 def ranking(
-    workspace: dg.ResourceParam[Workspace],
+    project: Project,
     backtest: Backtest,
     reserves: pl.DataFrame,
     booked_backtest: BasisBacktest,
     compared_estimates: Projection,
 ) -> Ranking:
     """One row per model, the blend and the booked basis: its errors, and which is recommended."""
-    return rank_against_booked(
-        backtest, workspace.project, reserves, booked_backtest, compared_estimates
-    )
+    return rank_against_booked(backtest, project, reserves, booked_backtest, compared_estimates)
 
 
-def challenge_assets(names: Sequence[str]) -> list[dg.AssetsDefinition]:
-    every_model = {name: dg.AssetIn(name) for name in names}
-
-    @dg.asset(ins=every_model, group_name="challenge")
+def challenge_steps(names: Sequence[str], years: int) -> list[Step]:
+    @step("challenge", MODELLING, also=names)
     def segment_profiles(
-        workspace: dg.ResourceParam[Workspace],
+        shared: SharedWork,
         book: Book,
         imputed_features: PreparedFeatures,
         indicators: pl.DataFrame,
         **models: Any,
     ) -> Profiles:
         """One row per model and segment: its size, its speed and what sets it apart."""
-        training = workspace.training(book, imputed_features, indicators)
+        training = shared.training(book, imputed_features, indicators)
         return profile_segments(training, fitted(names, models))
 
-    @dg.asset(ins=every_model, group_name="challenge")
+    @step("challenge", MODELLING, also=names)
     def drift(
-        workspace: dg.ResourceParam[Workspace],
+        shared: SharedWork,
         book: Book,
         imputed_features: PreparedFeatures,
         indicators: pl.DataFrame,
         **models: Any,
     ) -> MixDrift:
         """One row per feature: how far its mix has shifted, and what ignoring that costs."""
-        training = workspace.training(book, imputed_features, indicators)
+        training = shared.training(book, imputed_features, indicators)
         return mix_drift(training, fitted(names, models))
 
-    return [data_profile, backtest, booked_backtest, ranking, segment_profiles, drift]
+    cutoffs = [_cutoff_step(names, back) for back in range(1, years + 1)]
+
+    @step("challenge", _BACKTESTING, also=[each.name for each in cutoffs])
+    def backtest(
+        project: Project, shared: SharedWork, book: Book, reserves: pl.DataFrame, **_: CutoffTest
+    ) -> Backtest:
+        """One row per model, measure, test, cut-off and origin, from the cut-offs' fits."""
+        with_a_reserve = reserves["model"].unique(maintain_order=True).to_list()
+        tested = run_backtest(book, project, with_a_reserve, fits=shared.fits)
+        for failure in tested.failures:
+            log_failure(failure)
+        return tested
+
+    return [data_profile, *cutoffs, backtest, booked_backtest, ranking, segment_profiles, drift]

@@ -1,6 +1,7 @@
 """From the booked segmentation to ranges, booked reserves and their movement."""
 
 from collections.abc import Callable, Iterator, Sequence
+from datetime import date
 from typing import Any
 
 import dagster as dg
@@ -28,125 +29,127 @@ from reserving_pipeline.models.base import Training
 from reserving_pipeline.models.failure import require_no_weight
 from reserving_pipeline.orchestration.assets.models import failed, fitted
 from reserving_pipeline.orchestration.metadata import preview
+from reserving_pipeline.orchestration.reads import Reads
+from reserving_pipeline.orchestration.shared_work import SharedWork
+from reserving_pipeline.orchestration.steps import Checks, Step, step
 from reserving_pipeline.orchestration.workspace import Workspace
 
 _FEATURES = ("imputed_features", "indicators")
+_RANGES = Reads(("book.seed", "uncertainty"))
 
 
-def booking_assets(project: Project, models: Sequence[str]) -> list[dg.AssetsDefinition]:
+def booking_steps(project: Project, models: Sequence[str]) -> list[Step]:
     """The booking reads features and models only where the project file gives them a part."""
     weighted = weighted_models(project.close)
 
-    @dg.asset(ins=_reading(_FEATURES if project.close.segmentation else ()), group_name="close")
+    @step("close", also=_FEATURES if project.close.segmentation else ())
     def segmentation(
-        workspace: dg.ResourceParam[Workspace], book: Book, **features: Any
+        project: Project, shared: SharedWork, book: Book, **features: Any
     ) -> BookedSegmentation:
         """The booked segments. Only the project file changes them."""
-        return booked_segmentation(book, workspace.project, _training(workspace, book, features))
+        return booked_segmentation(book, project, _training(shared, book, features))
 
-    @dg.asset(ins=_reading([*_FEATURES, *weighted] if weighted else ()), group_name="close")
+    @step("close", also=[*_FEATURES, *weighted] if weighted else ())
     def estimates(
-        workspace: dg.ResourceParam[Workspace],
+        project: Project,
+        shared: SharedWork,
         book: Book,
         segmentation: BookedSegmentation,
         **inputs: Any,
     ) -> Estimates:
         """Each method's ultimate by booked segment and origin, and the models' that have weight."""
-        training = _training(workspace, book, inputs)
-        source = segmented_book(
-            book, segmentation, workspace.project, training, workspace.refits(book)
-        )
-        made = estimate_reserves(source, segmentation, workspace.project)
+        training = _training(shared, book, inputs)
+        source = segmented_book(book, segmentation, project, training, shared.refits)
+        made = estimate_reserves(source, segmentation, project)
         require_no_weight(failed(weighted, inputs), made.projection.weights)
         return made
 
-    @dg.asset(ins=_reading([*_FEATURES, *models]), group_name="challenge")
+    @step("challenge", also=[*_FEATURES, *models])
     def compared_estimates(
-        workspace: dg.ResourceParam[Workspace],
+        project: Project,
+        shared: SharedWork,
         book: Book,
         segmentation: BookedSegmentation,
         estimates: Estimates,
         **inputs: Any,
     ) -> Projection:
         """The estimates, and beside them every model that ran, as it would be booked."""
-        training = _training(workspace, book, inputs)
-        source = segmented_book(book, segmentation, workspace.project, training)
+        training = _training(shared, book, inputs)
+        source = segmented_book(book, segmentation, project, training)
         return with_challengers(estimates.projection, source, fitted(models, inputs))
 
     challenge = [] if project.triangles else [compared_estimates]
-    return [segmentation, estimates, *challenge, uncertainty, booked, booked_range, movement]
-
-
-def _reading(names: Sequence[str]) -> dict[str, dg.AssetIn]:
-    return {name: dg.AssetIn(name) for name in names}
+    return [
+        segmentation,
+        estimates,
+        *challenge,
+        uncertainty,
+        pattern_breaks,
+        booked,
+        booked_range,
+        movement,
+    ]
 
 
 def _training(
-    workspace: Workspace, book: Book, inputs: dict[str, Any]
+    shared: SharedWork, book: Book, inputs: dict[str, Any]
 ) -> Callable[[], Training] | None:
     if _FEATURES[0] not in inputs:
         return None
-    return lambda: workspace.training(book, *(inputs[name] for name in _FEATURES))
+    return lambda: shared.training(book, *(inputs[name] for name in _FEATURES))
 
 
-@dg.asset(group_name="close")
-def uncertainty(
-    workspace: dg.ResourceParam[Workspace], book: Book, segmentation: BookedSegmentation
-) -> Ranges:
+@step("close", _RANGES)
+def uncertainty(project: Project, book: Book, segmentation: BookedSegmentation) -> Ranges:
     """One row per booked segment, measure and origin: the reserve and its standard errors."""
-    return reserve_ranges(book, segmentation.segments, workspace.project)
+    return reserve_ranges(book, segmentation.segments, project)
 
 
-def pattern_breaks_asset(quarters: dg.PartitionsDefinition) -> dg.AssetsDefinition:
-    stable = dg.AssetCheckSpec(
-        "appropriateness",
-        asset="pattern_breaks",
-        description="No test flags a break or a shift in the pattern that chain ladder assumes.",
-        partitions_def=quarters,
+def _flagged(_: Workspace, __: date, breaks: Breaks) -> Iterator[dg.AssetCheckResult]:
+    flagged = breaks.flagged
+    yield dg.AssetCheckResult(
+        passed=flagged.is_empty(),
+        severity=dg.AssetCheckSeverity.WARN,
+        metadata={"flagged": flagged.height, "breaks": preview(flagged.head(50))},
     )
 
-    @dg.asset(group_name="close", partitions_def=quarters, check_specs=[stable])
-    def pattern_breaks(
-        workspace: dg.ResourceParam[Workspace], book: Book, segmentation: BookedSegmentation
-    ) -> Iterator[Any]:
-        """One row per cell, diagonal and origin tested against the rest of its triangle."""
-        breaks: Breaks = find_breaks(book, segmentation.segments, workspace.project)
-        flagged = breaks.flagged
-        yield dg.Output(breaks)
-        yield dg.AssetCheckResult(
-            passed=flagged.is_empty(),
-            severity=dg.AssetCheckSeverity.WARN,
-            metadata={"flagged": flagged.height, "breaks": preview(flagged.head(50))},
-        )
 
-    return pattern_breaks
+_STABLE = "No test flags a break or a shift in the pattern that chain ladder assumes."
 
 
-@dg.asset(group_name="close")
+@step("close", _RANGES, checks=Checks({"appropriateness": _STABLE}, _flagged))
+def pattern_breaks(project: Project, book: Book, segmentation: BookedSegmentation) -> Breaks:
+    """One row per cell, diagonal and origin tested against the rest of its triangle."""
+    return find_breaks(book, segmentation.segments, project)
+
+
+@step("close")
 def booked(
-    workspace: dg.ResourceParam[Workspace],
+    project: Project,
     book: Book,
     segmentation: BookedSegmentation,
     estimates: Estimates,
 ) -> Booked:
     """One row per booked segment and origin: the selected estimate and its reserve."""
-    return booked_from(book, segmentation, estimates, workspace.project)
+    return booked_from(book, segmentation, estimates, project)
 
 
-@dg.asset(group_name="close")
+@step("close")
 def booked_range(booked: Booked) -> BookedRange:
     """One row per booked segment, and their total: the range of the booked reserve."""
     return range_of(booked.projection)
 
 
-@dg.asset(group_name="close")
+@step("close")
 def movement(
-    workspace: dg.ResourceParam[Workspace],
+    project: Project,
+    shared: SharedWork,
+    workspace: Workspace,
     book: Book,
     segmentation: BookedSegmentation,
     booked: Booked,
 ) -> Movement:
     """The change since the previous close, by cause."""
-    source = segmented_book(book, segmentation, workspace.project, refits=workspace.refits(book))
+    source = segmented_book(book, segmentation, project, refits=shared.refits)
     previous = find_previous(workspace.out, book.as_of)
-    return analyse_movement(source, booked, previous, workspace.project)
+    return analyse_movement(source, booked, previous, project)

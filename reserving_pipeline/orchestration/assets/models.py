@@ -16,7 +16,9 @@ from reserving_pipeline.models.result import (
     reserves_table,
     triangles_table,
 )
-from reserving_pipeline.orchestration.workspace import Workspace
+from reserving_pipeline.orchestration.reads import MODELLING, NO_SETTINGS
+from reserving_pipeline.orchestration.shared_work import SharedWork
+from reserving_pipeline.orchestration.steps import Step, step
 
 
 def fitted(names: Sequence[str], inputs: Mapping[str, Any]) -> list[ModelResult]:
@@ -32,35 +34,31 @@ def log_failure(failure: ModelFailure) -> None:
     dg.get_dagster_logger().warning("%s\n%s", failure, failure.trace)
 
 
-def model_assets(names: Sequence[str]) -> list[dg.AssetsDefinition]:
-    every_model = {name: dg.AssetIn(name) for name in names}
-
-    @dg.asset(ins=every_model, group_name="reserves", kinds={"numpy"})
+def model_steps(names: Sequence[str]) -> list[Step]:
+    @step("reserves", NO_SETTINGS, also=names, kinds=["numpy"])
     def triangles(book: Book, **models: Any) -> pl.DataFrame:
         """One row per model, segment, measure and observed cell."""
         return triangles_table(book, fitted(names, models))
 
-    @dg.asset(ins=every_model, group_name="reserves", kinds={"numpy"})
+    @step("reserves", NO_SETTINGS, also=names, kinds=["numpy"])
     def reserves(book: Book, **models: Any) -> pl.DataFrame:
         """One row per model, segment, measure and origin: no tail, no judgement."""
         return reserves_table(book, fitted(names, models))
 
-    return [*map(_model_asset, names), triangles, reserves]
+    return [*map(_model_step, names), triangles, reserves]
 
 
-def _model_asset(name: str) -> dg.AssetsDefinition:
-    @dg.asset(
-        name=name,
-        group_name="models",
-        description=f"{describe_model(name)}. One row per claim: its reserve. Or why it failed.",
-    )
+def _model_step(name: str) -> Step:
+    description = f"{describe_model(name)}. One row per claim: its reserve. Or why it failed."
+
+    @step("models", MODELLING, name=name, outputs={name: description})
     def model(
-        workspace: dg.ResourceParam[Workspace],
+        shared: SharedWork,
         book: Book,
         imputed_features: PreparedFeatures,
         indicators: pl.DataFrame,
     ) -> Any:
-        outcome = attempt_model(name, workspace.training(book, imputed_features, indicators))
+        outcome = attempt_model(name, shared.training(book, imputed_features, indicators))
         if isinstance(outcome, ModelFailure):
             log_failure(outcome)
         return outcome

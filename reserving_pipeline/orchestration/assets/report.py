@@ -15,7 +15,7 @@ from reserving_pipeline.book.project import Project
 from reserving_pipeline.book.staging import staged
 from reserving_pipeline.close.previous import find_previous
 from reserving_pipeline.orchestration.assets.models import failed, fitted
-from reserving_pipeline.orchestration.storage import discard_outdated
+from reserving_pipeline.orchestration.steps import Step, step
 from reserving_pipeline.orchestration.workspace import Workspace
 from reserving_pipeline.reports.close_report import write_close
 from reserving_pipeline.reports.results import BookedResults, CloseResults
@@ -23,20 +23,14 @@ from reserving_pipeline.reports.results import BookedResults, CloseResults
 Results = TypeVar("Results", bound=BookedResults)
 
 
-def report_asset(models: Sequence[str]) -> dg.AssetsDefinition:
+def report_step(models: Sequence[str]) -> Step:
     # CloseResults names its fields after the assets that fill them.
     parts = [
         field.name for field in fields(CloseResults) if field.name not in ("models", "failures")
     ]
 
-    @dg.asset(
-        ins={name: dg.AssetIn(name) for name in (*parts, *models)},
-        group_name="close",
-        kinds={"html", "excel"},
-    )
-    def close_report(
-        workspace: dg.ResourceParam[Workspace], **inputs: Any
-    ) -> dg.MaterializeResult[None]:
+    @step("close", also=[*parts, *models], kinds=["html", "excel"])
+    def close_report(workspace: Workspace, **inputs: Any) -> dg.MaterializeResult[None]:
         """The close's folder: report, workbook, tables and manifest."""
         results = CloseResults(
             models=fitted(models, inputs),
@@ -77,7 +71,7 @@ def publish(
             results.data_quality.detected,
             previous,
         )
-    discard_outdated(workspace)
+    workspace.discard_outdated()
     return dg.MaterializeResult(
         metadata={
             "report": dg.MetadataValue.path(folder / "report.html"),

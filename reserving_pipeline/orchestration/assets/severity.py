@@ -4,8 +4,10 @@ import dagster as dg
 import polars as pl
 
 from reserving_pipeline.book.book import Book
+from reserving_pipeline.book.project import Project
 from reserving_pipeline.book.staging import locked, staged
 from reserving_pipeline.features.prepare import PreparedFeatures
+from reserving_pipeline.orchestration.steps import step
 from reserving_pipeline.orchestration.workspace import Workspace
 from reserving_pipeline.reports.severity.report import write_severity_report
 from reserving_pipeline.severity.claims import CostData, cost_data
@@ -16,46 +18,42 @@ from reserving_pipeline.severity.study import CostStudy, finish_study
 GROUP = "severity"
 
 
-@dg.asset(group_name=GROUP, kinds={"polars"})
-def severity_claims(
-    workspace: dg.ResourceParam[Workspace], book: Book, imputed_features: PreparedFeatures
-) -> CostData:
+@step(GROUP, kinds=["polars"])
+def severity_claims(project: Project, book: Book, imputed_features: PreparedFeatures) -> CostData:
     """One row per claim: its cost, its features, and whether it trains, tests or is still open."""
-    return cost_data(book, imputed_features, workspace.project)
+    return cost_data(book, imputed_features, project)
 
 
-@dg.asset(group_name=GROUP, kinds={"scikitlearn"})
-def severity_features(
-    workspace: dg.ResourceParam[Workspace], severity_claims: CostData
-) -> pl.DataFrame:
+@step(GROUP, kinds=["scikitlearn"])
+def severity_features(project: Project, severity_claims: CostData) -> pl.DataFrame:
     """One row per feature: the verdicts of five selectors."""
-    return select_features(severity_claims, workspace.project)
+    return select_features(severity_claims, project)
 
 
-@dg.asset(group_name=GROUP, kinds={"scikitlearn", "xgboost"})
+@step(GROUP, kinds=["scikitlearn", "xgboost"])
 def severity_tuning(
-    workspace: dg.ResourceParam[Workspace],
+    project: Project,
     severity_claims: CostData,
     severity_features: pl.DataFrame,
 ) -> Tuning:
     """One row per learner and trial of the Bayesian search."""
-    return tune(severity_claims, severity_features, workspace.project)
+    return tune(severity_claims, severity_features, project)
 
 
-@dg.asset(group_name=GROUP, kinds={"scikitlearn", "xgboost"})
+@step(GROUP, kinds=["scikitlearn", "xgboost"])
 def severity_comparison(
-    workspace: dg.ResourceParam[Workspace],
+    project: Project,
     severity_claims: CostData,
     severity_features: pl.DataFrame,
     severity_tuning: Tuning,
 ) -> Comparison:
     """One row per scenario and model: its cross-validated losses, and whether it is chosen."""
-    return compare(severity_claims, severity_features, severity_tuning, workspace.project)
+    return compare(severity_claims, severity_features, severity_tuning, project)
 
 
-@dg.asset(group_name=GROUP, kinds={"scikitlearn", "xgboost"})
+@step(GROUP, kinds=["scikitlearn", "xgboost"])
 def severity_scores(
-    workspace: dg.ResourceParam[Workspace],
+    project: Project,
     book: Book,
     severity_claims: CostData,
     severity_features: pl.DataFrame,
@@ -69,13 +67,14 @@ def severity_scores(
         severity_features,
         severity_tuning,
         severity_comparison,
-        workspace.project,
+        project,
     )
 
 
-@dg.asset(group_name=GROUP, kinds={"html"})
+@step(GROUP, kinds=["html"])
 def severity_report(
-    workspace: dg.ResourceParam[Workspace],
+    project: Project,
+    workspace: Workspace,
     book: Book,
     severity_features: pl.DataFrame,
     severity_tuning: Tuning,
@@ -88,7 +87,7 @@ def severity_report(
     # A close of the same date replaces the folder around this one, so it has to wait.
     with locked(close), staged(folder, guard=workspace.require_unchanged) as draft:
         write_severity_report(
-            workspace.project,
+            project,
             book.as_of,
             severity_features,
             severity_tuning,
@@ -96,10 +95,11 @@ def severity_report(
             severity_scores,
             draft,
         )
+    workspace.discard_outdated()
     return dg.MaterializeResult(metadata={"report": dg.MetadataValue.path(folder / "report.html")})
 
 
-ASSETS = [
+STEPS = [
     severity_claims,
     severity_features,
     severity_tuning,

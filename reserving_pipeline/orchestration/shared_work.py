@@ -1,0 +1,90 @@
+"""Work on claims that several steps need, and that later closes may need again."""
+
+import hashlib
+import io
+from dataclasses import replace
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import polars as pl
+
+from reserving_pipeline.backtest.fits import Fits
+from reserving_pipeline.backtest.track_record import Refits
+from reserving_pipeline.book.book import Book
+from reserving_pipeline.book.errors import ReservingError
+from reserving_pipeline.features.prepare import PreparedFeatures
+from reserving_pipeline.models.base import Training
+from reserving_pipeline.orchestration import serialization
+from reserving_pipeline.orchestration.cache import code_digest, digest_of
+from reserving_pipeline.orchestration.reads import MODELLING
+from reserving_pipeline.orchestration.workspace import Workspace
+
+
+class StoredFits(Fits):
+    """Filed by the content of the book that they were fitted on, whichever close cut it."""
+
+    outlast_the_close = True
+
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(MODELLING.view(workspace.project))
+        self._workspace = workspace
+        self._settings = workspace.settings_digest(MODELLING)
+        self._books: WeakKeyDictionary[Book, str] = WeakKeyDictionary()
+
+    def recall(self, book: Book, *label: object) -> Any:
+        stored = self._workspace.cache.read(self._key(book, label))
+        return stored.value if stored else None
+
+    def keep(self, value: Any, book: Book, *label: object) -> Any:
+        try:
+            self._workspace.require_untouched(MODELLING)
+        except ReservingError:
+            # The step will end with this error. Raised here, it would pass for the model's.
+            return value
+        return self._workspace.cache.write(self._key(book, label), value).value
+
+    def _key(self, book: Book, label: tuple[object, ...]) -> str:
+        if book not in self._books:
+            self._books[book] = _book_digest(book)
+        return digest_of(code_digest(), self._settings, self._books[book], label)
+
+
+class SharedWork:
+    """It sees the MODELLING settings only, whichever step asks for it."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        self.fits = StoredFits(workspace)
+        self.refits = Refits(self.fits.project, self.fits)
+        self._training: Training | None = None
+
+    def training(
+        self, book: Book, prepared: PreparedFeatures, indicators: pl.DataFrame
+    ) -> Training:
+        """One object for all the steps of a process, so that models share their common work."""
+        if self._training is None or self._training.book is not book:
+            self._training = Training(book, self.fits.project, prepared, indicators)
+        return self._training
+
+    def forget_training(self) -> None:
+        """Frees the models' shared work, before a step that needs the memory."""
+        if self._training:
+            self._training.forget()
+
+
+def _book_digest(book: Book) -> str:
+    """Categories count as their text: a column's type also lists those of later claims."""
+
+    def as_text(kind: Any) -> Any:
+        if isinstance(kind, pl.Struct):
+            return pl.Struct({each.name: as_text(each.dtype) for each in kind.fields})
+        return pl.String if isinstance(kind, pl.Enum) else kind
+
+    def plain(frame: pl.DataFrame) -> pl.DataFrame:
+        return frame.cast({name: as_text(kind) for name, kind in frame.schema.items()})
+
+    foreign = None if book.foreign is None else plain(book.foreign)
+    bare = replace(
+        book, versions=plain(book.versions), movements=plain(book.movements), foreign=foreign
+    )
+    serialization.save(bare, content := io.BytesIO())
+    return hashlib.sha256(content.getbuffer()).hexdigest()
