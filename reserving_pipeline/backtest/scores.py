@@ -41,7 +41,7 @@ def ranked_tests(table: pl.DataFrame) -> pl.DataFrame:
 
     def rank(amount: pl.Expr) -> pl.Expr:
         # All models of a test share its denominator, so amounts rank them even where it is zero.
-        # Rounding keeps float dust from parting models that predict the same.
+        # Rounding keeps floating-point error from parting models that predict the same.
         order = amount.abs().round(4).round_sig_figs(10).rank("min").over("measure", "test")
         return pl.when(pl.col("test").is_in(list(RANKED_TESTS.values()))).then(order.cast(pl.Int64))
 

@@ -73,7 +73,7 @@ def booked_from(
     segments, projection, exposure = segmentation.segments, estimates.projection, estimates.exposure
     effects = dict(zip((s.number for s in estimates.scopes), estimates.effects, strict=True))
     return Booked(
-        table=_table(projection, estimates.untouched),
+        table=_table(projection, estimates.before_selections),
         segmentation=segmentation.description,
         segments=segments.names,
         segment_codes=segments.codes,
@@ -119,7 +119,7 @@ def _factor_to_ultimate(estimate: Estimate, projection: Projection) -> Array:
     return np.where(is_revised | (not estimate.patterns), np.nan, pattern.to_ultimate)
 
 
-def _table(projection: Projection, untouched: Array) -> pl.DataFrame:
+def _table(projection: Projection, before_selections: Array) -> pl.DataFrame:
     triangles, estimates = projection.triangles, projection.estimates
     balances = {m: projection.balance(m) if m in triangles.measures else None for m in MEASURES}
     is_sole = [weight >= 1 - 1e-12 for weight in projection.weights.values()]
@@ -140,8 +140,8 @@ def _table(projection: Projection, untouched: Array) -> pl.DataFrame:
         _amounts(balances["incurred"], "incurred"),
         _amounts(projection.ultimate, "ultimate"),
         _amounts(projection.ultimate, "reserve") - paid,
-        _amounts(untouched, "untouched_reserve") - paid,
-        _amounts(untouched, "untouched_ultimate"),
+        _amounts(before_selections, "untouched_reserve") - paid,
+        _amounts(before_selections, "untouched_ultimate"),
         pl.Series("selection", projection.selection.ravel()).replace(0, None),
         _amounts(np.select(is_sole, to_ultimate, np.nan), "factor_to_ultimate"),
         _amounts(exposure, "exposure"),

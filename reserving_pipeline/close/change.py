@@ -199,8 +199,8 @@ def _restated(old: SegmentedBook, previous: PreviousClose) -> pl.DataFrame:
         judgement = previous.booked.select(
             *KEYS, amount=pl.col("ultimate") - pl.col("untouched_ultimate")
         )
-        untouched = Projector(old, Basis(previous.basis.estimate), previous.exposure)
-        return pl.concat([_level(old, untouched.ultimate_after(0)), judgement])
+        unselected = Projector(old, Basis(previous.basis.estimate), previous.exposure)
+        return pl.concat([_level(old, unselected.ultimate_after(0)), judgement])
 
 
 def _rebook(

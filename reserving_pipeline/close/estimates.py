@@ -30,9 +30,10 @@ from reserving_pipeline.triangles.triangles import cell_keys
 
 @dataclass(frozen=True)
 class Estimates:
-    """untouched: (segment, origin), the default estimate's ultimate without any selection.
+    """A close's projection, with what it was made from and what the selections did to it.
 
-    effects: each scope's on the booked ultimate, given the selections before it.
+    before_selections: (segment, origin), the default estimate's ultimate without any selection.
+    effects: what each selection adds to the booked ultimate, given those before it.
     track_record: that of the blend's claim-level model.
     """
 
@@ -40,7 +41,7 @@ class Estimates:
     scopes: list[Scope]
     exposure: Exposure
     projection: Projection
-    untouched: Array
+    before_selections: Array
     effects: list[float]
     track_record: TrackRecord | None = None
 
@@ -81,8 +82,10 @@ def estimate_reserves(
     ]
     effects = np.diff([stage.sum() for stage in stages]).tolist()
     unselected = Projector(source, Basis(basis.estimate), exposure.table)
-    untouched = unselected.ultimate_after(0) if scopes else projection.ultimate
-    return Estimates(basis, scopes, exposure, projection, untouched, effects, source.track_record)
+    before_selections = unselected.ultimate_after(0) if scopes else projection.ultimate
+    return Estimates(
+        basis, scopes, exposure, projection, before_selections, effects, source.track_record
+    )
 
 
 def _stages(projector: Projector) -> list[Array]:

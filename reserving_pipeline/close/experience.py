@@ -18,7 +18,10 @@ from reserving_pipeline.triangles.pattern import Pattern
 
 @dataclass(frozen=True)
 class Experience:
-    """(segment, origin) on the earlier grid. `effect` is that on the ultimate."""
+    """Expected and actual movements since the earlier close, and their `effect` on the ultimate.
+
+    Arrays are (segment, origin), for the origins that the earlier close had.
+    """
 
     expected: dict[Measure, Array]
     actual: dict[Measure, Array]
@@ -26,7 +29,10 @@ class Experience:
 
 
 def roll_forward(old: Book, then: Projection, later: SegmentedBook, is_apart: Mask) -> Experience:
-    """`then` projects the earlier book. `is_apart` marks the later one's claims set apart."""
+    """Compares what an earlier projection expected by the later date with what happened.
+
+    `then` is the projection of the `old` book. `is_apart` marks the later book's claims set apart.
+    """
     book, measures = later.book, later.book.measures
     months = month_number(book.as_of) - month_number(old.as_of)
     # Without dates of loss, the accidents that an unfinished year has had since cannot be left out.
@@ -83,7 +89,12 @@ def booked_movement(projection: Projection, measure: Measure, months: int) -> Ar
 
 
 def expected_movement(estimate: Estimate, pattern: Pattern, measure: Measure, months: int) -> Array:
-    """The chain ladder's movement, and the estimate's gap to it as far as that has emerged."""
+    """(segment, origin): what one estimate expects of a measure within so many months.
+
+    Payments follow the estimate's own cash flows, if it has any. Otherwise the movement is the
+    chain ladder's, plus a share of the difference between the two ultimates: the share of the
+    remaining development that falls in those months.
+    """
     if measure == "paid" and estimate.payments is not None:
         return _paid_within(estimate.payments, pattern, months)
     ahead = 1 - pattern.developed
@@ -103,7 +114,11 @@ def _paid_within(payments: Array, pattern: Pattern, months: int) -> Array:
 
 
 def _leverage(estimate: Estimate, pattern: Pattern, months: int, whole_year: bool) -> Array:
-    """What a unit more on the later diagonal adds to the ultimate: 1 for Bornhuetter-Ferguson."""
+    """What one unit more than expected on the later diagonal adds to the ultimate.
+
+    The factor to ultimate for the chain ladder, 1 for Bornhuetter-Ferguson, and 0 for the expected
+    loss method.
+    """
     end = pattern.months * pattern.multiples.shape[-1]
     reached, total = (pattern.multiple_after(each, whole_year) for each in (months, end))
     ahead = np.divide(total, reached, out=np.ones_like(reached), where=reached != 0)

@@ -137,6 +137,7 @@ class MCAProblem:
 
 @kernel
 def _count_pairs(columns: Codes, weight: Array, pairs: Array) -> None:
+    """Adds each row's weight to `pairs` (category, category), for every two known values in it."""
     for row in range(len(columns)):
         for one in columns[row]:
             if one != GAP:
@@ -147,6 +148,7 @@ def _count_pairs(columns: Codes, weight: Array, pairs: Array) -> None:
 
 @kernel
 def _score(columns: Codes, pattern: Codes, loadings: Array, solvers: Array, scores: Array) -> None:
+    """Fills `scores`: a row's known loadings, added up, times the solver of its pattern of gaps."""
     width = loadings.shape[1]
     known = np.empty(width)
     for row in range(len(columns)):

@@ -87,8 +87,10 @@ def _book(
     draft.set("year_end_month", 12, "guess: the financial year ends in December")
     draft.set("origin_grain", grain, 'or "quarter"' if grain == "year" else 'or "year"')
     is_underwriting = bool(origin and hint(origin[0], "underwriting"))
-    basis, other = ("underwriting", "accident") if is_underwriting else ("accident", "underwriting")
-    draft.set("origin_basis", basis, f'guess; or "{other}"')
+    origin_basis, other = (
+        ("underwriting", "accident") if is_underwriting else ("accident", "underwriting")
+    )
+    draft.set("origin_basis", origin_basis, f'guess; or "{other}"')
 
 
 def _source(draft: Draft, title: str, table: Table, folder: Path, used: list[str]) -> None:

@@ -276,7 +276,7 @@ def _triangle(
 
 def _cumulated(sums: Array, given: Mask, past: Mask) -> tuple[Array, list[str]]:
     cumulative, turnover = sums.cumsum(axis=-1)
-    # Amounts that cancel leave rounding dust, which as a denominator would give a huge factor.
+    # Amounts that cancel leave a rounding error. As a denominator it would give a huge factor.
     cumulative[np.abs(cumulative) <= 1e-12 * turnover] = 0.0
     absent = int((past & ~given).sum())
     notes = [f"Taken as no movement: {counted(absent, 'cell')} without an amount."] * (absent > 0)

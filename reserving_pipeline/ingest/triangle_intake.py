@@ -173,7 +173,7 @@ class _History:
             for total, added in zip(sums, (values, np.abs(values)), strict=True):
                 np.add.at(total, (series, quarter), added)
             balances, turnover = sums.cumsum(axis=-1)
-            # Amounts that cancel leave rounding dust, which would give a huge factor.
+            # Amounts that cancel leave a rounding error, which would give a huge factor.
             balances[np.abs(balances) <= 1e-12 * turnover] = 0.0
             is_given = np.isin(self._segment, self._segment[series])
             return np.where(self._is_valued & is_given[:, None], balances, np.nan)

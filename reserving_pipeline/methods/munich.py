@@ -34,7 +34,10 @@ def munich(inputs: Inputs, measure: Measure) -> Estimate:
 
 
 def _corrections(own: Pattern, other: Pattern) -> tuple[Array, Array]:
-    """(segment, step): what a unit of the other measure above its usual ratio adds; that ratio."""
+    """The slope of the correction, and the usual ratio of `other` to `own`: both (segment, step).
+
+    The next amount is factor * own + slope * (other - usual ratio * own).
+    """
     before, after = own.cumulative[..., :-1], own.cumulative[..., 1:]
     beside = other.cumulative[..., :-1]
     is_latest = np.arange(before.shape[-1]) == own.latest_age[..., None]

@@ -58,7 +58,7 @@ def from_both_measures(inputs: Inputs, measure: Measure, at_last_age: Array) -> 
 
 
 def uncounted(*counts: Array, amounts: Array) -> dict[str, Mask]:
-    """The gap of a segment that lacks a count on its latest diagonal."""
+    """For Estimate.without: every origin of a segment that lacks a count on its latest diagonal."""
     lacks = np.isnan(sum(counts)) & ~np.isnan(amounts) & (periods_from_today(amounts) == 0)
     by_segment = lacks.any(axis=(1, 2))[:, None]
     return {"lacks claim counts on the latest diagonal": by_segment.repeat(amounts.shape[1], 1)}

@@ -60,7 +60,10 @@ class BreakTests:
 
 
 def break_tests(triangles: Triangles, measure: Measure, pattern: Pattern) -> BreakTests:
-    """`pattern` is the measure's unselected one."""
+    """Tests each link ratio, diagonal and origin for a break in the development pattern.
+
+    `pattern` is that of the measure without selections.
+    """
     paired, (segments, origins, steps) = pattern.used, pattern.used.shape
     before = np.where(paired, pattern.cumulative[..., :-1], 0.0)
     after = np.where(paired, pattern.cumulative[..., 1:], 0.0)
@@ -111,7 +114,11 @@ def _scores(before: Array, after: Array) -> tuple[Array, Array, Array]:
 
 
 def _against_rest(values: Array, size: Array, freedom: Array) -> tuple[Array, Array, Array]:
-    """Each value's surprise, in units of sigma; the other origins' sigma²; and their mean."""
+    """Compares each origin's value with the other origins' at the same step.
+
+    Returns its deviation from their mean, scaled to have variance sigma²; their estimate of sigma²;
+    and their mean.
+    """
     rest = _others(size)
     expected = quotient(_others(size * values), rest)
     # Summed directly: the total less a cell's own part would be all rounding error for an outlier.

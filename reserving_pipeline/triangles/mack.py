@@ -60,7 +60,7 @@ class Mack:
 
     @property
     def sigmas(self) -> Array:
-        """With 0 for the unknown ones: `unknown` says which results that spoils."""
+        """(segment, step): sigma, or 0 where it cannot be estimated. See `unknown`."""
         return np.sqrt(np.nan_to_num(self.variances))
 
     @property
@@ -75,7 +75,7 @@ class Mack:
         return later.cumprod(axis=-1)[:, ::-1]
 
     def coming(self, periods: int | None = 1) -> Mask:
-        """Each origin's next steps, or with None all of them."""
+        """(segment, origin, step): the steps within the next `periods`; with None, all ahead."""
         return self.ahead & (self.ahead.cumsum(axis=-1) <= (periods or np.inf))
 
     @property
@@ -84,7 +84,7 @@ class Mack:
         return self.coming() * self.start[..., None]
 
     def total_reserve(self, factors: Array) -> Array:
-        """(segment, case), from other factors (segment, step, case)."""
+        """(segment, case): the reserve under each set of `factors` (segment, step, case)."""
         joining = self.joining.sum(axis=1)
         amount = np.zeros((len(self), factors.shape[-1]))
         for step in range(factors.shape[1]):
@@ -98,9 +98,10 @@ class Mack:
 
 
 def fit_mack(pattern: Pattern, one_book: bool = False) -> Mack:
-    """Around an unselected pattern.
+    """Fits Mack's model to a pattern that was made without selections.
 
-    With `one_book`, a segment borrows from the sum of all the variances that it cannot estimate.
+    With `one_book`, a segment that cannot estimate a variance takes that of the triangle of all
+    segments added together.
     """
     cumulative, factors, borrowed = (
         pattern.cumulative,
@@ -147,7 +148,7 @@ def fit_mack(pattern: Pattern, one_book: bool = False) -> Mack:
 
 
 def mack_of(cumulative: Array, one_book: bool = False) -> Mack:
-    """Of bare (segment, origin, age) amounts."""
+    """Mack's model of cumulative (segment, origin, age) amounts that have no labels."""
     return fit_mack(select_pattern(unlabelled(cumulative, one_book=one_book), "paid"), one_book)
 
 

@@ -66,7 +66,11 @@ def _normalised(covariance: Array) -> Array:
 
 
 def _loadings(model: Mack, selected: Mask, periods: int | None) -> tuple[Array, Array]:
-    """Process and parameter loadings (segment, cell) of the selected origins' ultimate."""
+    """What a shock of one standard deviation in each cell adds to the selected origins' ultimate.
+
+    Two (segment, cell) arrays: for the future cells (process error), and for the observed ones
+    (parameter error). The squares of each add up to its variance.
+    """
     coming = model.coming(periods)
     amounts, chosen, onward = model.amounts, selected[:, None], model.onward[:, None]
 

@@ -14,7 +14,7 @@ _FEWEST_CLOSINGS = 3.0
 def cell_revisions(paid: Array, incurred: Array, months: int) -> Observations:
     """What a cell's case reserves had become a year later, paid or still reserved.
 
-    Whole years at any grain, as a new basis takes more than a quarter to reach every claim.
+    Whole years at any grain, as new reserving practice takes over a quarter to reach every claim.
     """
     case, lag = incurred - paid, 12 // months
     before = case[:, :-lag]

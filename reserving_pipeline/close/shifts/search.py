@@ -93,7 +93,7 @@ def price_and_strength_changes(seen: Observations, step: float) -> list[Change |
     """Both from revisions of case reserves, which each moves in its own way.
 
     Inflation adds to every revision, the last included, as much as prices have risen since the one
-    before. A stronger basis adds once, to what stays reserved, and comes back as the claim is paid.
+    before. Strengthening adds once, to what stays reserved, and comes back as the claim is paid.
     """
     dates = _dates(seen, step)
     strength = np.reshape(seen.still_reserved, (-1, 1)) * _after(seen.end, dates)

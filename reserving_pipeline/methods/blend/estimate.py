@@ -115,7 +115,11 @@ def _to_last_age(inputs: Inputs, judged: bool) -> Inputs:
 
 
 def _after_judgement(members: list[Member], weights: Array, before: Array, after: Array) -> Array:
-    """The methods that cannot take a chosen factor give way, as far as it moves the others."""
+    """The weights, once factors chosen by hand have taken the reserves from `before` to `after`.
+
+    Some methods use no factors, and would dilute the actuary's choice. The further the choice moves
+    the other methods' reserves, the more weight these lose.
+    """
     has_factors = np.array([each.has_factors for each in members])
     moved, size = (
         _weighted(np.abs(each), weights * has_factors) for each in (after - before, before)

@@ -37,7 +37,10 @@ class Evidence:
 
 
 def reserves_of(members: list[Member], inputs: Inputs, open_shares: OpenShares) -> Array:
-    """(segment, origin, method). An incurred projection is less what will still be open."""
+    """(segment, origin, method): each method's reserve up to the triangle's last age.
+
+    A projection of incurred amounts is reduced by the case reserves that will still be open then.
+    """
     latest = inputs.pattern(inputs.triangles.measures[0]).latest
     paid_by_then: dict[str, Array | float] = {"paid": 1.0, "incurred": 1 - open_shares.today}
     if len(inputs.patterns) == 2:
@@ -66,9 +69,9 @@ def evidence_of(members: list[Member], inputs: Inputs, open_shares: OpenShares) 
     used = np.all([each.used for each in inputs.patterns.values()], axis=0)
     scatter, drift = _revisions(members, inputs, open_shares, used, size)
     # Only an unfinished origin has its first step ahead, with the year's later accidents in it.
-    overall = _joined(scatter, drift, np.full((len(size), 1), int(triangles.unfinished)))
-    ahead = _joined(scatter, drift, first.latest_age)
-    next_year = _joined(scatter, drift, first.latest_age, triangles.periods_per_year)
+    overall = _expected_revision(scatter, drift, np.full((len(size), 1), int(triangles.unfinished)))
+    ahead = _expected_revision(scatter, drift, first.latest_age)
+    next_year = _expected_revision(scatter, drift, first.latest_age, triangles.periods_per_year)
 
     is_known = ~np.isnan(reserves) & ~is_rough
     is_exact = (is_known & (ahead + overall == 0)).any(axis=-1, keepdims=True)
@@ -124,8 +127,14 @@ def _revisions(
     return np.stack(scatters, axis=-1), np.stack(drifts, axis=-1)
 
 
-def _joined(scatter: Array, drift: Array, start: Codes, steps: int | None = None) -> Array:
-    """Over so many steps from each (segment, origin) `start`. Chance adds in squares."""
+def _expected_revision(
+    scatter: Array, drift: Array, start: Codes, steps: int | None = None
+) -> Array:
+    """(segment, origin, method): the revision to expect over `steps` steps from each `start`.
+
+    It is sqrt(sum(scatter²) + sum(drift)²): chance partly cancels between steps, and a bias does
+    not. Without `steps`, it runs to the last age.
+    """
     count = scatter.shape[1]
     end = np.minimum(start + (count if steps is None else steps), count)
     is_within = (np.arange(count) >= start[..., None]) & (np.arange(count) < end[..., None])
@@ -139,6 +148,9 @@ def _unrecorded_noise(members: list[Member], inputs: Inputs) -> Array:
 
 
 def _spare_ratios(inputs: Inputs, used: Mask) -> Codes:
-    """A factor fits its only link ratio, which proves nothing."""
+    """Per segment: the link ratios beyond the first of each step.
+
+    A factor fits a single link ratio exactly, so only the further ones show how noisy it is.
+    """
     has_amount = np.any([each.cumulative[..., :-1] != 0 for each in inputs.patterns.values()], 0)
     return ((used & has_amount).sum(axis=1) - 1).clip(min=0).sum(axis=-1)

@@ -24,9 +24,10 @@ _IBNR_POWER = 3
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    """today: (segment, origin), the measure at the last age. NaN where the method gives none.
+    """One method's projections, as the blend needs them.
 
-    by_age: (segment, origin, age), what it makes of each earlier cell, with today's factors.
+    today: (segment, origin), the measure at the last age. NaN where the method gives none.
+    by_age: (segment, origin, age), the projection from each earlier cell, with today's factors.
     multiplies: it grows in proportion to the amount to date.
     approximates: it trades exactness for steadiness, so it is of use only in a noisy triangle.
     has_factors: it takes factors that are chosen by hand.

@@ -21,7 +21,10 @@ def recency(pattern: Pattern, decay: float = DECAY) -> Array:
 
 
 def with_recent_factors(pattern: Pattern) -> Pattern:
-    """Each average moves as the same link ratios' does when recent ones weigh more."""
+    """The pattern with factors that give more weight to the latest diagonals.
+
+    Each factor moves as the average of its link ratios does when they are weighted by `recency`.
+    """
     steps = Steps.of(pattern.cumulative, ~pattern.used)
     plain, recent = (
         quotient((steps.after * weight).sum(axis=1), (steps.before * weight).sum(axis=1), np.nan)

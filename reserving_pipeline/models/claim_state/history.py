@@ -46,7 +46,7 @@ class States:
         return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
 
 
-class _Ledger:
+class _RunningTotals:
     """Running totals of sparse (claim, age) increments, for look-up at any pair."""
 
     def __init__(self, increments: sparse.csr_array) -> None:
@@ -83,8 +83,10 @@ class History:
     def __init__(self, book: Book) -> None:
         self.book = book
         grid = book.grid
-        self._ledgers = {measure: _Ledger(book.increments(measure)) for measure in book.measures}
-        self._lead = self._ledgers["paid" if "paid" in book.measures else "incurred"]
+        self._totals = {
+            measure: _RunningTotals(book.increments(measure)) for measure in book.measures
+        }
+        self._lead = self._totals["paid" if "paid" in book.measures else "incurred"]
         versions = book.versions.select(
             pl.col("claim").cast(pl.Int64),
             since=grid.diagonal_of(pl.col("since")).clip(lower_bound=0),
@@ -135,16 +137,16 @@ class History:
             version = np.searchsorted(self._version_keys, keys, side="right") - 1
         paid: Array = np.zeros(len(claim))
         held: Array = np.zeros(len(claim))
-        if "paid" in self._ledgers:
-            paid = self._ledgers["paid"].balance(claim, age)
-        if incurred := self._ledgers.get("incurred"):
+        if "paid" in self._totals:
+            paid = self._totals["paid"].balance(claim, age)
+        if incurred := self._totals.get("incurred"):
             held = incurred.balance(claim, age) - paid
             held[np.abs(held) <= 2 * incurred.rounding_error] = 0.0
         has_status = self._versions["has_status"][version]
         closed = self._versions["is_closed"][version] & (
             self._versions["closed"][version] <= diagonal
         )
-        if len(self._ledgers) == 2:
+        if len(self._totals) == 2:
             return version, (has_status & ~closed) | (held != 0), paid, held
         return version, ~(has_status & closed), paid, held
 
@@ -184,7 +186,7 @@ class History:
         """
         claim, age, weight = self._candidates(rng)
         _, is_open, paid, held = self._standing(claim, age)
-        to_come = sum(ledger.still_to_move(claim, age) for ledger in self._ledgers.values())
+        to_come = sum(totals.still_to_move(claim, age) for totals in self._totals.values())
         size = np.abs(paid) + np.abs(held)
         sizes = [to_come, to_come, is_open * size, is_open * np.abs(held), is_open * 1.0]
         importance = sum(_shares(each * weight, age) for each in sizes) + 0.3 * (

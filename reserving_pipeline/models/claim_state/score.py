@@ -94,9 +94,9 @@ class Score:
         if not self.edges:
             # Levels hold equal parts of a compromise between claims and money.
             few = slice(None, None, len(states) // 20_000 + 1)
-            stake = (weight * (expected + 1e-9 * expected.max()) ** 0.75)[few]
+            importance = (weight * (expected + 1e-9 * expected.max()) ** 0.75)[few]
             self.edges = {
-                name: cut_points(values, AMOUNT_LEVELS, stake)
+                name: cut_points(values, AMOUNT_LEVELS, importance)
                 for name, values in _measurements(states.take(few)).items()
             }
         self._fit_relativities(states, band, bands, weight, cost, expected)

@@ -51,7 +51,7 @@ from reserving_pipeline.models.segments.descriptions import notable, segment_tra
 from reserving_pipeline.models.segments.rules import RuleTree
 from reserving_pipeline.models.segments.scope import Scope
 
-Basis = Literal["indicators", "features", "both"]
+ClusteredOn = Literal["indicators", "features", "both"]
 
 _STARTS, _ITERATIONS = 3, 20
 # Rows to cluster, to cross-validate on and to train on: a share of the sample, within limits.
@@ -83,13 +83,13 @@ class _Study:
     timing: tuple[Array, Array]
     pool: int
 
-    def points(self, basis: Basis) -> list[Points]:
+    def points(self, clustered_on: ClusteredOn) -> list[Points]:
         """The claims to fit on, and those held out."""
-        if basis == "features":
+        if clustered_on == "features":
             return list(self.features)
         return [
             Points(timing, own.codes[:0])
-            if basis == "indicators"
+            if clustered_on == "indicators"
             else Points(np.vstack([own.numbers, timing]), own.codes)
             for own, timing in zip(self.features, self.timing, strict=True)
         ]
@@ -132,7 +132,10 @@ def _study(training: Training) -> _Study:
 
 
 def _learn(
-    training: Training, basis: Basis, counts: Sequence[int], classifiers: Sequence[Classifier]
+    training: Training,
+    clustered_on: ClusteredOn,
+    counts: Sequence[int],
+    classifiers: Sequence[Classifier],
 ) -> Segmentation:
     sample, gamma = training.shared(fitting_sample), training.project.segmentation.gamma
     scope = Scope.of(training.project)
@@ -141,7 +144,7 @@ def _learn(
     study = training.shared(_study)
     if not (study.space.scales or study.space.categories):
         return OneSegment("No feature varies among the claims fitted on, so this is one segment.")
-    (fitting, holdout), (points, held) = study.parts, study.points(basis)
+    (fitting, holdout), (points, held) = study.parts, study.points(clustered_on)
     rows = sampled_rows(len(points), study.rows(_CLUSTERED), training.seed)
     grid: dict[Candidate, Points] = {}
     for found in _clusterings(points.take(rows), counts, gamma, training.seed):

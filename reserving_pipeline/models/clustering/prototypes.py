@@ -140,6 +140,10 @@ def _assign(
     labels: Codes,
     distances: Array,
 ) -> None:
+    """Writes the nearest prototype and its distance for the rows from `first` on.
+
+    `distances` must start at infinity. Rows go in blocks that fit the processor's cache.
+    """
     squares, mismatches = np.empty(_BLOCK), np.empty(_BLOCK, dtype=np.int32)
     for block in range(0, len(labels), _BLOCK):
         size, start = min(_BLOCK, len(labels) - block), first + block

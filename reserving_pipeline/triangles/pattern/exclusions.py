@@ -24,9 +24,11 @@ NO_ORIGIN = -1
 
 @dataclass(frozen=True, eq=False)
 class Exclusions:
-    """`pattern` is the unselected one. Each segment excludes its own link ratios, and no other's.
+    """The chain ladder's factors and reserves, with one link ratio left out of a step.
 
-    Arrays are (segment, origin + 1, step): without that origin's link ratio, and last with all.
+    `pattern` was made without selections. Each segment excludes its own link ratios, and no
+    other's. Arrays are (segment, origin + 1, step): row i is without origin i's link ratio, and the
+    last row keeps them all.
     """
 
     triangles: Triangles
@@ -40,7 +42,10 @@ class Exclusions:
         return np.where(np.isnan(own), np.where(np.isnan(book), otherwise[:, None], book), own)
 
     def reserve_changes(self, origins: Codes) -> Array:
-        """(segment, case), from the origin that each (case, step) leaves out."""
+        """(segment, case): the change in the reserve under each case, a set of exclusions.
+
+        `origins` is (case, step): the origin whose link ratio is left out there, or NO_ORIGIN.
+        """
         unchanged = np.full((1, origins.shape[1]), NO_ORIGIN)
         reserves = self._reserves(np.vstack([origins, unchanged]))
         return reserves[:, :-1] - reserves[:, -1:]

@@ -12,13 +12,19 @@ from reserving_pipeline.triangles.pattern.averages import Steps, weights_implied
 
 
 def evenly_earned(multiples: Array, passed: float) -> Array:
-    """Multiples of the latest origin's amount, when this share of its accidents has happened."""
+    """Cuts a whole year's cumulative factors down to the accidents that have happened so far.
+
+    `passed` is the share of the year that is over. In September a factor of 2.0 becomes 1.5.
+    """
     # An assumption about exposure must not be what makes a reserve negative.
     return np.maximum(multiples * passed, np.minimum(multiples, 1.0))
 
 
 def earned_shares(to_date: Array, whole_year: Array) -> Array:
-    """Pattern.earned, from the (segment, step) multiples of the accidents to date and of all."""
+    """(segment, age): the share of the latest origin's amount that is from accidents to date.
+
+    Both arguments are (segment, step) cumulative factors: for those accidents, and for all.
+    """
     shares = np.divide(to_date, whole_year, out=np.ones_like(to_date), where=whole_year != 0)
     return np.pad(shares, ((0, 0), (1, 0)), constant_values=1.0)
 

@@ -103,6 +103,7 @@ class Grower:
     proven_margin: float = 0.0
 
     def knowing(self, *trees: Tree) -> Self:
+        """A grower for which the features that these trees split on count as `proven`."""
         used = (tree.features.tolist() for tree in trees)
         return replace(self, proven=self.proven.union(*used))
 
@@ -209,6 +210,7 @@ def grow_validated(
 
 
 def _gains(tree: Tree, fitted: Sample, tested: Sample, sizes: int) -> Array:
+    """The fall in squared error on `tested` at 1, 2, ... leaves, with the ratios of `fitted`."""
     numerator, denominator = tree.node_sums(fitted)
     ratio = ratio_of(numerator, denominator, ratio_of(numerator[0], denominator[0]))
     numerator, denominator = tree.node_sums(tested)
