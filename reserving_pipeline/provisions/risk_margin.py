@@ -57,11 +57,16 @@ def rule_at(as_of: date, settings: ProvisionSettings) -> tuple[Rule, list[str]]:
     is_half_set = (rate is None) != (decay is None) and as_of >= REFORM
     if has_new_rate == has_decay and not is_half_set:
         return rule, []
+    used = f"this close uses {rule.cost_of_capital:g} and {rule.decay:g}"
+    new = f"cost_of_capital = {NEW_RULE.cost_of_capital} and risk_decay = {NEW_RULE.decay}"
+    if rate is not None and decay is not None:
+        return rule, [
+            f"Only half of the risk margin's rule from {REFORM} is followed: it has {new}, and "
+            f"{used}."
+        ]
     return rule, [
-        f"Only half of the risk margin's rule from {REFORM} is set: it has cost_of_capital = "
-        f"{NEW_RULE.cost_of_capital} and risk_decay = {NEW_RULE.decay}, and this close uses "
-        f"{rule.cost_of_capital:g} and {rule.decay:g}. Give both under [close.provisions], or "
-        "neither."
+        f"Only half of the risk margin's rule from {REFORM} is set under [close.provisions]: the "
+        f"rule has {new}, and {used}. Give both, or neither."
     ]
 
 
