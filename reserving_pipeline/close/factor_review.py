@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from reserving_pipeline.book.alert import Alert
 from reserving_pipeline.book.arrays import Array, Mask
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.close.projection import Projection
@@ -79,7 +80,7 @@ def _fallbacks(
     def named(steps: Mask) -> str:
         return listed_cells(steps, segments, ages, passing * (pattern.factors - 1)) + " months"
 
-    alerts = []
+    alerts: list[str] = []
     if (emptied := pattern.emptied & (passing != 0)).any():
         kept = np.nan_to_num(development_factors(pattern.cumulative), nan=1.0)
         change = (passing * (quotient(kept, pattern.factors, 1.0) - 1))[emptied].sum()
@@ -92,8 +93,11 @@ def _fallbacks(
         is_ladder = follows[(reliance > 0) & emptied.any(axis=1, keepdims=True)].all()
         size = f" Keeping them would move the reserve by about {change:+,.0f}." if is_ladder else ""
         alerts.append(
-            f"The selections exclude every {measure} link ratio of {named(emptied)}, so the factor "
-            f"there is {fallback}.{size}"
+            Alert(
+                f"The selections exclude every {measure} link ratio of {named(emptied)}, so the "
+                f"factor there is {fallback}.{size}",
+                change if is_ladder else None,
+            )
         )
     for source, meaning in _FALLBACKS.items():
         steps = (pattern.sources == source) & ~pattern.emptied & (passing != 0)
@@ -108,8 +112,11 @@ def _fallbacks(
             )
         elif steps.any() and (source == "widened" or abs(held_by(steps)) > least):
             alerts.append(
-                f"The {measure} factors of {named(steps)} {meaning}. About "
-                f"{held_by(steps):,.0f} of the reserve rests on them."
+                Alert(
+                    f"The {measure} factors of {named(steps)} {meaning}. About "
+                    f"{held_by(steps):,.0f} of the reserve rests on them.",
+                    held_by(steps),
+                )
             )
     return alerts
 
@@ -119,7 +126,8 @@ def _high_multiples(
 ) -> list[str]:
     """The cells in which a small amount is, or would be, multiplied up."""
     multiplied = projection.weight_of(lambda each: measure in each.patterns and each.multiplies)
-    triangles, alerts = projection.triangles, []
+    triangles = projection.triangles
+    alerts: list[str] = []
     reserves = projection.ultimate - projection.balance(triangles.measures[0])
     plain = pattern.latest * pattern.to_ultimate
     size = np.maximum(np.abs(reserves), np.abs(plain) * pattern.thin) * (multiplied > 0)
@@ -140,5 +148,5 @@ def _high_multiples(
                 "so the chain ladder starts from the segment's usual share of the origin instead."
             )
         part = f", {share:.0%} of the reserve" if share > 0 else ""
-        alerts.append(f"{text} The cell holds {reserves[cell]:,.0f}{part}.")
+        alerts.append(Alert(f"{text} The cell holds {reserves[cell]:,.0f}{part}.", reserves[cell]))
     return alerts

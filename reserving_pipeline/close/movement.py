@@ -5,6 +5,7 @@ from datetime import date
 
 import polars as pl
 
+from reserving_pipeline.book.alert import Alert
 from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.book.periods import Grid
 from reserving_pipeline.book.project import Project
@@ -13,6 +14,7 @@ from reserving_pipeline.close.booking import Booked
 from reserving_pipeline.close.change import STEPS, analyse_change
 from reserving_pipeline.close.moving_claims import moving_claims
 from reserving_pipeline.close.previous import PreviousClose, differences
+from reserving_pipeline.close.prior_period import revision
 from reserving_pipeline.close.projector import Projector
 from reserving_pipeline.close.review import MATERIAL
 from reserving_pipeline.close.segmented_book import SegmentedBook
@@ -82,7 +84,8 @@ def analyse_movement(
     closing = booked.table.group_by("segment", maintain_order=True).agg(
         now=(pl.col("ultimate") - latest).sum()
     )
-    segments = _flagged(table, opening, closing, project.close.review_threshold, previous)
+    revised_by = revision(table["origin"], book.calendar, previous.as_of)
+    segments = _flagged(table, opening, closing, project.close.review_threshold, revised_by)
     alerts = _alerts(table, segments, float(opening["outstanding"].abs().sum()), previous.as_of)
     alerts += _moved_tails(source, booked, previous, float(closing["now"].abs().sum()))
     if previous.segmentation != booked.segmentation:
@@ -117,19 +120,14 @@ def _flagged(
     opening: pl.DataFrame,
     closing: pl.DataFrame,
     threshold: float,
-    previous: PreviousClose,
+    revised_by: pl.Expr,
 ) -> pl.DataFrame:
     """New origins are expected to add to a segment, and regrouping only moves money about.
 
     Nor is a change in exchange rates a new view of the claims.
     """
-    # Judgement on an origin that the previous close did not have revises nothing.
-    is_earlier = pl.col("origin") <= max(previous.booked["origin"])
-    revision = pl.sum_horizontal("restated", "experience", "factors", "judgement").filter(
-        is_earlier
-    )
     sums = table.group_by("segment", maintain_order=True).agg(
-        pl.exclude("origin").sum(), revision=revision.sum()
+        pl.exclude("origin").sum(), revision=revised_by.sum()
     )
     for reserves in (opening, closing):
         sums = sums.join(reserves, on="segment", how="left", maintain_order="left")
@@ -144,7 +142,7 @@ def _flagged(
 
 
 def _alerts(table: pl.DataFrame, segments: pl.DataFrame, opening: float, since: date) -> list[str]:
-    alerts = []
+    alerts: list[str] = []
     flagged = segments.filter("flagged").sort(pl.col("revision").abs(), descending=True)
     if flagged.height:
         moves = [
@@ -154,12 +152,19 @@ def _alerts(table: pl.DataFrame, segments: pl.DataFrame, opening: float, since: 
                 "segment", "revision", "revision_share"
             ).rows()
         ]
-        alerts.append(f"Earlier accidents were re-estimated: {listed(moves, 3)}.")
+        alerts.append(
+            Alert(
+                f"Earlier accidents were re-estimated: {listed(moves, 3)}.", flagged["revision"][0]
+            )
+        )
     restated = float(table["restated"].abs().sum())
     if restated > max(0.1 * MATERIAL * opening, 0.5):
         alerts.append(
-            f"Today's files do not reproduce the close of {since}: restated history moves its "
-            f"ultimate by {table['restated'].sum():+,.0f}."
+            Alert(
+                f"Today's files do not reproduce the close of {since}: restated history moves its "
+                f"ultimate by {table['restated'].sum():+,.0f}.",
+                float(table["restated"].sum()),
+            )
         )
     return alerts
 
@@ -193,11 +198,12 @@ def _moved_tails(
     change = float((projection.ultimate - booked.projection.ultimate).sum())
     if abs(change) <= max(MATERIAL * reserve, 0.5):
         return []
-    return [
+    text = (
         f"The tail of selection {listed([str(each.number) for each in moved])} started at {then} "
         f"months in the previous close, and now starts at {grid.ages[-1]}, so the months between "
         f"may count twice. With tail_from = {then} the reserve would move by {change:+,.0f}."
-    ]
+    )
+    return [Alert(text, change)]
 
 
 def _summary(table: pl.DataFrame, change: float, since: date) -> str:

@@ -4,6 +4,7 @@ from datetime import timedelta
 
 import numpy as np
 
+from reserving_pipeline.book.alert import Alert
 from reserving_pipeline.book.arrays import Mask
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.close.estimates import Estimates
@@ -53,7 +54,7 @@ def _has_claims(projection: Projection) -> Mask:
 
 
 def _without_claims(projection: Projection, has_claims: Mask) -> list[str]:
-    alerts = []
+    alerts: list[str] = []
     for row in np.flatnonzero(~has_claims.any(axis=1)):
         exposure, reserve = np.nansum(projection.exposure[row]), projection.ultimate[row].sum()
         outcome = (
@@ -62,7 +63,12 @@ def _without_claims(projection: Projection, has_claims: Mask) -> list[str]:
             else "Nothing is reserved for it: book an exposure method there."
         )
         name = brief(projection.triangles.segments[row])
-        alerts.append(f"Segment {name} has {exposure:,.0f} of exposure and no claim yet. {outcome}")
+        alerts.append(
+            Alert(
+                f"Segment {name} has {exposure:,.0f} of exposure and no claim yet. {outcome}",
+                reserve if abs(reserve) >= 0.5 else None,
+            )
+        )
     return alerts
 
 
@@ -95,8 +101,11 @@ def _below_amount_to_date(projection: Projection, least: float) -> list[str]:
         if (total := gap[gap >= 0.5].sum()) > least:
             cells = listed_cells(gap >= 0.5, triangles.segments, triangles.origins, gap)
             return [
-                f"The booked ultimate is below the amount already {measure} in {cells}, by "
-                f"{total:,.0f} in all."
+                Alert(
+                    f"The booked ultimate is below the amount already {measure} in {cells}, by "
+                    f"{total:,.0f} in all.",
+                    total,
+                )
             ]
     return []
 

@@ -14,6 +14,8 @@ import numpy as np
 import polars as pl
 from pydantic import BaseModel
 
+from reserving_pipeline.book.alert import Alert
+
 _INDEX = "index.json"
 _PACKAGE = "reserving_pipeline."
 
@@ -52,6 +54,8 @@ def _encoded(value: Any, parts: list[pl.DataFrame | np.ndarray]) -> Any:
             return {"enum": kind, "value": value.value}
         case np.generic():
             return value.item()
+        case Alert():
+            return {"alert": [str(value), value.amount, value.pinned]}
         case None | bool() | int() | float() | str():
             return value
         case list():
@@ -94,6 +98,8 @@ def _decoded(entry: Any, archive: zipfile.ZipFile) -> Any:
             return [_decoded(item, archive) for item in entry]
         case {"enum": kind, "value": value}:
             return _own_class(kind)(value)
+        case {"alert": parts}:
+            return Alert(*parts)
         case {"tuple": items}:
             return tuple(_decoded(items, archive))
         case {"pairs": pairs}:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from reserving_pipeline.book.alert import Alert
 from reserving_pipeline.book.arrays import Array
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.periods import month_number
@@ -56,8 +57,11 @@ def changes_since(
     notes, alerts, walk = [], [], pl.DataFrame()
     if treaties and not previous.treaties:
         alerts.append(
-            f"The close of {previous.as_of} held no reinsurance, so the whole ceded reserve of "
-            f"{net['ceded_reserve'].sum():,.0f} is recognised for the first time."
+            Alert(
+                f"The close of {previous.as_of} held no reinsurance, so the whole ceded reserve of "
+                f"{net['ceded_reserve'].sum():,.0f} is recognised for the first time.",
+                float(net["ceded_reserve"].sum()),
+            )
         )
     elif _terms(previous.treaties, previous, book) != _terms(treaties, previous, book):
         alerts.append(

@@ -44,14 +44,15 @@ def backtest_chapter(
     if ranking.change:
         sentence, lines = how_to_book(ranking.change, backtest.as_of)
         blocks += [Text(sentence), Code(lines)]
-    alerts = []
     if bias := ranking.booked_bias:
-        alerts.append(
-            f"In the back-tests the booked basis predicted {abs(bias):.1%} too "
-            f"{'much' if bias > 0 else 'little'} {backtest.measure} movement, more than chance "
-            "explains."
+        blocks.append(
+            Text(
+                f"In the back-tests the booked basis predicted {abs(bias):.1%} too "
+                f"{'much' if bias > 0 else 'little'} {backtest.measure} movement, more than "
+                "chance explains."
+            )
         )
-    alerts += _disagreement(backtest, ranking)
+    alerts = _disagreement(backtest, ranking)
     blocks += [Text(alert) for alert in alerts]
     if backtest.cutoffs:
         blocks += [_ranking_table(backtest, ranking), _rule(ranking), *blend_was_closer(ranking)]
@@ -93,8 +94,8 @@ def _ranking_table(backtest: Backtest, ranking: Ranking) -> Table:
     titles = {model: describe_model(model) for model in MODELS}
     titles |= {BLEND: "The blend alone", BOOKED: "The booked basis"}
     shown = table.select(
-        pl.col("model").alias("Model"),
-        pl.Series("What it is", [titles.get(model, "") for model in table["model"]]),
+        pl.Series("Model", [titles.get(model, model) for model in table["model"]]),
+        pl.col("model").alias("Key"),
         pl.col("rank_sum").alias("Rank sum"),
         pl.col("cutoff_error").alias("Miss in total"),
         pl.col("origin_error").alias("Miss by origin"),

@@ -41,7 +41,7 @@ _AMOUNTS = {
     "incurred": "Incurred",
     "ultimate": "Ultimate",
     "reserve": "Reserve",
-    "untouched_reserve": "Untouched reserve",
+    "untouched_reserve": "Before judgement",
     "judgement": "Judgement",
 }
 
@@ -63,12 +63,12 @@ def booked_chapter(book: Book, booked: Booked, compared: Projection | None = Non
         Text(f"Booked on {booked.segmentation}. Amounts are undiscounted and {footing}."),
         _amounts_table(totals_by(table, "segment", amounts), "By segment."),
         Columns(_charts(book, by_origin.head(-1), is_judged)),
+        _amounts_table(by_origin, "By origin.", most=by_origin.height),
         Heading("Judgement"),
         *_judgement(book, booked, selections),
         *([Bullets(booked.notes)] if booked.notes else []),
         Heading("Estimates"),
         *_estimates(book, compared, estimates),
-        Details("By origin", [_amounts_table(by_origin, "", most=by_origin.height)]),
         Details("By segment and origin", [_cells(table, amounts)]),
         Details("Selected factors", _factors(book, booked)),
     ]
@@ -96,15 +96,16 @@ def _headline(book: Book, booked: Booked, table: pl.DataFrame, is_judged: bool) 
     figures = [Figure(label, formatted(reserve), f"ultimate of {compact(ultimate)} less {first}")]
     if len(book.measures) == 2:
         ibnr = ultimate - float(table["incurred"].sum())
-        figures.append(
-            Figure("Of which IBNR", formatted(ibnr), f"case reserves {compact(reserve - ibnr)}")
-        )
+        detail = f"ultimate less incurred; case reserves are {compact(reserve - ibnr)}"
+        figures.append(Figure("Of which IBNR", formatted(ibnr), detail))
     if is_judged:
         untouched = reserve - judgement
-        share = f"{judgement / untouched:+.1%} of the untouched figure" if untouched > 0 else ""
+        share = f"{judgement / untouched:+.1%} of the figure before it" if untouched > 0 else ""
         figures += [
             Figure(
-                "Untouched", formatted(untouched), f"{default_title(book, booked)}, no selection"
+                "Before judgement",
+                formatted(untouched),
+                f"{default_title(book, booked)}, no selection",
             ),
             Figure("Judgement", formatted(judgement, "+,.0f"), share),
         ]
@@ -169,7 +170,7 @@ def _charts(book: Book, by_origin: pl.DataFrame, is_judged: bool) -> list[Block]
         charts.append(
             chart(
                 partial(_draw_judgement, by_origin=by_origin),
-                f"Booked less untouched. It is largest in {largest['origin']}, at "
+                f"What judgement adds. It is largest in {largest['origin']}, at "
                 f"{largest['judgement']:+,.0f}.",
             )
         )

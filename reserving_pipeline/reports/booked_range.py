@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from reserving_pipeline.book.alert import Alert
 from reserving_pipeline.close.booked_range import BookedRange
 from reserving_pipeline.reports.chapter import Chapter
 from reserving_pipeline.reports.page import (
@@ -33,8 +34,8 @@ def booked_range_chapter(ranges: BookedRange) -> Chapter:
     table, total = ranges.table, ranges.table.row(-1, named=True)
     shown = table if table.height > 2 else table.tail(1)
     text = (
-        "The range is centred on the booked reserve, with its selections, tail and claims set "
-        "apart. It is wider the noisier the triangles are, the more the methods disagree and the "
+        "The range is centred on the booked reserve, with all the judgement in it. "
+        "It is wider the noisier the triangles are, the more the methods disagree and the "
         "further the booking lies from the blend. Its odds were fitted on the outcomes of US "
         "Schedule P triangles, accident years 1988 to 1997."
     )
@@ -95,7 +96,10 @@ def _alerts(total: dict[str, float]) -> list[str]:
         return []
     side = "below" if total["percentile"] < lowest else "above"
     return [
-        f"The booked reserve lies well {side} the blend of methods, which is "
-        f"{total['blend_reserve']:,.0f}. On the blend's range, the chance that it is enough is "
-        f"{total['percentile']:.0%}."
+        Alert(
+            f"The booked reserve lies well {side} the blend of methods, which is "
+            f"{total['blend_reserve']:,.0f}. On the blend's range, the chance that it is enough is "
+            f"{total['percentile']:.0%}.",
+            total["reserve"] - total["blend_reserve"],
+        )
     ]

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 
+from reserving_pipeline.book.alert import Alert
 from reserving_pipeline.book.arrays import Array
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.settings.book import Measure
@@ -148,9 +149,10 @@ def _alert(flagged: pl.DataFrame) -> str:
         effect = "The selections already leave it out" + f", which {verb}s {change}" * bool(impact)
     else:
         effect = "Leaving it out would " + (f"{verb} {change}" if impact else "change no reserve")
-    return (
+    return Alert(
         f"{opening} {_KINDS[first['kind']].lower()} {first['where']} "
-        f"({first['segment']}, {first['measure']}). {effect}."
+        f"({first['segment']}, {first['measure']}). {effect}.",
+        None if first["left_out"] else impact,
     )
 
 
@@ -274,6 +276,7 @@ def _residual_plot(residuals: pl.DataFrame, column: str, name: str) -> Chart:
         axes.plot(places, dots["residual"], ".", color=BLUE, alpha=0.45)
         axes.plot(means["residual"], color=ORANGE)
         axes.set_xticks(np.arange(len(labels))[::every], labels.gather_every(every))
+        axes.set_title(f"Residuals by {name}")
 
     sampled = f" The dots are a sample of {_MOST_DOTS}." * (residuals.height > _MOST_DOTS)
     return chart(

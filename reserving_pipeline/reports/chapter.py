@@ -1,7 +1,7 @@
 """What one topic adds to a set of results, and writing such a set to a folder."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import polars as pl
@@ -14,13 +14,20 @@ from reserving_pipeline.reports.tables import write_tables
 class Chapter:
     """`tables` go under tables/, and `files` (text) beside the report, each by its relative name.
 
-    `alerts` are single sentences for the report's first screen: only what needs a look.
+    `alerts` are single sentences on what needs a look, with their amounts if they are `Alert`s.
     """
 
     sections: Sequence[Section] = ()
     tables: Mapping[str, pl.DataFrame | pl.LazyFrame] = field(default_factory=dict)
     files: Mapping[str, str] = field(default_factory=dict)
     alerts: Sequence[str] = ()
+
+
+def as_appendix(title: str, chapters: Sequence[Chapter]) -> list[Chapter]:
+    return [
+        replace(chapter, sections=[replace(each, appendix=title) for each in chapter.sections])
+        for chapter in chapters
+    ]
 
 
 def write_chapters(

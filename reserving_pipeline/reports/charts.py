@@ -4,7 +4,7 @@ import base64
 import io
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import matplotlib as mpl
@@ -70,6 +70,12 @@ def chart(
 
 def money_axis(axis: Axis) -> None:
     axis.set_major_formatter(FuncFormatter(lambda amount, _: compact(amount)))
+
+
+def age_axis(axis: Axis, ages: Iterable[int]) -> None:
+    """Ticks at ages that the triangle has, and not at round numbers between them."""
+    real = sorted(set(ages))
+    axis.set_ticks(real[:: len(real) // 13 + 1])
 
 
 def percent_axis(axis: Axis) -> None:

@@ -63,6 +63,7 @@ def _draw_parts(axes: Axes, table: pl.DataFrame) -> None:
     step = table.height // 14 + 1
     axes.set_xticks(places[::step], table["origin"].to_list()[::step])
     money_axis(axes.yaxis)
+    axes.set_title("Reserve by origin, in its parts")
     axes.legend()
 
 

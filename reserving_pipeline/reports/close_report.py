@@ -5,6 +5,7 @@ from pathlib import Path
 import polars as pl
 
 from reserving_pipeline.audit.sign_off import mark_as_draft
+from reserving_pipeline.backtest.beside import BOOKED
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.close.blend_weights import blend_weights_table
 from reserving_pipeline.close.segment_tables import triangle_cells
@@ -14,14 +15,16 @@ from reserving_pipeline.reports.blend import blend_chapter
 from reserving_pipeline.reports.booked import booked_chapter
 from reserving_pipeline.reports.booked_range import booked_range_chapter
 from reserving_pipeline.reports.breaks import breaks_chapter
-from reserving_pipeline.reports.chapter import Chapter, write_chapters
+from reserving_pipeline.reports.chapter import Chapter, as_appendix, write_chapters
 from reserving_pipeline.reports.claim_state import reported_chapter
+from reserving_pipeline.reports.cross_checks import cross_checks_chapter
 from reserving_pipeline.reports.diagnostics import diagnostics_chapter
 from reserving_pipeline.reports.drift import drift_chapter
 from reserving_pipeline.reports.factor_exhibits import factor_exhibits_chapter
 from reserving_pipeline.reports.factors import factors_chapter
 from reserving_pipeline.reports.failures import failures_chapter
 from reserving_pipeline.reports.features import features_chapter
+from reserving_pipeline.reports.findings import findings_chapter, findings_table
 from reserving_pipeline.reports.method_backtest import method_backtest_chapter
 from reserving_pipeline.reports.movement import movement_chapter
 from reserving_pipeline.reports.provisions import provisions_chapter
@@ -46,17 +49,21 @@ def write_close(project: Project, results: CloseResults, folder: Path) -> None:
         }
     )
     ranking = results.ranking
-    chapters = [
+    run_offs = ranking.by_cutoff.filter(model=ranking.booked, measure=results.backtest.measure)
+    challenge = [
         failures_chapter(results.failures, results.backtest.failures),
-        booked_chapter(book, results.booked, results.compared_estimates),
-        *_after_the_booking(results),
-        models_chapter(models, results.reserves),
         backtest_chapter(results.backtest, ranking, results.booked_backtest),
+        models_chapter(models, results.reserves),
         drift_chapter(results.drift),
         segmentations_chapter(models, results.segment_profiles),
         factors_chapter(models),
         reported_chapter(models),
-        features_chapter(results.imputed_features, results.data_profile),
+    ]
+    features = features_chapter(results.imputed_features, results.data_profile)
+    chapters = [
+        *_the_close(project, results, run_offs, results.backtest.measure),
+        *as_appendix("The challenge", challenge),
+        *as_appendix("The features", [features]),
         tables,
     ]
     _write(project, results, chapters, ranking.tests, ranking.table, folder)
@@ -66,29 +73,36 @@ def write_triangle_close(project: Project, results: TriangleCloseResults, folder
     tested = results.method_backtest
     cells = triangle_cells(results.booked.projection.triangles)
     chapters = [
-        booked_chapter(results.book, results.booked),
-        *_after_the_booking(results),
-        method_backtest_chapter(tested),
+        *_the_close(project, results, tested.by_cutoff.filter(model=BOOKED), tested.measure),
+        *as_appendix("The methods' record", [method_backtest_chapter(tested)]),
         Chapter(tables={"triangles.csv": cells}),
     ]
     _write(project, results, chapters, tested.table, tested.ranking, folder)
 
 
-def _after_the_booking(results: BookedResults) -> list[Chapter]:
+def _the_close(
+    project: Project, results: BookedResults, run_offs: pl.DataFrame, tested_measure: str
+) -> list[Chapter]:
+    """In the order of a reserving committee, and then the evidence."""
     book, segments = results.book, results.segmentation.segments
-    quality = results.data_quality.quality
-    return [
-        movement_chapter(results.movement),
-        booked_range_chapter(results.booked_range),
-        blend_chapter(blend_weights_table(results.booked.projection), book.measures[0]),
+    projection, threshold = results.booked.projection, project.close.review_threshold
+    evidence = [
+        breaks_chapter(book, segments, results.pattern_breaks, projection.patterns),
+        diagnostics_chapter(projection),
+        triangles_chapter(book, segments),
+        factor_exhibits_chapter(projection),
         uncertainty_chapter(book, results.uncertainty.beside(results.booked_range.quantiles)),
+    ]
+    return [
+        booked_chapter(book, results.booked, results.estimates),
+        blend_chapter(blend_weights_table(projection), book.measures[0]),
+        movement_chapter(results.movement, results.prior_period()),
+        booked_range_chapter(results.booked_range),
+        cross_checks_chapter(results.estimates, run_offs, tested_measure, threshold),
         reinsurance_chapter(results.provisions),
         provisions_chapter(results.provisions),
-        quality_chapter(quality, results.data_quality.detected),
-        triangles_chapter(book, segments),
-        factor_exhibits_chapter(results.booked.projection),
-        diagnostics_chapter(results.booked.projection),
-        breaks_chapter(book, segments, results.pattern_breaks, results.booked.projection.patterns),
+        quality_chapter(results.data_quality.quality, results.data_quality.detected),
+        *as_appendix("The evidence", evidence),
     ]
 
 
@@ -100,21 +114,18 @@ def _write(
     ranking: pl.DataFrame,
     folder: Path,
 ) -> None:
-    summary = summary_chapter(
-        project, results, [alert for each in chapters for alert in each.alerts]
-    )
+    findings = findings_table([alert for each in chapters for alert in each.alerts])
+    chapters = [summary_chapter(project, results, findings), *chapters, findings_chapter(findings)]
     book, size = results.book, extent(results.book)
     facts = [f"Close at {book.as_of}.", f"{size[0].upper()}{size[1:]}."]
     facts += [f"Amounts in {project.book.currency}."] if project.book.currency else []
     facts += [SIMULATED] if project.book.simulated else []
-    write_chapters(project.book.name, " ".join(facts), [summary, *chapters], folder)
+    write_chapters(project.book.name, " ".join(facts), chapters, folder)
     mark_as_draft(folder)
     contents = Contents(
         book=book,
         booked=results.booked,
-        compared=results.compared_estimates
-        if isinstance(results, CloseResults)
-        else results.booked.projection,
+        compared=results.estimates,
         movement=results.movement,
         provisions=results.provisions,
         quantiles=results.uncertainty.beside(results.booked_range.quantiles).quantiles,

@@ -7,6 +7,7 @@ import polars as pl
 from matplotlib.axes import Axes
 
 from reserving_pipeline.backtest.drift import MixDrift
+from reserving_pipeline.book.alert import Alert
 from reserving_pipeline.models.registry import INCUMBENT
 from reserving_pipeline.reports.chapter import Chapter
 from reserving_pipeline.reports.charts import (
@@ -57,12 +58,13 @@ def _span(origins: list[str]) -> str:
 def _finding(drift: MixDrift, row: dict[str, Any]) -> str:
     effect = row["reserve_effect"]
     share = f" ({abs(effect) / drift.reserve:.0%})" if drift.reserve > 0 else ""
-    return (
+    return Alert(
         f'The mix of {row["feature"]} has shifted: "{row["cohort"]}" went from '
         f"{row['older_share']:.0%} of claims in {_span(drift.older)} to "
         f"{row['recent_share']:.0%} in {_span(drift.recent)}. Allowing for it would "
-        f"{'raise' if effect > 0 else 'lower'} the incumbent's {drift.measure} reserve by about "
-        f"{compact(abs(effect))}{share}."
+        f"{'raise' if effect > 0 else 'lower'} the plain {drift.measure} chain ladder by about "
+        f"{compact(abs(effect))}{share}.",
+        effect,
     )
 
 

@@ -9,7 +9,15 @@ import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from reserving_pipeline.reports.charts import BLUE, GREY, ORANGE, chart, money_axis, percent_axis
+from reserving_pipeline.reports.charts import (
+    BLUE,
+    GREY,
+    ORANGE,
+    age_axis,
+    chart,
+    money_axis,
+    percent_axis,
+)
 from reserving_pipeline.reports.page import Chart
 
 _MOST_BARS = 20
@@ -89,6 +97,7 @@ def lift_chart(model: str, lift: pl.DataFrame) -> Chart:
         for part, colour in (("training", BLUE), ("validation", ORANGE)):
             values = lift[f"{part}_lift"].to_numpy()
             axes.plot(lift["development"], values, "o-", color=colour, ms=3, label=part.title())
+        age_axis(axes.xaxis, lift["development"])
         axes.axhline(1, color=GREY, linewidth=0.8)
         axes.set(xlabel="Months at the start of the step", title=f"Lift, {lift['measure'][0]}")
         axes.legend()

@@ -7,7 +7,7 @@ from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.book.settings.selection import CURVES
 from reserving_pipeline.close.projection import Projection
 from reserving_pipeline.reports.chapter import Chapter
-from reserving_pipeline.reports.charts import GREY, chart
+from reserving_pipeline.reports.charts import GREY, age_axis, chart
 from reserving_pipeline.reports.page import FACTOR, Block, Details, HeatMap, Section, Text
 from reserving_pipeline.triangles.chain_ladder import quotient
 from reserving_pipeline.triangles.exhibit import FactorExhibit, factor_exhibit, tail_curves
@@ -87,6 +87,8 @@ def _tails(projection: Projection, measure: Measure, segment: int, exhibit: Fact
             axes.plot(curve.ages[beyond], curve.factors[beyond], marker=".", label=label)
         axes.axhline(1, color=GREY, linewidth=0.8)
         axes.set(title=f"Tail curves on {measure}", xlabel="Starting age in months")
+        drawn = [curve.ages[curve.ages >= last] for curve in curves.values()]
+        age_axis(axes.xaxis, np.concatenate([starts[late], *drawn]))
         axes.legend()
 
     caption = (

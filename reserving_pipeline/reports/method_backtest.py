@@ -12,7 +12,6 @@ from reserving_pipeline.reports.page import (
     Block,
     Bullets,
     Details,
-    Heading,
     Section,
     Table,
     Text,
@@ -53,13 +52,10 @@ def _results(tested: MethodBacktest) -> list[Block]:
         Actual="actual",
         Error="delta",
     )
-    booked = by_cutoff.filter(tested.by_cutoff["model"] == BOOKED).drop("Method")
     error = {"Error": SIGNED_PERCENT}
     return [
         method,
         Table(ranking, caption, {"Miss": ".1%", "Bias": SIGNED_PERCENT}, most=ranking.height),
-        Heading("The booked basis"),
-        Table(booked, f"The {measure} movement from each cut-off.", error),
         Details("Every method at every cut-off", [Table(by_cutoff, formats=error, most=200)]),
     ]
 

@@ -37,6 +37,13 @@ _STEPS = {
     "factors": ("Factors", "Factors, fitted tails and exposure brought up to date"),
     "judgement": ("Judgement", "Selections changed, and origins that passed to another method"),
 }
+PARTS = {
+    "prior_period": "Prior-period development",
+    "new_accidents": "New accidents",
+    "new_origin_judgement": "Judgement on new origins",
+    "exchange": "Exchange",
+    "change": "Change in ultimate",
+}
 _HEADINGS = {
     "segment": "Segment",
     "origin": "Origin",
@@ -46,7 +53,7 @@ _HEADINGS = {
 }
 
 
-def movement_chapter(movement: Movement) -> Chapter:
+def movement_chapter(movement: Movement, prior_period: pl.DataFrame | None = None) -> Chapter:
     if movement.previous_as_of is None:
         return Chapter([Section(TITLE, [Text(movement.summary)])], alerts=movement.alerts)
     table, walk = movement.table, movement_walk(movement)
@@ -60,7 +67,7 @@ def movement_chapter(movement: Movement) -> Chapter:
                     partial(_draw_walk, walk=walk),
                     f"From the close of {movement.previous_as_of} to this one.",
                 ),
-                Table(walk, formats={"Amount": ",.2f"}, has_total=True),
+                Table(walk, has_total=True),
             ]
         ),
         *([Bullets(movement.notes)] if movement.notes else []),
@@ -68,13 +75,28 @@ def movement_chapter(movement: Movement) -> Chapter:
         Details(
             "By origin", [Table(by_origin, formats=signed, has_total=True, most=by_origin.height)]
         ),
-        *_actual_expected(movement.actual_expected),
     ]
     tables = {"movement.csv": table, "actual_expected.csv": movement.actual_expected}
+    if prior_period is not None:
+        blocks += [Heading("Prior-period development"), _prior_period(prior_period)]
+        tables["prior_period.csv"] = prior_period
+    blocks += _actual_expected(movement.actual_expected)
     if movement.claims.height:
         blocks += [Heading("Largest moving claims"), _claims(movement)]
         tables["moving_claims.csv"] = movement.claims
     return Chapter([Section(TITLE, blocks)], tables, alerts=movement.alerts)
+
+
+def _prior_period(table: pl.DataFrame) -> Table:
+    parts = [name for name in PARTS if name == "prior_period" or table[name].abs().sum() >= 0.5]
+    frame = totals_by(table, "segment", parts).rename({"segment": "Segment", **PARTS}, strict=False)
+    caption = (
+        "Prior-period development is the change in the gross cost of accidents up to the previous "
+        "close: above zero, they cost more. Judgement on an origin that had not ended by then also "
+        "prices newer accidents, so it is kept apart."
+    )
+    signed = dict.fromkeys(PARTS.values(), SIGNED)
+    return Table(frame, caption, signed, has_total=True, most=frame.height)
 
 
 def steps_by(movement: Movement, key: str) -> pl.DataFrame:
@@ -128,8 +150,8 @@ def _segments(movement: Movement, signed: dict[str, str]) -> Table:
     frame = frame.with_columns(pl.Series(revision, [*segments["revision_share"], None], pl.Float64))
     tones: list[Tone] = ["warning" if flagged else "neutral" for flagged in segments["flagged"]]
     caption = (
-        "The revision is the change in ultimate without new origins, segmentation and exchange, "
-        "over the opening reserve. Marked segments need a look."
+        "The revision is prior-period development, apart from a change of segments, over the "
+        "opening reserve." + " Marked segments need a look." * bool(segments["flagged"].any())
     )
     formats = {**signed, revision: SIGNED_PERCENT}
     return Table(frame, caption, formats, [*tones, "neutral"], has_total=True, most=frame.height)

@@ -16,6 +16,7 @@ from reserving_pipeline.book.arrays import Array, Mask
 
 Tone = Literal["neutral", "good", "warning", "bad"]
 MONEY, FACTOR, PERCENT, SIGNED_PERCENT = ",.0f", ".3f", ".1%", "+.1%"
+COMPACT = "compact"
 
 
 def formatted(value: Any, spec: str = MONEY) -> str:
@@ -26,7 +27,7 @@ def formatted(value: Any, spec: str = MONEY) -> str:
         return "yes" if value else "no"
     if not isinstance(value, int | float):
         return str(value)
-    text = format(value, spec)
+    text = compact(value) if spec == COMPACT else format(value, spec)
     return text if any(digit in text for digit in "123456789") else text.lstrip("+-")
 
 
@@ -142,8 +143,11 @@ Block = Text | Heading | Bullets | Code | Figures | Table | HeatMap | Chart | Co
 
 @dataclass(frozen=True)
 class Section:
+    """`appendix` is the title of the appendix that holds it, if one does."""
+
     title: str
     blocks: Sequence[Block]
+    appendix: str = ""
 
 
 def render_page(title: str, subtitle: str, sections: Sequence[Section]) -> str:
@@ -157,6 +161,7 @@ def render_page(title: str, subtitle: str, sections: Sequence[Section]) -> str:
     templates.globals.update(formatted=formatted, MONEY=MONEY)
     templates.filters["kind"] = lambda block: type(block).__name__
     shown = [section for section in sections if section.blocks]
-    return templates.get_template("page.html").render(
-        title=title, subtitle=subtitle, sections=shown
-    )
+    parts: dict[str, list[tuple[int, Section]]] = {}
+    for number, section in enumerate(shown, 1):
+        parts.setdefault(section.appendix, []).append((number, section))
+    return templates.get_template("page.html").render(title=title, subtitle=subtitle, parts=parts)

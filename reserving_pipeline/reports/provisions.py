@@ -60,8 +60,13 @@ def provisions_chapter(provisions: Provisions) -> Chapter:
     }
     if provisions.reserve is not None:
         blocks.append(_summary(provisions))
-    if remarks := [*provisions.missing, *_method(provisions), *provisions.notes, *changes.notes]:
+    if remarks := [*_method(provisions), *provisions.notes, *changes.notes]:
         blocks.append(Bullets(remarks))
+    if provisions.missing:
+        blocks += [
+            Text("The provisions are incomplete: this close lacks some of their inputs."),
+            Details("What is missing", [Bullets(provisions.missing)]),
+        ]
     if provisions.reserve is not None:
         blocks.append(Details("By segment", [_by_segment(provisions.table)]))
     if margin:

@@ -6,11 +6,23 @@ from pathlib import Path
 
 import polars as pl
 
+from reserving_pipeline.book.alert import Alert
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.quality.runner import Quality
 from reserving_pipeline.quality.suites import CheckedData
 from reserving_pipeline.reports.chapter import Chapter, write_chapters
-from reserving_pipeline.reports.page import Block, Details, Heading, Section, Table, Text, Tone
+from reserving_pipeline.reports.page import (
+    Block,
+    Details,
+    Heading,
+    Section,
+    Table,
+    Text,
+    Tone,
+    compact,
+)
+
+_MOST_NAMED = 2
 
 
 def quality_chapter(quality: Quality, detected: Mapping[str, Mapping[str, str]]) -> Chapter:
@@ -26,19 +38,19 @@ def quality_chapter(quality: Quality, detected: Mapping[str, Mapping[str, str]])
     overridden = table.filter(pl.col("override_reason").is_not_null())
     if overridden.height:
         shown = overridden.select(
-            Check="check", Severity="severity", Tolerance="tolerance", Reason="override_reason"
+            Check="problem", Severity="severity", Tolerance="tolerance", Reason="override_reason"
         )
         blocks += [Heading("Overrides"), Table(shown, formats={"Tolerance": "g"})]
     blocks += [
-        Details(f"First failing rows of {check}", [_sample(quality.failing[check])])
-        for check in failed["check"]
+        Details(f"First failing rows: {problem}", [_sample(quality.failing[check])])
+        for check, problem in failed.select("check", "problem").rows()
     ]
     every = table.select(
         Criterion="criterion",
-        Check="check",
         **{"Looks for": "problem"},
         Severity="severity",
         Passed="passed",
+        **{"Key, for an override": "check"},
     )
     blocks.append(Details("All checks", [Table(every)]))
     forms = [(name, *fact) for name, facts in detected.items() for fact in facts.items()]
@@ -50,7 +62,7 @@ def quality_chapter(quality: Quality, detected: Mapping[str, Mapping[str, str]])
         tables={"quality.csv": table}
         | {f"failing_rows/{check}.csv": rows for check, rows in quality.failing.items()},
         files={f"suites/{criterion}.json": suite for criterion, suite in quality.suites.items()},
-        alerts=_alerts(failed, quality.prominent),
+        alerts=_alerts(failed, quality),
     )
 
 
@@ -81,14 +93,22 @@ def _sample(rows: pl.DataFrame) -> Table:
     return Table(rows, formats=decimals, most=10)
 
 
-def _alerts(failed: pl.DataFrame, prominent: list[str]) -> list[str]:
+def _alerts(failed: pl.DataFrame, quality: Quality) -> list[str]:
     """One each for the failures that may move money, and one for all the rest."""
-    alerts, others = [], []
+    alerts: list[str] = []
+    others = []
     for row in failed.iter_rows(named=True):
+        amount = max(abs(row[name] or 0.0) for name in ("paid", "incurred")) or None
+        held = f" The rows hold {compact(amount)}." if amount else ""
         if reason := row["override_reason"]:
-            alerts.append(f"{row['problem']} ({row['failing_rows']:,}). Overridden: {reason}")
-        elif row["check"] in prominent:
-            alerts.append(f"{row['problem']}. {row['remedy']}")
+            text = f"{row['problem']} ({row['failing_rows']:,}).{held} Overridden: {reason}"
+            alerts.append(Alert(text, amount))
+        elif row["check"] in quality.prominent:
+            alerts.append(Alert(f"{row['problem']}.{held} {row['remedy']}", amount))
         else:
-            others.append(row["check"].replace("_", " "))
-    return [*alerts, f"Data warnings: {', '.join(others)}."] if others else alerts
+            others.append(f"{row['problem']} ({quality.examples(row['check'], most=1)}).")
+    if not others:
+        return alerts
+    rest = len(others) - _MOST_NAMED
+    more = [f"Data quality lists {rest} more."] if rest > 0 else []
+    return [*alerts, " ".join(["In the data:", *others[:_MOST_NAMED], *more])]

@@ -13,6 +13,7 @@ from reserving_pipeline.close.booked_range import BookedRange
 from reserving_pipeline.close.booking import Booked
 from reserving_pipeline.close.breaks import Breaks
 from reserving_pipeline.close.movement import Movement
+from reserving_pipeline.close.prior_period import prior_period_table
 from reserving_pipeline.close.projection import Projection
 from reserving_pipeline.close.ranges import Ranges
 from reserving_pipeline.close.segmentation import BookedSegmentation
@@ -51,6 +52,15 @@ class BookedResults:
     movement: Movement
     provisions: Provisions
 
+    @property
+    def estimates(self) -> Projection:
+        """The booking, with every estimate that it is compared with."""
+        return self.booked.projection
+
+    def prior_period(self) -> pl.DataFrame | None:
+        since = self.movement.previous_as_of
+        return prior_period_table(self.movement.table, self.book.calendar, since) if since else None
+
     def headline(self) -> Headline:
         measure = self.book.measures[0]
         booked = self.booked.table
@@ -80,6 +90,10 @@ class CloseResults(BookedResults):
     booked_backtest: BasisBacktest
     ranking: Ranking
     compared_estimates: Projection
+
+    @property
+    def estimates(self) -> Projection:
+        return self.compared_estimates
 
     def claims_table(self) -> pl.DataFrame:
         """One row per claim. A feature named like one of the other columns gets a suffix."""

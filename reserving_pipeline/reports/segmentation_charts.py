@@ -48,6 +48,7 @@ def grid_chart(grid: pl.DataFrame, incumbent: float | None, from_outcomes: bool)
         if incumbent is not None:
             axes.axhline(incumbent, color=_INK, linestyle=":", label="Incumbent's mean")
         axes.plot(chosen["segments"], chosen["relative_error"], "o", color=RED, label="Chosen")
+        axes.set_title("Choice of the number of segments")
         axes.set(xlabel="Segments", ylabel="Error, against one segment")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         percent_axis(axes.yaxis)
@@ -91,10 +92,11 @@ def tree_chart(outline: pl.DataFrame, summary: pl.DataFrame) -> Chart:
                     text, (end, y), (5, 0), textcoords="offset points", color=BLUE, va="center"
                 )
         axes.set(xlim=(-0.02, depth), ylim=(len(leaves) - 0.6, -0.8))
+        axes.set_title("The tree")
         axes.set_axis_off()
 
     caption = "Read from left to right. Each leaf gives its share of claims and its mean duration."
-    return chart(draw, caption, (min(_TREE_WIDTH, 3 + 3.6 * depth), 0.4 + 0.46 * len(leaves)))
+    return chart(draw, caption, (min(_TREE_WIDTH, 3 + 3.6 * depth), 0.6 + 0.46 * len(leaves)))
 
 
 def _leaf_text(position: int, segment: dict[str, float | None]) -> str:

@@ -169,7 +169,7 @@ def _summary_table(shown: pl.DataFrame, total: int, recent: str) -> Table:
         "share_of_recent": "Share of recent claims",
     }
     years = {f"tf_{measure}": f"{measure.capitalize()} duration" for measure in measures}
-    reserve = {f"{measures[0]}_reserve": "Outstanding" if measures[0] == "paid" else "IBNR"}
+    reserve = {f"{measures[0]}_reserve": f"Projected less {measures[0]}"}
     headings = {"segment": "Segment", "claims": "Claims"}
     headings |= shares | years | reserve
     caption = f"Durations are means over mature claims, in years. Recent origins are {recent}."

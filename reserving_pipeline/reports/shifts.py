@@ -4,6 +4,7 @@ from typing import Any
 
 import polars as pl
 
+from reserving_pipeline.book.alert import Alert
 from reserving_pipeline.close.breaks import Breaks
 from reserving_pipeline.close.wording import brief
 from reserving_pipeline.reports.page import Block, Code, Details, Section, Table, Text, compact
@@ -28,11 +29,12 @@ _MOST_SENTENCES = 8
 
 def shift_alerts(breaks: Breaks) -> list[str]:
     """One for each kind that is flagged: the whole book's, or else that with the largest effect."""
-    alerts = []
+    alerts: list[str] = []
     for flags in _flags(breaks).partition_by("kind"):
         others = flags.height - 1
         more = f" The report has {others:,} more such flag{'s' * (others > 1)}." * bool(others)
-        alerts.append(_sentence(flags.row(0, named=True)) + more)
+        first = flags.row(0, named=True)
+        alerts.append(Alert(_sentence(first) + more, first["reserve_impact"]))
     return alerts
 
 

@@ -1,21 +1,24 @@
 """The report's first screen: the reserve, its range, what moved and what to look at."""
 
-from collections.abc import Sequence
+import polars as pl
 
 from reserving_pipeline.backtest.ranking import Ranking
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.project import Project
-from reserving_pipeline.reports.backtest_booked import how_to_book
+from reserving_pipeline.models.registry import describe_model
 from reserving_pipeline.reports.booked import default_title
 from reserving_pipeline.reports.booked_range import range_figure
 from reserving_pipeline.reports.chapter import Chapter
+from reserving_pipeline.reports.findings import TITLE as ALL_FINDINGS
+from reserving_pipeline.reports.movement import PARTS
 from reserving_pipeline.reports.page import (
+    COMPACT,
     Block,
-    Bullets,
     Figure,
     Figures,
     Heading,
     Section,
+    Table,
     Text,
     compact,
     formatted,
@@ -27,30 +30,37 @@ from reserving_pipeline.reports.results import BookedResults, CloseResults
 SIMULATED = "This book is simulated: no claim or amount in it is real."
 
 
-def summary_chapter(project: Project, results: BookedResults, alerts: Sequence[str]) -> Chapter:
+def summary_chapter(project: Project, results: BookedResults, findings: pl.DataFrame) -> Chapter:
     """Also carries summary.txt, which the terminal shows."""
     figures = _figures(project, results)
-    sentences = [results.movement.summary]
-    adoption: tuple[str, str] | None = None
+    sentences = _movement(results)
     if isinstance(results, CloseResults):
-        figures.append(_recommended(results.ranking))
-        sentences.append(results.ranking.reason)
-        if change := results.ranking.change:
-            adoption = how_to_book(change, results.book.as_of)
-    alerts = [alert for alert in alerts if alert not in sentences]
+        sentences.append(_recommendation(results.ranking))
+    shown = [
+        ("" if amount is None else compact(amount), finding)
+        for amount, finding, _ in findings.filter("first_screen").rows()
+    ]
+    rest = findings.height - len(shown)
+    more = [f'{rest:,} more under "{ALL_FINDINGS}", and in tables/findings.csv.'] * bool(rest)
+    table = Table(
+        findings.filter("first_screen").select(Amount="amount", Finding="finding"),
+        " ".join(["The largest first; then those that could not be valued.", *more]),
+        {"Amount": COMPACT},
+    )
     blocks: list[Block] = [
         Figures(figures),
-        Bullets(sentences),
+        *([Text(" ".join(sentences))] if sentences else []),
         Heading("What needs a look"),
-        Bullets(alerts) if alerts else Text("Nothing stands out.", "good"),
+        table if shown else Text("Nothing stands out.", "good"),
     ]
     lines = [
         f"{project.book.name} at {results.book.as_of}: {extent(results.book)}",
         *([SIMULATED] if project.book.simulated else []),
         *(f"  {figure.label}: {figure.value} ({figure.detail})" for figure in figures),
         *sentences,
-        *([adoption[0], "", adoption[1], ""] if adoption else []),
-        *(["What needs a look:", *(f"  - {alert}" for alert in alerts)] if alerts else []),
+        *(["What needs a look, the largest first:"] if shown else []),
+        *(f"  {amount or '-':>6}  {finding}" for amount, finding in shown),
+        *more,
     ]
     return Chapter([Section("Summary", blocks)], files={"summary.txt": "\n".join(lines) + "\n"})
 
@@ -62,7 +72,7 @@ def extent(book: Book) -> str:
 
 
 def _figures(project: Project, results: BookedResults) -> list[Figure]:
-    headline, movement, provisions = results.headline(), results.movement, results.provisions
+    headline, provisions = results.headline(), results.provisions
     measure = results.book.measures[0]
     judgement = headline.reserve - headline.untouched
     default = default_title(results.book, results.booked)
@@ -75,28 +85,51 @@ def _figures(project: Project, results: BookedResults) -> list[Figure]:
             basis if abs(judgement) >= 0.5 else f"{default}, no judgement",
         )
     ]
-    figures += [range_figure(results.booked_range), *net_figures(provisions)]
-    if movement.ultimate_change is None or movement.previous_as_of is None:
-        figures.append(Figure("Change in ultimate", "first close", "nothing to compare with"))
-    else:
-        figures.append(
-            Figure(
-                "Change in ultimate",
-                _signed(movement.ultimate_change),
-                f"since {movement.previous_as_of}",
-            )
-        )
-    figures += provision_figures(provisions)
-    return figures
+    return [
+        *figures,
+        range_figure(results.booked_range),
+        _development(results),
+        *net_figures(provisions),
+        *provision_figures(provisions),
+    ]
 
 
-def _recommended(ranking: Ranking) -> Figure:
+def _development(results: BookedResults) -> Figure:
+    label, table = "Prior-period development", results.prior_period()
+    if table is None:
+        return Figure(label, "not available", "no earlier close to compare with")
+    amount = float(table["prior_period"].sum())
+    verdict = "none" if abs(amount) < 0.5 else "adverse" if amount > 0 else "favourable"
+    return Figure(
+        label, _signed(amount), f"{verdict}, on accidents to {results.movement.previous_as_of}"
+    )
+
+
+def _movement(results: BookedResults) -> list[str]:
+    if (table := results.prior_period()) is None:
+        return []
+    sums = table.drop("segment", "origin").sum().row(0, named=True)
+    parts = [
+        f"{title.lower()} {_signed(sums[name])}"
+        for name, title in PARTS.items()
+        if name != "change" and abs(sums[name]) >= 0.5
+    ]
+    if not parts:
+        return [results.movement.summary]
+    change, since = _signed(sums["change"]), results.movement.previous_as_of
+    return [f"Since {since} the ultimate has moved by {change}: {', '.join(parts)}."]
+
+
+def _recommendation(ranking: Ranking) -> str:
     if ranking.change is None:
-        return Figure("Recommended", "no change", "keep the booked basis")
+        return "No change of basis is recommended: the appendix on the challenge says why."
     reserve, booked = (ranking.row(name)["reserve"] for name in (ranking.change, ranking.booked))
-    detail = f"{compact(reserve)}, {_signed(reserve - booked)} on the booked reserve"
-    return Figure("Recommended model", ranking.change, detail, "warning")
+    return (
+        f'The back-tests recommend another model, "{describe_model(ranking.change)}". It gives '
+        f"{compact(reserve)}, {_signed(reserve - booked)} on the booked reserve: see the appendix "
+        "on the challenge."
+    )
 
 
 def _signed(amount: float) -> str:
-    return f"{'+' if amount >= 0 else ''}{compact(amount)}"
+    return "0" if abs(amount) < 0.5 else f"{'+' * (amount > 0)}{compact(amount)}"

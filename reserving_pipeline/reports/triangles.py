@@ -14,7 +14,7 @@ from reserving_pipeline.models.base import Segments
 from reserving_pipeline.models.registry import INCUMBENT, describe_model
 from reserving_pipeline.models.result import ModelResult
 from reserving_pipeline.reports.chapter import Chapter
-from reserving_pipeline.reports.charts import PALETTE, chart, percent_axis, shortened
+from reserving_pipeline.reports.charts import PALETTE, age_axis, chart, percent_axis, shortened
 from reserving_pipeline.reports.page import (
     FACTOR,
     SIGNED_PERCENT,
@@ -86,24 +86,25 @@ def triangles_chapter(book: Book, segments: Segments) -> Chapter:
 def models_chapter(results: Sequence[ModelResult], reserves: pl.DataFrame) -> Chapter:
     table = pl.DataFrame(
         {
-            "Model": [result.name for result in results],
-            "Method": [describe_model(result.name) for result in results],
+            "Model": [describe_model(result.name) for result in results],
+            "Key": [result.name for result in results],
             "Segments": [len(result.segments.names) for result in results],
         }
     )
     formats = {}
     for (measure,), rows in reserves.group_by("measure", maintain_order=True):
         totals = dict(rows.group_by("model").agg(pl.col("reserve").sum()).rows())
-        name = "Outstanding" if measure == "paid" else "IBNR"
+        name = f"Projected less {measure}"
         amounts = pl.Series(name, [totals[result.name] for result in results])
         table = table.with_columns(amounts)
         if totals[INCUMBENT] > 0:
-            formats[f"{name} against incumbent"] = SIGNED_PERCENT
+            formats[f"Against incumbent, {measure}"] = SIGNED_PERCENT
             table = table.with_columns(
-                (amounts / totals[INCUMBENT] - 1).alias(f"{name} against incumbent")
+                (amounts / totals[INCUMBENT] - 1).alias(f"Against incumbent, {measure}")
             )
     caption = (
-        "No tail and no judgement. Outstanding is projected from paid amounts, IBNR from incurred."
+        "Each measure is projected on its own, with no tail and no judgement. The incumbent is the "
+        "chain ladder on today's segmentation, and the key is a model's name in the project file."
     )
     notes = [f"{result.name}: {note}" for result in results for note in result.evidence.notes]
     blocks: list[Block] = [Table(table, caption, formats)]
@@ -143,6 +144,7 @@ def _patterns(book: Book, measure: Measure, pattern: Pattern, names: list[str]) 
         axes.set(
             title=f"{measure.capitalize()} as a share of ultimate", xlabel="Months of development"
         )
+        age_axis(axes.xaxis, book.grid.ages)
         percent_axis(axes.yaxis)
 
     return chart(

@@ -25,7 +25,7 @@ from reserving_pipeline.reports.page import (
 )
 from reserving_pipeline.triangles.triangles import TOTAL
 
-_RESERVE = {"paid": "Outstanding", "incurred": "IBNR"}
+_RESERVE = {"paid": "Projected less paid", "incurred": "Projected less incurred"}
 _POINTS = {0.05: "5%", 0.25: "25%", 0.5: "Median", 0.75: "75%", 0.95: "95%", 0.995: "99.5%"}
 _TRIANGLES_IN_FULL = 3
 _MOST_CORRELATED = 15
@@ -47,7 +47,7 @@ def ranges_chapter(ranges: Ranges, preface: str) -> Chapter:
     blocks: list[Block] = [Text(preface)]
     for measure in measures:
         if len(measures) > 1:
-            blocks.append(Heading(f"{_RESERVE[measure]}, from {measure} amounts"))
+            blocks.append(Heading(f"From {measure} amounts"))
         blocks += _measure_blocks(ranges, measure)
     tables = {
         "uncertainty.csv": ranges.uncertainty,
@@ -148,7 +148,10 @@ def _method_name(method: str) -> str:
 
 
 def _methods_chart(methods: pl.DataFrame, reserve: float) -> Chart:
-    shown = methods.drop_nulls("Median").reverse()
+    drawn = methods.drop_nulls("Median")
+    # The variants of Mack's bootstrap all but agree, so one stands for them.
+    is_variant = pl.col("method").str.starts_with("mack_")
+    shown = drawn.filter(~is_variant | (is_variant.cum_sum() == 1)).reverse()
 
     def draw(axes: Axes) -> None:
         rows = np.arange(shown.height)
@@ -158,6 +161,7 @@ def _methods_chart(methods: pl.DataFrame, reserve: float) -> Chart:
         axes.scatter(shown["99.5%"], rows, c=colours, marker="D", s=14)
         axes.axvline(reserve, color=GREY, linestyle="--", linewidth=1)
         axes.set_yticks(rows, [_method_name(method) for method in shown["method"]])
+        axes.set_title("Range by method")
         axes.locator_params(axis="x", nbins=5)
         money_axis(axes.xaxis)
 
@@ -174,6 +178,7 @@ def _origins_chart(origins: pl.DataFrame) -> Chart:
         axes.bar(places, origins["reserve"], color="#b9cfe8")
         axes.errorbar(places, origins["reserve"], origins["mack_se"], fmt="none", ecolor=BLUE)
         axes.set_xticks(places[::every], origins["origin"].gather_every(every))
+        axes.set_title("Reserve and standard error by origin")
         money_axis(axes.yaxis)
 
     widest = origins["origin"][int(origins["mack_se"].to_numpy().argmax())]

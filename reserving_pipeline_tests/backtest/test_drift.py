@@ -45,9 +45,7 @@ def test_the_effect_of_a_shift_is_the_reserve_that_the_old_mix_misses(tmp_path):
     assert drift.reserve == pytest.approx(200)
     assert (row["cohort"], row["older_share"], row["recent_share"]) == ("slow", 0.2, 0.7)
     assert row["reserve_effect"] == pytest.approx(500)
-    assert (
-        "raise the incumbent's paid reserve by about 500 (250%)" in drift_chapter(drift).alerts[0]
-    )
+    assert "raise the plain paid chain ladder by about 500 (250%)" in drift_chapter(drift).alerts[0]
     reserves = drift.reserves.filter(model="single").select("cohort", "claims", "reserve").rows()
     assert reserves == [("quick", 1900, pytest.approx(60)), ("slow", 1100, pytest.approx(140))]
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from reserving_pipeline.book.alert import Alert
 from reserving_pipeline.book.arrays import Array, Codes
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.errors import InputError
@@ -143,7 +144,10 @@ def _alerts(
     if len(segments) > 1 and borrowed.sum() > MATERIAL * np.abs(reserve).sum():
         names = listed([brief(segments[k]) for k in np.flatnonzero(borrowed > 0)])
         alerts.append(
-            f"For want of payments of their own, {borrowed.sum():,.0f} of the reserve of {names} "
-            "is ceded as if its claims were like the whole book's."
+            Alert(
+                f"For want of payments of their own, {borrowed.sum():,.0f} of the reserve of "
+                f"{names} is ceded as if its claims were like the whole book's.",
+                borrowed.sum(),
+            )
         )
     return alerts
