@@ -13,6 +13,7 @@ from reserving_pipeline.reports.page import PERCENT, Block, Details, HeatMap, Se
 
 _TITLES = {
     MODEL_PART: "The same methods on segments found by pattern",
+    "pooled_ibnr": "Pooled development of incurred",
     CORRECTION: "Learnt correction",
     TAIL: "Tail",
     SET_APART: "Claims set apart, and their load",
@@ -23,7 +24,8 @@ _MOST_DRAWN = 12
 def blend_chapter(weights: pl.DataFrame, measure: str) -> Chapter:
     """`weights` is blend_weights.csv. A reserve is an ultimate less this `measure`."""
     text = (
-        "In each segment and origin, the blend is a weighted mean of these methods. A method "
+        "In each segment and origin, the blend is a weighted mean of these methods, on the "
+        "selected factors and tails. A method "
         "weighs more the less its estimates of earlier origins had to be revised, and the nearer "
         "it is to the others. How much more was learnt from the outcomes of US insurers."
     )
@@ -48,7 +50,7 @@ def blend_chapter(weights: pl.DataFrame, measure: str) -> Chapter:
 def _title(method: str) -> str:
     if method in METHODS or method in MODELS:
         return estimate_title(method)
-    words = method.replace("cape_cod", "Cape Cod").replace("ibnr", "IBNR").split("_")
+    words = method.replace("cape_cod", "Cape Cod").split("_")
     title = " ".join([*words[1:], "on", words[0]] if words[0] in ("paid", "incurred") else words)
     return _TITLES.get(method, title[0].upper() + title[1:])
 

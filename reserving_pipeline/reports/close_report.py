@@ -48,13 +48,15 @@ def write_close(project: Project, results: CloseResults, folder: Path) -> None:
             "claim_reserves.parquet": claim_reserves_table(book, models),
         }
     )
-    ranking = results.ranking
+    ranking, booked = results.ranking, results.booked.table
     run_offs = ranking.by_cutoff.filter(model=ranking.booked, measure=results.backtest.measure)
     challenge = [
         failures_chapter(results.failures, results.backtest.failures),
         backtest_chapter(results.backtest, ranking, results.booked_backtest),
         models_chapter(models, results.reserves),
-        drift_chapter(results.drift),
+        drift_chapter(
+            results.drift, float((booked["ultimate"] - booked[results.drift.measure]).sum())
+        ),
         segmentations_chapter(models, results.segment_profiles),
         factors_chapter(models),
         reported_chapter(models),
@@ -101,7 +103,9 @@ def _the_close(
         cross_checks_chapter(results.estimates, run_offs, tested_measure, threshold),
         reinsurance_chapter(results.provisions),
         provisions_chapter(results.provisions),
-        quality_chapter(results.data_quality.quality, results.data_quality.detected),
+        quality_chapter(
+            results.data_quality.quality, results.data_quality.detected, fold_advice=True
+        ),
         *as_appendix("The evidence", evidence),
     ]
 

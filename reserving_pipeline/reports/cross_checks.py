@@ -75,7 +75,8 @@ def miss_alerts(run_offs: pl.DataFrame, measure: str) -> list[Alert]:
     if len(errors) > 1 and abs(np.sign(errors).sum()) == len(errors):
         verdict = f"was too {_side(bias)} in all {len(errors)} back-tests, by {miss:.1%}"
     else:
-        verdict = f"missed in the back-tests by {miss:.1%}, on balance {bias:+.1%},"
+        verdict = f"was {abs(bias):.1%} too {_side(bias)} on balance in the back-tests, and missed "
+        verdict += f"by {miss:.1%}"
     text = (
         f"The booked basis {verdict} of the {measure} movement. Its worst prediction, from "
         f"{day}, was {compact(abs(error))} too {_side(error)}."

@@ -35,9 +35,10 @@ from reserving_pipeline.reports.page import (
 _MOST_LINES, _MOST_BARS, _MOST_COHORTS, _MOST_FEATURES = 5, 10, 8, 25
 
 
-def drift_chapter(drift: MixDrift) -> Chapter:
+def drift_chapter(drift: MixDrift, booked: float | None = None) -> Chapter:
+    """`booked` is the booked ultimate less the drift's measure. It may allow for the drift."""
     features = drift.features
-    alerts = [_finding(drift, row) for row in features.filter("matters").head(1).to_dicts()]
+    alerts = [_finding(drift, row, booked) for row in features.filter("matters").head(1).to_dicts()]
     blocks: list[Block] = [Text(alerts[0], "warning") if alerts else Text(_no_finding(drift))]
     if not features.is_empty():
         charts = [_share_chart(drift, features["feature"][0])]
@@ -55,15 +56,16 @@ def _span(origins: list[str]) -> str:
     return origins[0] if len(origins) == 1 else f"{origins[0]} to {origins[-1]}"
 
 
-def _finding(drift: MixDrift, row: dict[str, Any]) -> str:
+def _finding(drift: MixDrift, row: dict[str, Any], booked: float | None) -> str:
     effect = row["reserve_effect"]
+    against = "" if booked is None else f", against {compact(booked)} booked"
     share = f" ({abs(effect) / drift.reserve:.0%})" if drift.reserve > 0 else ""
     return Alert(
         f'The mix of {row["feature"]} has shifted: "{row["cohort"]}" went from '
         f"{row['older_share']:.0%} of claims in {_span(drift.older)} to "
         f"{row['recent_share']:.0%} in {_span(drift.recent)}. Allowing for it would "
         f"{'raise' if effect > 0 else 'lower'} the plain {drift.measure} chain ladder by about "
-        f"{compact(abs(effect))}{share}.",
+        f"{compact(abs(effect))}{share}, to {compact(drift.reserve + effect)}{against}.",
         effect,
     )
 

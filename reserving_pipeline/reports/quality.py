@@ -1,6 +1,7 @@
 """The data checks: what failed, what was overridden, and how the files were read."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
@@ -25,8 +26,13 @@ from reserving_pipeline.reports.page import (
 _MOST_NAMED = 2
 
 
-def quality_chapter(quality: Quality, detected: Mapping[str, Mapping[str, str]]) -> Chapter:
-    """`detected` holds, per input, what the reader found out about its form."""
+def quality_chapter(
+    quality: Quality, detected: Mapping[str, Mapping[str, str]], fold_advice: bool = False
+) -> Chapter:
+    """`detected` holds, per input, what the reader found out about its form.
+
+    Advice quotes the project file, which a committee need not read.
+    """
     table = quality.table
     failed = pl.concat([quality.errors, quality.warnings])
     verdict = f"{table['passed'].sum()} of {table.height} checks passed."
@@ -34,7 +40,12 @@ def quality_chapter(quality: Quality, detected: Mapping[str, Mapping[str, str]])
         verdict += " The failing rows of the others are in tables/failing_rows/."
     blocks: list[Block] = [Text(verdict, "neutral" if failed.height else "good")]
     if failed.height:
-        blocks.append(_failed_table(quality, failed))
+        found = _failed_table(quality, failed)
+        if fold_advice:
+            advice = Details("Advice", [Table(found.frame.select("Finding", "Advice"))])
+            blocks += [replace(found, frame=found.frame.drop("Advice")), advice]
+        else:
+            blocks.append(found)
     overridden = table.filter(pl.col("override_reason").is_not_null())
     if overridden.height:
         shown = overridden.select(

@@ -76,7 +76,7 @@ def _figures(project: Project, results: BookedResults) -> list[Figure]:
     measure = results.book.measures[0]
     judgement = headline.reserve - headline.untouched
     default = default_title(results.book, results.booked)
-    basis = f"{default} {compact(headline.untouched)}, judgement {_signed(judgement)}"
+    basis = f"{default}: {compact(headline.untouched)} before judgement of {_signed(judgement)}"
     name = "Booked reserve" if measure == "paid" else "Booked IBNR"
     figures = [
         Figure(
@@ -121,6 +121,8 @@ def _movement(results: BookedResults) -> list[str]:
 
 
 def _recommendation(ranking: Ranking) -> str:
+    if ranking.alternative is None:
+        return ranking.reason
     if ranking.change is None:
         return "No change of basis is recommended: the appendix on the challenge says why."
     reserve, booked = (ranking.row(name)["reserve"] for name in (ranking.change, ranking.booked))

@@ -49,8 +49,8 @@ def close(tmp_path_factory):
     folder = tmp_path_factory.mktemp("first_screen")
     cells = [
         (
-            origin,
-            f"{origin + age}-12-31",
+            year,
+            f"{year + age}-12-31",
             cost * (1 - unpaid ** (age + 1)),
             cost * (1 - 0.2 / 3**age),
         )
@@ -166,7 +166,7 @@ def test_an_alert_keeps_its_amount_in_storage(tmp_path):
     [
         ([97, 103, 96], None),
         ([94, 93, 95], "too low in all 3 back-tests, by 6.0%"),
-        ([120, 85, 101], "by 12.0%, on balance +2.0%"),
+        ([120, 85, 101], "2.0% too high on balance in the back-tests, and missed by 12.0%"),
     ],
 )
 def test_a_large_or_one_sided_miss_is_a_finding(predicted, words):
