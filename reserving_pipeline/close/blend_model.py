@@ -62,12 +62,12 @@ def record_notes(record: TrackRecord | None) -> list[str]:
     if record is None or record.failure:
         return []
     if not record.cutoffs:
-        return [f"{BLEND_MODEL} has no weight in the blend, as it could not be back-tested."]
+        return ["The pattern tree has no weight in the blend, as it could not be back-tested."]
     dates = f"{record.cutoffs} cut-off{'s' * (record.cutoffs > 1)}"
     weight = f"{record.weight:.1%} of the" if record.weight else "no"
     needed = "" if record.weight else f" It must be over {100 * MARGIN:g} points closer."
     return [
-        f"From the latest {dates}, {BLEND_MODEL} missed the total by {record.model_error:.1%}, "
+        f"From the latest {dates}, the pattern tree missed the total by {record.model_error:.1%}, "
         f"and the chain ladder on the booked segments by {record.ladder_error:.1%}.{needed} "
         f"So its segments have {weight} weight in the blend."
     ]

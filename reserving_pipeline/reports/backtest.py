@@ -3,16 +3,15 @@
 import numpy as np
 import polars as pl
 
-from reserving_pipeline.backtest.beside import BOOKED
 from reserving_pipeline.backtest.ranking import Ranking
 from reserving_pipeline.backtest.run import CLOSED_TESTS, RANKED_TESTS, Backtest
 from reserving_pipeline.close.basis_backtest import BasisBacktest
-from reserving_pipeline.methods.blend import BLEND
-from reserving_pipeline.models.registry import INCUMBENT, MODELS, describe_model
+from reserving_pipeline.models.registry import INCUMBENT
 from reserving_pipeline.reports.backtest_booked import blend_was_closer, booked_blocks, how_to_book
 from reserving_pipeline.reports.backtest_charts import backtest_charts, worst_features
 from reserving_pipeline.reports.chapter import Chapter
 from reserving_pipeline.reports.charts import shortened
+from reserving_pipeline.reports.model_names import plain_name
 from reserving_pipeline.reports.page import (
     PERCENT,
     SIGNED_PERCENT,
@@ -40,7 +39,11 @@ _WIDE_SPREAD = 1.0
 def backtest_chapter(
     backtest: Backtest, ranking: Ranking, booked: BasisBacktest | None = None
 ) -> Chapter:
-    blocks: list[Block] = [Text(ranking.reason, "warning" if ranking.change else "neutral")]
+    reason = ranking.reason
+    if name := ranking.alternative:
+        reason = reason.replace(f"Model {name} ", f"{plain_name(name)} ")
+        reason = reason.replace(f", {name},", f", {plain_name(name)},")
+    blocks: list[Block] = [Text(reason, "warning" if ranking.change else "neutral")]
     if ranking.change:
         sentence, lines = how_to_book(ranking.change, backtest.as_of)
         blocks += [Text(sentence), Code(lines)]
@@ -84,18 +87,15 @@ def _disagreement(backtest: Backtest, ranking: Ranking) -> list[str]:
         return []
     return [
         f"The models disagree widely: against the booked reserve they "
-        f"range from {low:+.0%} ({lowest}) to {high:+.0%} ({highest}). Check that the extract "
-        "holds every open claim, and rely on no one model."
+        f"range from {low:+.0%} ({plain_name(lowest)}) to {high:+.0%} ({plain_name(highest)}). "
+        "Check that the extract holds every open claim, and rely on no one model."
     ]
 
 
 def _ranking_table(backtest: Backtest, ranking: Ranking) -> Table:
     table = ranking.table
-    titles = {model: describe_model(model) for model in MODELS}
-    titles |= {BLEND: "The blend alone", BOOKED: "The booked basis"}
     shown = table.select(
-        pl.Series("Model", [titles.get(model, model) for model in table["model"]]),
-        pl.col("model").alias("Key"),
+        pl.Series("Model", [*map(plain_name, table["model"])]),
         pl.col("rank_sum").alias("Rank sum"),
         pl.col("cutoff_error").alias("Miss in total"),
         pl.col("origin_error").alias("Miss by origin"),
@@ -147,7 +147,7 @@ def _cohorts(backtest: Backtest, ranking: Ranking) -> list[Block]:
         Heading("Errors by cohort"),
         HeatMap(
             values,
-            models,
+            [*map(plain_name, models)],
             [shortened(feature, 20) for feature in features],
             f"The absolute {backtest.measure} errors of each feature's values, added up, as a "
             "share of the actual movement. Errors that cancel in the total show here, and stop "
@@ -188,7 +188,7 @@ def _score_grid(scores: pl.DataFrame, standings: pl.DataFrame, measure: str) -> 
         shown = shown.join(own, on="model", how="left", maintain_order="left")
         formats |= {delta: SIGNED_PERCENT, error: PERCENT}
     return Table(
-        shown.rename({"model": "Model"}),
+        shown.select(pl.Series("Model", [*map(plain_name, shown["model"])]), pl.exclude("model")),
         f"{measure.capitalize()}. Delta is the error of the total; error adds up each origin's.",
         formats,
     )

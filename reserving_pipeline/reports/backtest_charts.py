@@ -17,6 +17,7 @@ from reserving_pipeline.reports.charts import (
     percent_axis,
     shortened,
 )
+from reserving_pipeline.reports.model_names import plain_name
 from reserving_pipeline.reports.page import Block, Chart, Columns
 
 _MOST_COHORTS = 12
@@ -58,7 +59,7 @@ def _miss_chart(backtest: Backtest, ranking: Ranking) -> Chart:
             shown = rows[error].clip(upper_bound=_WIDEST_AXIS)
             axes.plot(shown, places, marker, color=colour, markersize=5, label=label)
             axes.axvline(min(booked[error], _WIDEST_AXIS), color=colour, linewidth=0.8)
-        axes.set_yticks(places, rows["model"])
+        axes.set_yticks(places, [*map(plain_name, rows["model"])])
         axes.set_ylim(rows.height - 0.3, -0.7)
         axes.set_xlim(left=0)
         axes.set_title("Miss in the back-tests")
@@ -84,7 +85,9 @@ def _cutoff_chart(backtest: Backtest, ranking: Ranking) -> Chart:
             own = rows.filter(model=model)
             days, delta = own["cutoff"].cast(pl.String).to_list(), own["delta"].to_numpy()
             if model in colours:
-                axes.plot(days, delta, "o-", color=colours[model], label=model, zorder=3)
+                axes.plot(
+                    days, delta, "o-", color=colours[model], label=plain_name(model), zorder=3
+                )
             else:
                 axes.plot(days, delta, ".-", color=GREY, alpha=0.4, linewidth=0.8)
         axes.axhline(0, color="black", linewidth=0.8)
@@ -109,9 +112,15 @@ def _origin_chart(backtest: Backtest, ranking: Ranking) -> Chart:
 
     def draw(axes: Axes) -> None:
         origins = actual["origin"].to_list()
-        axes.bar(origins, actual["actual"], color="#d5d9df", label="actual")
+        axes.bar(origins, actual["actual"], color="#d5d9df", label="Actual")
         for model, colour in _compared(ranking, ranking.booked).items():
-            axes.plot(origins, rows.filter(model=model)["predicted"], "o", c=colour, label=model)
+            axes.plot(
+                origins,
+                rows.filter(model=model)["predicted"],
+                "o",
+                c=colour,
+                label=plain_name(model),
+            )
         step = len(origins) // 9 + 1
         axes.set_xticks(range(0, len(origins), step), origins[::step])
         axes.set_title(f"{backtest.measure.capitalize()} since {day}, by origin")
@@ -138,12 +147,14 @@ def _cohort_chart(backtest: Backtest, ranking: Ranking) -> Chart:
 
     def draw(axes: Axes) -> None:
         places = np.arange(largest.height)
-        axes.barh(places, largest["actual"], height=0.6, color="#d5d9df", label="actual")
+        axes.barh(places, largest["actual"], height=0.6, color="#d5d9df", label="Actual")
         for model, colour in _compared(ranking, INCUMBENT).items():
             own = largest.select("cohort").join(
                 rows.filter(model=model), on="cohort", how="left", maintain_order="left"
             )
-            axes.plot(own["predicted"].to_numpy(), places, "o", color=colour, label=model)
+            axes.plot(
+                own["predicted"].to_numpy(), places, "o", color=colour, label=plain_name(model)
+            )
         axes.set_yticks(places, [shortened(name, 24) for name in largest["cohort"]])
         axes.invert_yaxis()
         axes.set_title(f"Run-off by {shortened(feature)}")

@@ -12,7 +12,7 @@ from reserving_pipeline.reports.chapter import Chapter
 from reserving_pipeline.reports.page import PERCENT, Block, Details, HeatMap, Section, Table, Text
 
 _TITLES = {
-    MODEL_PART: "The same methods on segments found by pattern",
+    MODEL_PART: "The same methods on the pattern tree's segments",
     "pooled_ibnr": "Pooled development of incurred",
     CORRECTION: "Learnt correction",
     TAIL: "Tail",
@@ -36,7 +36,7 @@ def blend_chapter(weights: pl.DataFrame, measure: str) -> Chapter:
         )
     if (weights["method"] == MODEL_PART).any():
         text += (
-            " The segments found by pattern allow for a drift in the mix of business. Their weight "
+            " The pattern tree's segments allow for a drift in the mix of business. Their weight "
             "grows with their lead over the chain ladder in this book's latest back-tests."
         )
     segments = weights.partition_by("segment", maintain_order=True, as_dict=True)

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from reserving_pipeline.models.result import ModelResult
 from reserving_pipeline.reports.chapter import Chapter
 from reserving_pipeline.reports.charts import BLUE, GREY, ORANGE, chart, money_axis
+from reserving_pipeline.reports.model_names import plain_name
 from reserving_pipeline.reports.page import Block, Details, Section, Table, Text, compact
 
 TABLE = "reported_and_unreported"
@@ -22,7 +23,9 @@ def reported_chapter(results: list[ModelResult]) -> Chapter:
     tables = {r.name: r.evidence.tables[TABLE] for r in results if TABLE in r.evidence.tables}
     if not tables:
         return Chapter()
-    blocks = [block for name, table in tables.items() for block in _model_blocks(name, table)]
+    blocks = [
+        block for name, table in tables.items() for block in _model_blocks(plain_name(name), table)
+    ]
     combined = pl.concat(
         table.select(pl.lit(name).alias("model"), pl.all()) for name, table in tables.items()
     )

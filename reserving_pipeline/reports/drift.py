@@ -18,6 +18,7 @@ from reserving_pipeline.reports.charts import (
     percent_axis,
     shortened,
 )
+from reserving_pipeline.reports.model_names import plain_name
 from reserving_pipeline.reports.page import (
     PERCENT,
     Block,
@@ -196,7 +197,7 @@ def _cohort_grid(reserves: pl.DataFrame, feature: str, drift: MixDrift) -> HeatM
     shades = np.divide(grid - grid[base], scale, out=np.zeros(grid.shape), where=scale > 0)
     return HeatMap(
         grid,
-        models,
+        [*map(plain_name, models)],
         [*columns, "Total"],
         f"{drift.measure.capitalize()} reserve by {feature}. Orange is above {models[base]}, blue "
         "below.",

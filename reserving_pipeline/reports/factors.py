@@ -14,6 +14,7 @@ from reserving_pipeline.reports.factor_charts import (
     sizes_chart,
     step_name,
 )
+from reserving_pipeline.reports.model_names import plain_name
 from reserving_pipeline.reports.page import (
     FACTOR,
     PERCENT,
@@ -66,16 +67,21 @@ def _credibility(effects: dict[str, pl.DataFrame], sizes: dict[str, pl.DataFrame
         rest = [_effect_table(other) for other in others]
         if name in sizes:
             charts = Columns([effect_chart(first), sizes_chart(sizes[name])])
-            blocks += [answer, charts, Details(f"{name}: reserves by segment", [table, *rest])]
+            blocks += [
+                answer,
+                charts,
+                Details(f"{plain_name(name)}: reserves by segment", [table, *rest]),
+            ]
         else:
-            blocks.append(Details(f"{name}: credibility", [answer, table, *rest]))
+            blocks.append(Details(f"{plain_name(name)}: credibility", [answer, table, *rest]))
     return blocks
 
 
 def _effect_sentence(name: str, effects: pl.DataFrame) -> str:
     book, own, credible = effects.select("book_reserve", "own_reserve", "reserve").sum().row(0)
     return (
-        f"The {effects.height} segments of {name} give a {effects['measure'][0]} reserve of "
+        f"{plain_name(name)}: its {effects.height} segments give a "
+        f"{effects['measure'][0]} reserve of "
         f"{compact(credible)}, against {compact(book)} from one chain ladder. Without credibility, "
         f"on their own factors alone, they would give {compact(own)}."
     )
@@ -110,7 +116,7 @@ def _lift(lifts: dict[str, pl.DataFrame], groups: dict[str, pl.DataFrame]) -> li
     blocks: list[Block] = [Heading("Do the factors hold on unseen claims?")]
     split = {name: lift.filter(pl.col("groups") > 1) for name, lift in lifts.items()}
     split = {name: lift for name, lift in split.items() if lift.height}
-    if flat := [name for name in lifts if name not in split]:
+    if flat := [plain_name(name) for name in lifts if name not in split]:
         sentence = (
             "fitted on 70% of the claims, found no feature that changes a factor beyond noise"
         )
@@ -125,7 +131,9 @@ def _lift(lifts: dict[str, pl.DataFrame], groups: dict[str, pl.DataFrame]) -> li
         .head(1)
         for name, lift in split.items()
     }
-    summary = pl.concat(row.with_columns(model=pl.lit(name)) for name, row in widest.items())
+    summary = pl.concat(
+        row.with_columns(model=pl.lit(plain_name(name))) for name, row in widest.items()
+    )
     blocks += [
         Text(
             "Each model was fitted again on 70% of the claims. Lift is its highest group's factor "
@@ -140,13 +148,18 @@ def _lift(lifts: dict[str, pl.DataFrame], groups: dict[str, pl.DataFrame]) -> li
         # Models that share a tree share its chart.
         if not any(step.equals(other) for other in drawn):
             drawn.append(step)
-            charts.append(groups_chart(name, step))
+            charts.append(groups_chart(plain_name(name), step))
     blocks.append(Columns(charts))
     for name, lift in lifts.items():
         if name in split and lift.height > 1:
             own = lift.filter(measure=widest[name]["measure"][0])
             table = _lift_table(lift, "One group means the book's own factor.")
-            blocks.append(Details(f"{name}: lift at every step", [lift_chart(name, own), table]))
+            blocks.append(
+                Details(
+                    f"{plain_name(name)}: lift at every step",
+                    [lift_chart(plain_name(name), own), table],
+                )
+            )
     return blocks
 
 

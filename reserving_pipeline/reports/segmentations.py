@@ -5,11 +5,12 @@ import polars as pl
 
 from reserving_pipeline.book.settings.book import MEASURES
 from reserving_pipeline.models.durations.selection import CLASSIFIER_TABLE, GRID_TABLE, RELATIVE
-from reserving_pipeline.models.registry import INCUMBENT, describe_model
+from reserving_pipeline.models.registry import INCUMBENT
 from reserving_pipeline.models.result import ModelResult
 from reserving_pipeline.models.segments.profiles import ModelProfile, Profiles
 from reserving_pipeline.reports.chapter import Chapter
 from reserving_pipeline.reports.charts import shortened
+from reserving_pipeline.reports.model_names import plain_name
 from reserving_pipeline.reports.page import (
     PERCENT,
     Block,
@@ -47,7 +48,7 @@ def segmentations_chapter(results: list[ModelResult], profiles: Profiles) -> Cha
         if profile is None and not result.evidence.notes:
             continue
         count = len(result.segments.names)
-        title = f"{result.name}: {describe_model(result.name)}, {count} segment{'s' * (count > 1)}"
+        title = f"{plain_name(result.name)}: {count} segment{'s' * (count > 1)}"
         inner: list[Block] = [Bullets(result.evidence.notes), *_selection(result, profiles)]
         if profile is not None:
             inner += _segments(profile, profiles.recent)
@@ -67,8 +68,8 @@ def _comparison(errors: pl.DataFrame) -> list[Block]:
         answer = "No segmentation explains claims' durations better than one segment does."
     else:
         answer = (
-            f"{name} separates fast claims from slow ones best: its {count} segments explain "
-            f"{1 - error:.1%} of the variance of held-out durations"
+            f"{plain_name(name)} separates fast claims from slow ones best: its {count} segments "
+            f"explain {1 - error:.1%} of the variance of held-out durations"
         )
         incumbent = _incumbent_error(errors)
         is_challenger = incumbent is not None and name != INCUMBENT
@@ -84,7 +85,7 @@ def _comparison(errors: pl.DataFrame) -> list[Block]:
         Text(f"{answer} Whether that gives better reserves is for the back-test to say."),
         HeatMap(
             explained,
-            [f"{name} ({count})" for name, count in ranked.select("model", "segments").rows()],
+            [f"{plain_name(name)} ({n})" for name, n in ranked.select("model", "segments").rows()],
             list(labels.values()),
             "The share of one segment's squared error that each model removes, by duration. "
             "Every claim counts the same, whatever its size. Models fitted on triangles rather "

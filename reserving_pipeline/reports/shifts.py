@@ -6,6 +6,7 @@ import polars as pl
 
 from reserving_pipeline.book.alert import Alert
 from reserving_pipeline.close.breaks import Breaks
+from reserving_pipeline.close.estimates import estimate_title
 from reserving_pipeline.close.wording import brief
 from reserving_pipeline.reports.page import Block, Code, Details, Section, Table, Text, compact
 from reserving_pipeline.triangles.triangles import TOTAL
@@ -111,11 +112,14 @@ def _finding(row: Row) -> str:
 
 
 def _effect(row: Row) -> str:
-    name, impact = row["estimate"], row["reserve_impact"]
+    name, impact = f'"{estimate_title(row["estimate"])}"', row["reserve_impact"]
     if impact is None:
         return f"{name} allows for that, but needs more of the claim counts than there are."
     if row["kind"] == "trend":
-        return f"With the latest {row['window']} diagonals alone, the reserve is {_moved(impact)}."
+        return (
+            f"With the latest {row['window']} diagonals alone, the plain chain ladder's reserve "
+            f"is {_moved(impact)}."
+        )
     effect = f"Against the plain {row['measure']} chain ladder, {name} is {_moved(impact)}"
     if row["kind"] == "inflation" and not row["until_months"]:
         effect += f" if that goes on, and {_moved(row['impact_if_ended'])} if it ends now"

@@ -5,11 +5,11 @@ import polars as pl
 from reserving_pipeline.backtest.ranking import Ranking
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.project import Project
-from reserving_pipeline.models.registry import describe_model
 from reserving_pipeline.reports.booked import default_title
 from reserving_pipeline.reports.booked_range import range_figure
 from reserving_pipeline.reports.chapter import Chapter
 from reserving_pipeline.reports.findings import TITLE as ALL_FINDINGS
+from reserving_pipeline.reports.model_names import plain_name
 from reserving_pipeline.reports.movement import PARTS
 from reserving_pipeline.reports.page import (
     COMPACT,
@@ -127,7 +127,7 @@ def _recommendation(ranking: Ranking) -> str:
         return "No change of basis is recommended: the appendix on the challenge says why."
     reserve, booked = (ranking.row(name)["reserve"] for name in (ranking.change, ranking.booked))
     return (
-        f'The back-tests recommend another model, "{describe_model(ranking.change)}". It gives '
+        f'The back-tests recommend another model, "{plain_name(ranking.change)}". It gives '
         f"{compact(reserve)}, {_signed(reserve - booked)} on the booked reserve: see the appendix "
         "on the challenge."
     )

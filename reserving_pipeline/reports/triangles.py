@@ -15,6 +15,7 @@ from reserving_pipeline.models.registry import INCUMBENT, describe_model
 from reserving_pipeline.models.result import ModelResult
 from reserving_pipeline.reports.chapter import Chapter
 from reserving_pipeline.reports.charts import PALETTE, age_axis, chart, percent_axis, shortened
+from reserving_pipeline.reports.model_names import plain_name
 from reserving_pipeline.reports.page import (
     FACTOR,
     SIGNED_PERCENT,
@@ -86,7 +87,8 @@ def triangles_chapter(book: Book, segments: Segments) -> Chapter:
 def models_chapter(results: Sequence[ModelResult], reserves: pl.DataFrame) -> Chapter:
     table = pl.DataFrame(
         {
-            "Model": [describe_model(result.name) for result in results],
+            "Model": [plain_name(result.name) for result in results],
+            "What it is": [describe_model(result.name) for result in results],
             "Key": [result.name for result in results],
             "Segments": [len(result.segments.names) for result in results],
         }
@@ -106,7 +108,9 @@ def models_chapter(results: Sequence[ModelResult], reserves: pl.DataFrame) -> Ch
         "Each measure is projected on its own, with no tail and no judgement. The incumbent is the "
         "chain ladder on today's segmentation, and the key is a model's name in the project file."
     )
-    notes = [f"{result.name}: {note}" for result in results for note in result.evidence.notes]
+    notes = [
+        f"{plain_name(result.name)}: {note}" for result in results for note in result.evidence.notes
+    ]
     blocks: list[Block] = [Table(table, caption, formats)]
     if notes:
         blocks.append(Details("Notes from the models", [Bullets(notes)]))
