@@ -19,7 +19,7 @@ from reserving_pipeline.triangles.pattern import select_pattern
 from reserving_pipeline.triangles.triangles import unlabelled
 
 _SIGNIFICANCE, _LEAST_SHIFT, _LEAST_EFFECT, _STANDARD_ERRORS = 0.01, 0.03, 0.02, 3
-_LOTS, _CLAIMS_PER_TRIANGLE, _MOST_CELLS = 20, 300, 5_000_000
+_GROUPS, _CLAIMS_PER_TRIANGLE, _MOST_CELLS = 20, 300, 5_000_000
 _FEATURES = {
     "feature": pl.String,
     "shift": pl.Float64,
@@ -177,14 +177,14 @@ class _Effects:
     def __init__(self, book: Book, measure: Measure, incumbent: Segments, seed: int) -> None:
         self._book, self._measure = book, measure
         self._segment, self._count = incumbent.codes.astype(np.int64), len(incumbent.names)
-        self._lot = np.random.default_rng(seed).permutation(len(book)) % _LOTS
+        self._group = np.random.default_rng(seed).permutation(len(book)) % _GROUPS
         self._unsplit = self._reserves(self._segment, self._count)
 
     def of(self, cohort: Codes, width: int) -> tuple[float, float] | None:
         """Within each segment, the cohorts too small for a triangle stay together."""
         cell = self._segment * width + cohort
         claims = np.bincount(cell, minlength=self._count * width)
-        most = max(_MOST_CELLS // (_LOTS * self._book.grid.size**2), 2)
+        most = max(_MOST_CELLS // (_GROUPS * self._book.grid.size**2), 2)
         own = np.argsort(-claims, kind="stable")[:most]
         own = own[claims[own] >= _CLAIMS_PER_TRIANGLE]
         if not len(own):
@@ -192,14 +192,14 @@ class _Effects:
         row = np.repeat(np.arange(self._count), width)
         row[own] = self._count + np.arange(len(own))
         effects = self._reserves(row[cell], self._count + len(own)) - self._unsplit
-        return float(effects[0]), float(effects[1:].std() * np.sqrt(_LOTS - 1))
+        return float(effects[0]), float(effects[1:].std() * np.sqrt(_GROUPS - 1))
 
     def _reserves(self, segment: Codes, count: int) -> Array:
-        """The reserve of the whole book, then of the book without each lot in turn."""
+        """The reserve of the whole book, then of the book without each group in turn."""
         book, measure = self._book, self._measure
         triangles = book_triangles(book, segment, [*map(str, range(count))], amounts_only=True)
         whole, earned = triangles.amounts(measure), select_pattern(triangles, measure).earned[:, -1]
-        lots = cumulative_triangles(book, measure, self._lot * count + segment, _LOTS * count)
+        groups = cumulative_triangles(book, measure, self._group * count + segment, _GROUPS * count)
 
         def reserve(cumulative: Array) -> float:
             pattern = select_pattern(unlabelled(cumulative, one_book=True), "paid")
@@ -207,8 +207,9 @@ class _Effects:
             ultimate[:, -1] *= earned
             return float((ultimate - pattern.base).sum())
 
-        def without(lot: Array) -> Array:
-            rest = whole - lot
+        def without(group: Array) -> Array:
+            rest = whole - group
             return np.where(np.abs(rest) <= 1e-9 * np.abs(whole), 0.0, rest)
 
-        return np.array([reserve(whole), *(reserve(without(lot)) for lot in np.split(lots, _LOTS))])
+        left_out = (reserve(without(group)) for group in np.split(groups, _GROUPS))
+        return np.array([reserve(whole), *left_out])

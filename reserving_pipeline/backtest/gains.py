@@ -1,7 +1,9 @@
 """Each model's systematic error, and intervals for the challengers' gains over the incumbent.
 
-A squared error is a sum of products of two lots' errors. Leaving out each lot's product with
-itself leaves an unbiased estimate of the squared bias: a large loss, or a lucky year, adds nothing.
+The claims are split into random groups, and a model's error is the sum of the groups' errors e. Its
+square is then the sum of e[i] * e[j] over all pairs. Chance is independent between groups, so on
+average it adds only to the terms with i = j. Leaving those out gives an unbiased estimate of the
+squared bias, which a large loss or a lucky year does not inflate.
 """
 
 from dataclasses import dataclass
@@ -9,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from reserving_pipeline.backtest.ledger import LotErrors
+from reserving_pipeline.backtest.group_errors import GroupErrors
 from reserving_pipeline.backtest.run import Backtest
 from reserving_pipeline.book.arrays import Array
 from reserving_pipeline.book.project import Project
@@ -32,32 +34,32 @@ class Gains:
 
 def systematic_errors(backtest: Backtest, project: Project) -> pl.DataFrame:
     """The columns of ranking.csv that come from resampling claims. Empty if nothing moved."""
-    lots, names = backtest.lots, ("systematic_error", "gain", "gain_low", "gain_high")
+    groups, names = backtest.group_errors, ("systematic_error", "gain", "gain_low", "gain_high")
     figures = np.full((len(names) + 1, len(backtest.models)), np.nan)
-    if lots.scale:
+    if groups.scale:
         found = gains(
-            total_products(lots) + cohort_products(lots),
+            total_products(groups) + cohort_products(groups),
             backtest.models.index(INCUMBENT),
             project.backtest.confidence,
             project.book.seed,
         )
-        by_lot = lots.errors[..., 0] / lots.scale
-        noise = by_lot.std(axis=-1, ddof=1) * np.sqrt(by_lot.shape[-1])
+        by_group = groups.errors[..., 0] / groups.scale
+        noise = by_group.std(axis=-1, ddof=1) * np.sqrt(by_group.shape[-1])
         figures = np.array([found.error, found.gain, found.low, found.high, noise])
     columns = dict(zip((*names, "total_error_se"), figures, strict=True))
     return pl.DataFrame({"model": backtest.models, **columns}, nan_to_null=True)
 
 
-def total_products(lots: LotErrors) -> Array:
-    """(model, lot, lot), for the error of the whole book."""
-    return _products(lots.errors[..., :1] / lots.scale)
+def total_products(groups: GroupErrors) -> Array:
+    """(model, group, group), for the error of the whole book."""
+    return _products(groups.errors[..., :1] / groups.scale)
 
 
-def cohort_products(lots: LotErrors) -> Array:
-    """(model, lot, lot), for the cohorts' errors around the book's, added up over features."""
-    share = lots.volume[1:] / lots.volume[0]
-    apart = lots.errors[..., 1:] - share * lots.errors[..., :1]
-    return _products(apart / np.sqrt(np.maximum(share, _LEAST_VOLUME)) / lots.scale)
+def cohort_products(groups: GroupErrors) -> Array:
+    """(model, group, group), for the cohorts' errors around the book's, added up over features."""
+    share = groups.volume[1:] / groups.volume[0]
+    apart = groups.errors[..., 1:] - share * groups.errors[..., :1]
+    return _products(apart / np.sqrt(np.maximum(share, _LEAST_VOLUME)) / groups.scale)
 
 
 def _products(errors: Array) -> Array:
@@ -66,7 +68,7 @@ def _products(errors: Array) -> Array:
 
 
 def gains(products: Array, incumbent: int, confidence: float, seed: int) -> Gains:
-    """A paired bootstrap of the lots, widened by the largest deviation among the challengers."""
+    """A paired bootstrap of the groups, widened by the largest deviation among the challengers."""
     count = products.shape[-1]
     draws = np.random.default_rng(seed).multinomial(count, np.full(count, 1 / count), _RESAMPLES)
     pairs = (count**2 - (draws**2).sum(axis=-1)) / (count * (count - 1))
@@ -90,7 +92,11 @@ def gains(products: Array, incumbent: int, confidence: float, seed: int) -> Gain
 
 
 def _standard_error(spread: Array, products: Array) -> Array:
-    """A bootstrap counts the chance products of two lots' errors three times, not once."""
+    """The bootstrap's `spread`, less the part that it overstates.
+
+    A bootstrap counts the variance of the chance products of two groups' errors three times, not
+    once. Two of the three are taken off.
+    """
     count = products.shape[-1]
     rows = products.sum(axis=-1, keepdims=True) / (count - 1)
     centred = products - rows - rows.transpose(0, 2, 1) + rows.mean(axis=1, keepdims=True)

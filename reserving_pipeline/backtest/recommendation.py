@@ -109,6 +109,6 @@ def _objection(row: Row, booked: Row, least: float) -> str | None:
 def _why_untested(backtest: Backtest) -> str:
     if not backtest.cutoffs:
         return "no back-test could be run"
-    if not backtest.lots.scale:
+    if not backtest.group_errors.scale:
         return f"no {backtest.measure} movement followed the cut-offs"
     return "it could not be replayed at every cut-off"

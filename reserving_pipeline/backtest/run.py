@@ -7,7 +7,7 @@ import polars as pl
 
 from reserving_pipeline.backtest.cutoffs import Cutoff, years_of_history
 from reserving_pipeline.backtest.fits import Fits
-from reserving_pipeline.backtest.ledger import Ledger, LotErrors
+from reserving_pipeline.backtest.group_errors import ErrorCollector, GroupErrors
 from reserving_pipeline.backtest.predictions import Contestants, Prediction, Predictor
 from reserving_pipeline.book.arrays import Mask
 from reserving_pipeline.book.book import Book
@@ -34,7 +34,7 @@ TEST_SCHEMA = {
 
 @dataclass(frozen=True)
 class Backtest:
-    """`measure` is the one that `cohorts`, `lots` and so the recommendation are about.
+    """`measure` is the one that `cohorts`, `group_errors` and so the recommendation are about.
 
     table: the five tests, by origin.
     run_offs: the movement from each of the `cutoffs` to the valuation date, by origin.
@@ -50,7 +50,7 @@ class Backtest:
     table: pl.DataFrame
     run_offs: pl.DataFrame
     cohorts: pl.DataFrame
-    lots: LotErrors
+    group_errors: GroupErrors
     notes: list[str]
     failures: list[ModelFailure] = field(default_factory=list)
 
@@ -71,7 +71,7 @@ def run_backtest(
     """The two baselines are tested whether `models` names them or not."""
     tested = Contestants(list(dict.fromkeys([SINGLE, INCUMBENT, *models])))
     measure = deciding_measure(book, project)
-    ledger = Ledger(book, project, tested.models, measure)
+    collector = ErrorCollector(book, project, tested.models, measure)
     history = years_of_history(book)
     notes = _limits(book, project, history)
     cutoffs, parts = [], [pl.DataFrame(schema=TEST_SCHEMA)]
@@ -84,8 +84,8 @@ def run_backtest(
         predictor = Predictor(cutoff, fits or Fits(project), tested)
         predictions = dict(predictor.run_offs(measure, project.backtest.years))
         parts += _rows(cutoff, RANKED_TESTS.get(years), predictions)
-        ledger.keep_only(tested.models)
-        _enter(ledger, cutoff, predictions)
+        collector.keep_only(tested.models)
+        _enter(collector, cutoff, predictions)
         if closed_tests and years in CLOSED_TESTS:
             closed = _closed_claims(cutoff, predictor)
             parts += closed
@@ -95,7 +95,7 @@ def run_backtest(
                     "is recorded as closed."
                 )
         predictor.forget()
-    ledger.keep_only(tested.models)
+    collector.keep_only(tested.models)
     rows = pl.concat(parts).filter(pl.col("model").is_in(tested.models))
     rows = rows.sort(
         pl.col("model").cast(pl.Enum(tested.models)),
@@ -110,8 +110,8 @@ def run_backtest(
         cutoffs=cutoffs,
         table=rows.drop_nulls("test"),
         run_offs=rows.filter(~is_closed).drop("test"),
-        cohorts=ledger.table(),
-        lots=ledger.lots(),
+        cohorts=collector.table(),
+        group_errors=collector.group_errors(),
         notes=notes,
         failures=tested.failures,
     )
@@ -171,7 +171,7 @@ def _limits(book: Book, project: Project, history: int) -> list[str]:
     return notes
 
 
-def _enter(ledger: Ledger, cutoff: Cutoff, predictions: dict[str, Prediction]) -> None:
+def _enter(collector: ErrorCollector, cutoff: Cutoff, predictions: dict[str, Prediction]) -> None:
     by_claim = {
         model: cutoff.placed(each.by_claim)
         for model, each in predictions.items()
@@ -179,7 +179,7 @@ def _enter(ledger: Ledger, cutoff: Cutoff, predictions: dict[str, Prediction]) -
     }
     incumbent = predictions[INCUMBENT].segments
     assert incumbent is not None
-    ledger.add(cutoff, by_claim, incumbent)
+    collector.add(cutoff, by_claim, incumbent)
 
 
 def _closed_claims(cutoff: Cutoff, predictor: Predictor) -> list[pl.DataFrame]:

@@ -7,7 +7,7 @@ import pytest
 
 from reserving_pipeline.backtest.beside import score_beside
 from reserving_pipeline.backtest.gains import gains, total_products
-from reserving_pipeline.backtest.ledger import LOTS, LotErrors
+from reserving_pipeline.backtest.group_errors import GROUPS, GroupErrors
 from reserving_pipeline.backtest.ranking import rank_models
 from reserving_pipeline.backtest.run import run_backtest
 from reserving_pipeline.book.project import Project
@@ -57,13 +57,13 @@ def with_errors(backtest, predicted, noise=0.002):
         for model, amounts in predicted.items()
         for (day, origin), amount in zip(cells, np.resize(amounts, 4), strict=True)
     ]
-    chance = np.resize([1, -1], LOTS) * 100 * noise * np.sqrt(LOTS - 1) / LOTS
+    chance = np.resize([1, -1], GROUPS) * 100 * noise * np.sqrt(GROUPS - 1) / GROUPS
     errors = np.tile(chance[:, None], (len(predicted), 1, 1))
     return replace(
         backtest,
         models=list(predicted),
         run_offs=pl.DataFrame(rows, backtest.run_offs.schema, orient="row"),
-        lots=LotErrors(errors, np.array([0]), np.array([1.0]), 100.0),
+        group_errors=GroupErrors(errors, np.array([1.0]), 100.0),
     )
 
 
@@ -141,12 +141,12 @@ def test_models_that_disagree_by_more_than_the_reserve_raise_an_alert(plain, res
 
 
 def total_gains(errors, seed=0):
-    lots = LotErrors(errors[..., None], np.array([0]), np.array([1.0]), 1.0)
-    return gains(total_products(lots), 0, 0.9, seed)
+    groups = GroupErrors(errors[..., None], np.array([1.0]), 1.0)
+    return gains(total_products(groups), 0, 0.9, seed)
 
 
 def test_one_large_loss_is_no_systematic_error():
-    errors = np.zeros((2, LOTS))
+    errors = np.zeros((2, GROUPS))
     errors[0, 17] = -0.5
     assert total_gains(errors).error == pytest.approx([0, 0], abs=1e-7)
 
@@ -159,7 +159,7 @@ def test_equally_biased_challengers_win_no_more_often_than_the_confidence_allows
 
 
 def test_more_challengers_widen_the_intervals():
-    errors = np.random.default_rng(2).normal(0.2 / LOTS, 0.001, (12, LOTS))
+    errors = np.random.default_rng(2).normal(0.2 / GROUPS, 0.001, (12, GROUPS))
     assert total_gains(errors).low[1] < total_gains(errors[:2]).low[1] - 0.005
 
 

@@ -1,6 +1,7 @@
-"""Back-test errors by cohort, kept by random lot of claims so that they can be resampled.
+"""Back-test errors by cohort, kept apart for random groups of claims.
 
-A claim stays in one lot at every cut-off, so resampling lots respects the overlap between cut-offs.
+Resampling the groups shows how much of an error is chance. A claim stays in one group at every
+cut-off, so resampling respects the overlap between cut-offs.
 """
 
 from collections.abc import Mapping
@@ -22,7 +23,7 @@ from reserving_pipeline.triangles.chain_ladder import factor_sums, growth, quoti
 from reserving_pipeline.triangles.pattern import select_pattern
 from reserving_pipeline.triangles.triangles import unlabelled
 
-LOTS = 200
+GROUPS = 200
 _MOST_CELLS = 10_000_000
 COHORT_SCHEMA = {
     "model": pl.String,
@@ -36,22 +37,20 @@ COHORT_SCHEMA = {
 
 
 @dataclass(frozen=True)
-class LotErrors:
+class GroupErrors:
     """Sums over all cut-offs. Cohort 0 is the whole book; each feature's cohorts follow.
 
-    errors: (model, lot, cohort), what each lot adds to predicted less actual.
-    feature: (cohort,), numbering the features from 1.
+    errors: (model, group, cohort), what each group adds to predicted less actual.
     volume: (cohort,), the gross movement, actual and as the incumbent predicted it.
     scale: the amount of which errors are given as a share.
     """
 
     errors: Array
-    feature: Codes
     volume: Array
     scale: float
 
 
-class Ledger:
+class ErrorCollector:
     """Collects one measure's run-off errors, cut-off by cut-off."""
 
     def __init__(self, book: Book, project: Project, models: list[str], measure: Measure) -> None:
@@ -59,10 +58,9 @@ class Ledger:
         columns = cohort_columns(book, project)
         self._cohorts = find_cohorts(columns)
         self._codes = [cohorts.codes(columns[cohorts.feature]) for cohorts in self._cohorts]
-        self._lot = np.random.default_rng(project.book.seed).permutation(len(book)) % LOTS
+        self._group = np.random.default_rng(project.book.seed).permutation(len(book)) % GROUPS
         widths = [1, *(len(cohorts.names) for cohorts in self._cohorts)]
-        self._feature = np.repeat(np.arange(len(widths)), widths)
-        self._errors = np.zeros((len(models), LOTS, sum(widths)))
+        self._errors = np.zeros((len(models), GROUPS, sum(widths)))
         self._volume = np.zeros(sum(widths))
         self._scale = 0.0
         self._tables = [pl.DataFrame(schema=COHORT_SCHEMA)]
@@ -73,11 +71,11 @@ class Ledger:
         codes = self._codes_at(cutoff)
         self._scale += float(np.abs(cutoff.by_origin(actual)).sum())
         gross = np.abs(actual) + np.abs(predicted[INCUMBENT])
-        self._volume += self._sums(gross, codes, self._lot, LOTS).sum(axis=0)
-        observed = self._sums(actual, codes, self._lot, LOTS)
+        self._volume += self._sums(gross, codes, self._group, GROUPS).sum(axis=0)
+        observed = self._sums(actual, codes, self._group, GROUPS)
         shared_noise = self._factor_noise(cutoff, Segments.whole(cutoff.book), codes)
         for position, model in enumerate(self._models):
-            expected = self._sums(predicted[model], codes, self._lot, LOTS)
+            expected = self._sums(predicted[model], codes, self._group, GROUPS)
             # Every model is granted the estimation noise of the whole book's factors. Any more
             # counts against a challenger, but not against the incumbent.
             noise = (
@@ -92,8 +90,8 @@ class Ledger:
         self._models = list(models)
         self._tables = [table.filter(pl.col("model").is_in(models)) for table in self._tables]
 
-    def lots(self) -> LotErrors:
-        return LotErrors(self._errors, self._feature, self._volume, self._scale)
+    def group_errors(self) -> GroupErrors:
+        return GroupErrors(self._errors, self._volume, self._scale)
 
     def table(self) -> pl.DataFrame:
         return pl.concat(self._tables).filter((pl.col("predicted") != 0) | (pl.col("actual") != 0))
@@ -107,7 +105,7 @@ class Ledger:
         return codes
 
     def _sums(self, amounts: Array, codes: list[Codes], row: Codes, rows: int) -> Array:
-        """(row, cohort)."""
+        """(row, cohort): per-claim amounts, added up by each claim's `row` and cohorts."""
         moving = np.flatnonzero(amounts)
         amounts, row = amounts[moving], row[moving]
         parts = [np.bincount(row, amounts, rows)[:, None]]
@@ -118,17 +116,20 @@ class Ledger:
         return np.hstack(parts, dtype=float)
 
     def _factor_noise(self, cutoff: Cutoff, segments: Segments, codes: list[Codes]) -> Array:
-        """(lot, cohort): what each lot's past did to the prediction, through the factors.
+        """(group, cohort): how each group's history moved the prediction, by moving the factors.
 
-        It adds up to zero over the lots, so it changes no error, only how much of it is chance.
+        A group adds to the error through its outcomes, and also through the factors that were
+        estimated from its past. To first order it shifts a factor f by (its amount after the step -
+        f * its amount before) / all groups' amount before. The effects are centred on zero, so they
+        change no total error, only the estimate of how much of it is chance.
         """
         book, size = cutoff.book, cutoff.book.grid.size
-        count = max(1, min(len(segments.names), _MOST_CELLS // (LOTS * size * size)))
+        count = max(1, min(len(segments.names), _MOST_CELLS // (GROUPS * size * size)))
         by_size = np.argsort(-np.bincount(segments.codes), kind="stable").argsort()
         segment = np.minimum(by_size, count - 1)[segments.codes]
         triangles = cumulative_triangles(
-            book, self._measure, self._lot[cutoff.known] * count + segment, LOTS * count
-        ).reshape(LOTS, count, size, size)
+            book, self._measure, self._group[cutoff.known] * count + segment, GROUPS * count
+        ).reshape(GROUPS, count, size, size)
         whole = cumulative_triangles(book, self._measure, segment, count)
         pattern = select_pattern(unlabelled(whole, one_book=True), "paid")
         factors, total = pattern.factors, factor_sums(whole)[0]
@@ -138,7 +139,7 @@ class Ledger:
         )
         age = np.arange(size)[::-1]
         end = np.minimum(age + cutoff.periods, size - 1)
-        multiples = growth(factors + pull, age)[..., np.arange(size), end].reshape(LOTS, -1)
+        multiples = growth(factors + pull, age)[..., np.arange(size), end].reshape(GROUPS, -1)
         # A thin cell's factors multiply its usual amount, not the one that its claims have.
         multiples *= np.where(pattern.thin, quotient(pattern.base, pattern.latest), 1.0).ravel()
         latest = self._sums(
