@@ -1,23 +1,24 @@
 """The steps from the previous ultimate to today's. Each changes one thing and books again."""
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 import polars as pl
 
-from reserving_pipeline.book.arrays import Array
-from reserving_pipeline.book.book import Book
-from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.book.project import Project
-from reserving_pipeline.close.basis import Basis
 from reserving_pipeline.close.booking import Booked
 from reserving_pipeline.close.experience import roll_forward
-from reserving_pipeline.close.exposure import read_exposure
 from reserving_pipeline.close.previous import PreviousClose
-from reserving_pipeline.close.projection import Projection
-from reserving_pipeline.close.projector import Projector
+from reserving_pipeline.close.rebooking import (
+    KEYS,
+    at_previous_rates,
+    cell_amounts,
+    exposure_at_todays_rates,
+    previous_segments,
+    rebook,
+    restated_ultimate,
+)
 from reserving_pipeline.close.segmented_book import SegmentedBook
 from reserving_pipeline.models.base import Segments, Training
 from reserving_pipeline.triangles.triangles import cell_keys
@@ -31,7 +32,6 @@ STEPS = (
     "factors",
     "judgement",
 )
-KEYS = ("segment", "origin")
 _ACTUAL_EXPECTED = pl.Schema(
     dict.fromkeys((*KEYS, "measure"), pl.String)
     | dict.fromkeys(("expected", "actual", "difference"), pl.Float64)
@@ -43,16 +43,6 @@ class Change:
     table: pl.DataFrame
     actual_expected: pl.DataFrame
     notes: list[str]
-
-
-@dataclass(frozen=True)
-class _Rebooked:
-    """What still applies of the previous basis: on the old segments, on today's, and today."""
-
-    old: Projection
-    regrouped: Projection
-    today: Projection
-    basis: Basis
 
 
 def analyse_change(
@@ -80,24 +70,24 @@ def analyse_change(
     training = cache(lambda: Training.of(earlier, project))
     as_today = Segments(segments.codes[earlier.positions_in(book)], segments.names)
     regrouped = SegmentedBook(earlier, as_today, training, today.refits)
-    as_booked = _as_booked(regrouped, previous)
+    as_booked = previous_segments(regrouped, previous)
     is_same = as_booked.names == segments.names and np.array_equal(
         as_booked.codes, regrouped.segments.codes
     )
     old = regrouped if is_same else SegmentedBook(earlier, as_booked, training, today.refits)
-    revalued_close = replace(previous, exposure=_exposure_at_todays_rates(book, previous, project))
-    rebooked = _rebook(old, regrouped, today, revalued_close, project)
+    revalued_close = replace(previous, exposure=exposure_at_todays_rates(book, previous, project))
+    rebooked = rebook(old, regrouped, today, revalued_close, project)
     experience = roll_forward(earlier, rebooked.regrouped, today, rebooked.today.apart.claims)
-    unrevalued = _at_previous_rates(old, previous, project)
-    revalued = _restated(old, revalued_close)
+    unrevalued = at_previous_rates(old, previous, project)
+    revalued = restated_ultimate(old, revalued_close)
     is_revalued = unrevalued is not old or revalued_close.exposure is not previous.exposure
     levels |= {
-        "restated": _restated(unrevalued, previous) if is_revalued else revalued,
+        "restated": restated_ultimate(unrevalued, previous) if is_revalued else revalued,
         "revalued": revalued,
-        "kept": _level(old, rebooked.old.ultimate),
-        "regrouped": _level(regrouped, rebooked.regrouped.ultimate),
-        "effect": _level(regrouped, experience.effect),
-        "today": _level(today, rebooked.today.ultimate),
+        "kept": cell_amounts(old, rebooked.old.ultimate),
+        "regrouped": cell_amounts(regrouped, rebooked.regrouped.ultimate),
+        "effect": cell_amounts(regrouped, experience.effect),
+        "today": cell_amounts(today, rebooked.today.ultimate),
     }
     origin, origins = pl.col("origin"), earlier.grid.origins
     is_new = origin >= origins[-1] if earlier.has_unfinished_origin else origin > origins[-1]
@@ -130,7 +120,7 @@ def analyse_change(
     paid_exchange = levels["closing"].clear()
     if unrevalued is not old and "paid" in book.measures:
         revaluation = earlier.balance("paid") - unrevalued.book.balance("paid")
-        paid_exchange = _level(old, old.by_cell(revaluation))
+        paid_exchange = cell_amounts(old, old.by_cell(revaluation))
         notes.append(
             f"Exchange rates revalue the payments up to {previous.as_of} by "
             f"{revaluation.sum():+,.0f}. That moves the ultimate, but not the reserve."
@@ -138,116 +128,17 @@ def analyse_change(
     return Change(_with_reserves(table, previous, booked, paid_exchange), actual_expected, notes)
 
 
-def _at_previous_rates(
-    old: SegmentedBook, previous: PreviousClose, project: Project
-) -> SegmentedBook:
-    book = old.book.at_rates(previous.exchange_rates)
-    if book is old.book:
-        return old
-    return SegmentedBook(book, old.segments, cache(lambda: Training.of(book, project)))
-
-
-def _exposure_at_todays_rates(
-    book: Book, previous: PreviousClose, project: Project
-) -> pl.DataFrame:
-    """The previous close's exposure, revalued by the mix of currencies in today's file."""
-    then = {name: previous.exchange_rates.get(name, now) for name, now in book.quoted_rates.items()}
-    if then == book.quoted_rates or previous.exposure.is_empty():
-        return previous.exposure
-    selections = [each.selection for each in previous.basis.judgements]
-    earlier, keys = book.at(previous.as_of), ["column", *KEYS]
-    try:
-        old, new = (
-            read_exposure(project.close.exposure, selections, replace(earlier, quoted_rates=rates))
-            for rates in (then, book.quoted_rates)
-        )
-    except InputError:
-        # The selections that need it lapse, which is reported.
-        return previous.exposure
-    ratios = new.table.select(*keys, ratio=(pl.col("amount") / old.table["amount"]))
-    ratios = ratios.filter(pl.col("ratio").is_finite())
-    rows = previous.exposure.join(ratios, keys, "left", nulls_equal=True, maintain_order="left")
-    return rows.select(*keys, pl.col("amount") * pl.col("ratio").fill_null(1.0))
-
-
-def _as_booked(regrouped: SegmentedBook, previous: PreviousClose) -> Segments:
-    """Each claim's segment in the previous close.
-
-    One that it did not have takes today's segment or, if that is new too, the largest.
-    Triangles cannot be regrouped, so there a change of segments counts as restated history.
-    """
-    if previous.claims.is_empty() or not regrouped.book.has_claims:
-        return regrouped.segments
-    names = previous.booked["segment"].unique(maintain_order=True)
-    largest = previous.claims["segment"].mode().sort()[0]
-    claims = regrouped.book.claims.select(
-        "claim_id", now=regrouped.segments.labels().cast(pl.String)
-    )
-    then = claims.join(previous.claims, on="claim_id", how="left", maintain_order="left").select(
-        pl.coalesce(
-            "segment", pl.when(pl.col("now").is_in(names.implode())).then("now"), pl.lit(largest)
-        ).cast(pl.Enum(names))
-    )
-    return Segments(then.to_series().to_physical().to_numpy(), names.to_list())
-
-
-def _restated(old: SegmentedBook, previous: PreviousClose) -> pl.DataFrame:
-    try:
-        return _level(old, Projector(old, previous.basis, previous.exposure).project().ultimate)
-    except InputError:
-        # The restated data no longer allow those selections, so their effect is kept as it was.
-        judgement = previous.booked.select(
-            *KEYS, amount=pl.col("ultimate") - pl.col("untouched_ultimate")
-        )
-        unselected = Projector(old, Basis(previous.basis.estimate), previous.exposure)
-        return pl.concat([_level(old, unselected.ultimate_after(0)), judgement])
-
-
-def _rebook(
-    old: SegmentedBook,
-    regrouped: SegmentedBook,
-    today: SegmentedBook,
-    previous: PreviousClose,
-    project: Project,
-) -> _Rebooked:
-    added = today.book.calendar.period(today.book.as_of) - old.book.calendar.period(old.book.as_of)
-
-    def under(basis: Basis) -> _Rebooked:
-        # An origin that drops out of "the latest two" changes method, and that is judgement.
-        extended = [
-            each.changed(latest_origins=count + added)
-            if (count := each.selection.latest_origins)
-            else each
-            for each in basis.judgements
-        ]
-        selections = [each.selection for each in extended]
-        exposure = read_exposure(project.close.exposure, selections, today.book).table
-        return _Rebooked(
-            Projector(old, basis, previous.exposure).project(),
-            Projector(regrouped, basis, previous.exposure).project(),
-            Projector(today, replace(basis, judgements=extended), exposure).project(),
-            basis,
-        )
-
-    # One may name a segment or an exposure that is gone. Those that lapse are reported.
-    with suppress(InputError):
-        return under(previous.basis)
-    result = under(Basis())
-    for each in previous.basis.judgements:
-        with suppress(InputError):
-            result = under(Basis(None, [*result.basis.judgements, each]))
-    with suppress(InputError):
-        result = under(replace(result.basis, estimate=previous.basis.estimate))
-    return result
-
-
-def _level(source: SegmentedBook, amounts: Array) -> pl.DataFrame:
-    keys = cell_keys(source.segments.names, source.book.grid.origins)
-    return keys.with_columns(amount=np.ravel(amounts))
-
-
 def _steps(levels: dict[str, pl.DataFrame], is_new: pl.Expr, is_older: pl.Expr) -> pl.DataFrame:
-    """`is_older` marks origins before the earlier grid, whose first claims were reported since."""
+    """The STEPS by segment and origin, as differences between `levels` of the ultimate.
+
+    opening, closing: as booked at the previous close, and today.
+    restated: the previous basis, on today's data up to the previous date at the previous rates.
+    revalued: the same at today's exchange rates.
+    kept, regrouped, today: `old`, `regrouped` and `today` of Rebooked.
+    effect: no level, but what actual against expected adds to `regrouped`.
+
+    `is_older` marks origins before the earlier grid, whose first claims were reported since.
+    """
     stacked = pl.concat(frame.with_columns(level=pl.lit(name)) for name, frame in levels.items())
     wide = stacked.group_by(KEYS).agg(
         pl.col("amount").filter(pl.col("level") == name).sum().alias(name) for name in levels
