@@ -134,9 +134,7 @@ class ErrorCollector:
         pattern = select_pattern(unlabelled(whole, one_book=True), "paid")
         factors, total = pattern.factors, factor_sums(whole)[0]
         before, after = factor_sums(triangles)
-        pull = np.divide(
-            after - factors * before, total, out=np.zeros(before.shape), where=total > 0
-        )
+        pull = quotient(after - factors * before, total)
         age = np.arange(size)[::-1]
         end = np.minimum(age + cutoff.periods, size - 1)
         multiples = growth(factors + pull, age)[..., np.arange(size), end].reshape(GROUPS, -1)

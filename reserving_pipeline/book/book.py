@@ -17,6 +17,8 @@ from reserving_pipeline.book.settings.book import Measure
 CLAIM_COLUMNS = ("claim_id", "origin_date", "reported", "closed", "is_closed", "incumbent")
 # A snapshot of a month's last working day stands for its end; one of the month before does not.
 SNAPSHOT_SLACK_DAYS = 15
+# A difference between two amounts of less than this is rounding.
+HALF_A_CENT = 0.005
 
 
 @dataclass(frozen=True, eq=False)

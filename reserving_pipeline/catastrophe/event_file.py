@@ -7,13 +7,13 @@ import polars as pl
 
 from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.book.settings.catastrophe import EventsSettings
+from reserving_pipeline.book.wording import counted
 from reserving_pipeline.catastrophe import vendors
 from reserving_pipeline.catastrophe.events import EventTable, SiteLosses
 from reserving_pipeline.catastrophe.periods import with_listed_periods, with_own_periods
 from reserving_pipeline.catastrophe.rows import key_columns, place, refuse, refuse_repeats, with_key
 from reserving_pipeline.catastrophe.uncertainty import UncertainLosses
 from reserving_pipeline.ingest.forms.footer import DISAGREES, TOTALS_ROW
-from reserving_pipeline.ingest.forms.raw import counted
 from reserving_pipeline.ingest.reader import Column, read_table
 
 _MOST_EVENTS_A_YEAR = 50_000

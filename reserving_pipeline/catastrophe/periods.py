@@ -10,11 +10,11 @@ import polars as pl
 
 from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.book.settings.catastrophe import EventsSettings
+from reserving_pipeline.book.wording import counted
 from reserving_pipeline.catastrophe import vendors
 from reserving_pipeline.catastrophe.events import EventTable
 from reserving_pipeline.catastrophe.occurrences import Occurrences
 from reserving_pipeline.catastrophe.rows import key_columns, place, with_key
-from reserving_pipeline.ingest.forms.raw import counted
 from reserving_pipeline.ingest.reader import FILE, ROW, read_table
 
 

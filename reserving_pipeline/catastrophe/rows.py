@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from reserving_pipeline.book.errors import InputError
-from reserving_pipeline.ingest.forms.raw import counted
+from reserving_pipeline.book.wording import counted
 from reserving_pipeline.ingest.reader import FILE, ROW, Column
 
 

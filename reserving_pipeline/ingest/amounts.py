@@ -8,8 +8,9 @@ import polars as pl
 from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.book.settings.book import MovementsSettings, TypeMeaning
 from reserving_pipeline.book.settings.files import signed_columns
+from reserving_pipeline.book.wording import and_more, counted
 from reserving_pipeline.ingest.forms.cells import quoted, spread
-from reserving_pipeline.ingest.forms.raw import FILE, ROW, counted
+from reserving_pipeline.ingest.forms.raw import FILE, ROW
 from reserving_pipeline.ingest.forms.selection import label_key
 
 # Later dates are placeholders such as 9999-12-31, not the future.
@@ -118,7 +119,7 @@ def require_listed_types(rows: pl.DataFrame, settings: MovementsSettings, as_of:
         raise InputError(
             f'{unlisted[FILE][0]}, row {unlisted[ROW][0]:,}, column "{settings.type}": '
             f"movements.types does not list {', '.join(names)}"
-            + (f" and {counts.height - 10:,} more" if counts.height > 10 else "")
+            + and_more(counts.height, 10)
             + '.\nList each as "paid", "recovery", "case_reserve", "incurred" or "ignore".'
         )
 

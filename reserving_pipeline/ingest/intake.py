@@ -11,6 +11,7 @@ from reserving_pipeline.book.book import CLAIM_COLUMNS, Book
 from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.book.periods import Calendar
 from reserving_pipeline.book.project import Project
+from reserving_pipeline.book.wording import counted
 from reserving_pipeline.ingest import claims as claim_rows
 from reserving_pipeline.ingest import movements as layouts
 from reserving_pipeline.ingest.currencies import Rates, quoted_rates, rates_used
@@ -19,7 +20,6 @@ from reserving_pipeline.ingest.extract import ATTRIBUTE, is_one_file, read_claim
 from reserving_pipeline.ingest.findings import Finding, Findings
 from reserving_pipeline.ingest.forms import limits
 from reserving_pipeline.ingest.forms.dates import SERIAL
-from reserving_pipeline.ingest.forms.raw import counted
 from reserving_pipeline.ingest.increments import take_movements
 from reserving_pipeline.ingest.movements import MOST_YEARS
 from reserving_pipeline.ingest.reader import Precision, SourceTable

@@ -8,6 +8,7 @@ from typing import Literal
 import polars as pl
 
 from reserving_pipeline.book.errors import InputError
+from reserving_pipeline.book.wording import counted
 from reserving_pipeline.ingest.forms import header
 from reserving_pipeline.ingest.forms.cells import (
     Unreadable,
@@ -19,7 +20,7 @@ from reserving_pipeline.ingest.forms.cells import (
 )
 from reserving_pipeline.ingest.forms.dates import Periods, Precision, parse_periods
 from reserving_pipeline.ingest.forms.numbers import NumberColumn, distinct_currencies
-from reserving_pipeline.ingest.forms.raw import FILE, RawTable, counted
+from reserving_pipeline.ingest.forms.raw import FILE, RawTable
 
 Kind = Literal["text", "id", "number", "money", "amount", "count", "period"]
 _NUMERIC, MONEY_KINDS = ("number", "money", "amount", "count"), ("money", "amount")

@@ -13,7 +13,7 @@ from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.book.periods import month_number
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.book.settings.files import ReadOptions
-from reserving_pipeline.ingest.forms.raw import counted
+from reserving_pipeline.book.wording import counted
 from reserving_pipeline.ingest.reader import FILE, ROW, Column, RawTable, parse_columns, read_raw
 from reserving_pipeline.ingest.triangle_axes import Axes, month_label, place_on_calendar
 from reserving_pipeline.ingest.triangle_cells import TriangleColumns, joined, read_cells

@@ -12,6 +12,7 @@ from reserving_pipeline.methods.stepwise import (
     is_developing,
 )
 from reserving_pipeline.triangles.chain_ladder import ROUNDING, quotient
+from reserving_pipeline.triangles.mack import macks_rule
 from reserving_pipeline.triangles.pattern import Pattern
 
 
@@ -67,7 +68,6 @@ def _with_macks_rule(sigma: Array) -> Array:
     """A step with a single ratio takes its sigma from the two before (Mack, 1993)."""
     filled = sigma.copy()
     for step in range(2, sigma.shape[-1]):
-        earlier, last = filled[:, step - 2], filled[:, step - 1]
-        rule = np.minimum(quotient(last**2, earlier), np.minimum(earlier, last))
+        rule = macks_rule(filled[:, step - 2], filled[:, step - 1])
         filled[:, step] = np.where(np.isnan(sigma[:, step]), rule, sigma[:, step])
     return np.nan_to_num(filled)

@@ -10,7 +10,7 @@ import numpy as np
 
 from reserving_pipeline.book.arrays import Array, Codes
 from reserving_pipeline.models.development import Development, Step
-from reserving_pipeline.models.factors.ratios.sample import ratio_of
+from reserving_pipeline.triangles.chain_ladder import quotient
 
 # A segment this many standard errors from the rest is of another kind, however alike they are.
 _DISTINCT = 3.0
@@ -26,20 +26,20 @@ class CredibleFactors:
 
 def shrunk(actual: Array, expected: Array, segment: Codes, segments: int) -> tuple[Array, Array]:
     """Each segment's multiple of what was expected of its claims, and its credibility."""
-    level = float(ratio_of(actual.sum(), expected.sum(), otherwise=1.0))
+    level = float(quotient(actual.sum(), expected.sum(), otherwise=1.0))
     residual = actual - level * expected
     volume = np.maximum(np.bincount(segment, expected, segments), 0.0)
-    deviation = ratio_of(np.bincount(segment, residual, segments), volume)
+    deviation = quotient(np.bincount(segment, residual, segments), volume)
     squares = np.bincount(segment, residual**2, segments)
     # The worst of three views of a segment's noise. About the book's level, a huge movement shows;
     # about its own, a denominator of few claims; and the lack of either makes it no quieter.
     own = np.bincount(segment, (residual - deviation[segment] * expected) ** 2, segments)
-    pooled = ratio_of(squares.sum(), volume.sum()) * volume
-    within = ratio_of(np.max([squares, own, pooled], axis=0), volume**2)
+    pooled = quotient(squares.sum(), volume.sum()) * volume
+    within = quotient(np.max([squares, own, pooled], axis=0), volume**2)
     # Weighted by money, so that a tiny segment cannot vouch for its own wild factor.
-    between = max(float(ratio_of(volume @ (deviation**2 - within), volume.sum())), 0.0)
+    between = max(float(quotient(volume @ (deviation**2 - within), volume.sum())), 0.0)
     spread = np.maximum(between, deviation**2 - _DISTINCT**2 * within)
-    credibility = ratio_of(spread, spread + within) * (volume > 0)
+    credibility = quotient(spread, spread + within) * (volume > 0)
     return level + credibility * deviation, credibility
 
 
@@ -57,7 +57,7 @@ def credible_step(
     multiple = multiple * prior
     # What is taken from one segment goes to the others: the book's movement is kept.
     reached = np.bincount(segment, step.before, count) @ multiple
-    multiple = multiple * ratio_of(development.volume[step.index], reached, otherwise=1.0)
+    multiple = multiple * quotient(development.volume[step.index], reached, otherwise=1.0)
     return floor + rate * multiple, credibility
 
 

@@ -10,9 +10,8 @@ from reserving_pipeline.book.arrays import Array, Codes, Mask
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.models.base import Training
-from reserving_pipeline.models.factors.ratios.sample import ratio_of
 from reserving_pipeline.triangles.aggregate import cumulative_triangles
-from reserving_pipeline.triangles.chain_ladder import factor_sums, growth, latest_diagonal
+from reserving_pipeline.triangles.chain_ladder import factor_sums, growth, latest_diagonal, quotient
 
 MOST_STAGES = 5
 # A group may fall this many times faster than the book's own downward movements.
@@ -81,12 +80,12 @@ class Development:
 
     @cached_property
     def factors(self) -> Array:
-        return ratio_of(factor_sums(self._triangle)[1], self.volume, otherwise=1.0)
+        return quotient(factor_sums(self._triangle)[1], self.volume, otherwise=1.0)
 
     @cached_property
     def floor(self) -> Array:
         falls = np.array([np.maximum(step.before - step.after, 0).sum() for step in self.steps()])
-        floor = np.maximum(1 - _ROOM_TO_FALL * ratio_of(falls, self.volume), 0.0)
+        floor = np.maximum(1 - _ROOM_TO_FALL * quotient(falls, self.volume), 0.0)
         return np.minimum(floor, self.factors)
 
     @cached_property
@@ -99,7 +98,7 @@ class Development:
         ages = np.arange(self.book.grid.size)[::-1]
         reached = np.abs(latest_diagonal(self._triangle)[:, None] * growth(self.factors, ages))
         ahead = np.arange(len(self.rate)) >= ages[:, None]
-        return ahead * reached[:, -1:] * ratio_of(self.rate, self.factors)
+        return ahead * reached[:, -1:] * quotient(self.rate, self.factors)
 
     @cached_property
     def stage_of(self) -> Codes:
@@ -108,7 +107,7 @@ class Development:
         Late steps have too little movement to be judged one by one.
         """
         by_step = self.sensitivity.sum(axis=0)
-        middle = ratio_of(by_step.cumsum() - by_step / 2, by_step.sum())
+        middle = quotient(by_step.cumsum() - by_step / 2, by_step.sum())
         stage = np.minimum(middle * MOST_STAGES, MOST_STAGES - 1).astype(int)
         return np.unique(stage, return_inverse=True)[1]
 

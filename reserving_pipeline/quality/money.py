@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from reserving_pipeline.book.book import HALF_A_CENT
 from reserving_pipeline.ingest.currencies import book_currency
 from reserving_pipeline.ingest.extract import reading_options
 from reserving_pipeline.ingest.findings import Finding
@@ -28,7 +29,7 @@ def _case_reserve_changes(data: ClaimsData, tolerance: float) -> Expected | None
         return None
     change = pl.col("incurred") - pl.col("paid")
     counts = data.book.movements.select(
-        rises=(change > 0.005).sum(), falls=(change < -0.005).sum()
+        rises=(change > HALF_A_CENT).sum(), falls=(change < -HALF_A_CENT).sum()
     ).select(pl.lit("case reserve").alias("amount"), pl.all())
     return no_rows(counts.filter(pl.col("rises") >= _ENOUGH_CHANGES, falls=0), tolerance)
 

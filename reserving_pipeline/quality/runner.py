@@ -9,6 +9,7 @@ import polars as pl
 
 from reserving_pipeline.book.errors import InputError, ReservingError, suggestion
 from reserving_pipeline.book.settings.quality import Override
+from reserving_pipeline.book.wording import and_more, counted
 from reserving_pipeline.quality.checks import CRITERIA, Check, Data, Expected
 from reserving_pipeline.quality.quick_import import import_great_expectations
 
@@ -53,12 +54,12 @@ class Quality:
             return ""
         names = rows.to_series().drop_nulls().unique(maintain_order=True)
         shown = ", ".join(f'"{name}"' for name in names.head(most))
-        return shown + (f" and {len(names) - most:,} more" if len(names) > most else "")
+        return shown + and_more(len(names), most)
 
     def describe(self, check: str) -> str:
         row = self.table.row(by_predicate=pl.col("check") == check, named=True)
         examples = self.examples(check)
-        count = f"{row['failing_rows']:,} failing row{'' if row['failing_rows'] == 1 else 's'}"
+        count = counted(row["failing_rows"], "failing row")
         return f"{row['problem']} ({count}{': ' if examples else ''}{examples}). {row['remedy']}"
 
     def require_no_errors(self, postscript: str = "") -> None:

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from reserving_pipeline.book.arrays import Array, Mask, carried
+from reserving_pipeline.book.book import HALF_A_CENT
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.book.settings.triangles import COUNTS
 from reserving_pipeline.book.triangle_book import TriangleBook
@@ -156,7 +157,7 @@ def _exceeds(data: Data, tolerance: float, part: str, whole: str) -> Expected | 
     if not {part, whole} <= set(book.history):
         return None
     latest = {name: book.history[name][..., -1] for name in (part, whole)}
-    return no_rows(_origins(book, latest[part] > latest[whole] + 0.005, **latest), tolerance)
+    return no_rows(_origins(book, latest[part] > latest[whole] + HALF_A_CENT, **latest), tolerance)
 
 
 def _link_ratios(data: Data, tolerance: float) -> Expected | None:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from reserving_pipeline.book.arrays import Array, Mask
-from reserving_pipeline.triangles.mack import quotient
+from reserving_pipeline.triangles.chain_ladder import quotient
 
 FITTED_SIZE = 10
 THIN_SHARE = 0.1

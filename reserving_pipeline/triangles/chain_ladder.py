@@ -11,7 +11,7 @@ from reserving_pipeline.book.arrays import Array, Codes, Mask
 ROUNDING = 1e-11
 
 
-def quotient(above: Array, below: Array, otherwise: float = 0.0) -> Array:
+def quotient(above: Array | Codes, below: Array | Codes, otherwise: Array | float = 0.0) -> Array:
     """above / below, and `otherwise` where the denominator is not positive."""
     shape = np.broadcast_shapes(np.shape(above), np.shape(below))
     return np.divide(above, below, out=np.full(shape, otherwise), where=below > 0)
@@ -30,7 +30,7 @@ def factor_sums(cumulative: Array, use: Mask | None = None) -> tuple[Array, Arra
 def development_factors(cumulative: Array, use: Mask | None = None) -> Array:
     """(..., age - 1), NaN where the denominator is not positive."""
     before, after = factor_sums(cumulative, use)
-    return np.divide(after, before, out=np.full(before.shape, np.nan), where=before > 0)
+    return quotient(after, before, np.nan)
 
 
 def latest_ages(cumulative: Array) -> Codes:

@@ -9,8 +9,9 @@ from numpy.random import Generator
 from scipy import special
 
 from reserving_pipeline.book.arrays import Array, Codes
+from reserving_pipeline.triangles.chain_ladder import quotient
 from reserving_pipeline.triangles.draws import Draws
-from reserving_pipeline.triangles.mack import Mack, mack_of, quotient
+from reserving_pipeline.triangles.mack import Mack, mack_of
 from reserving_pipeline.triangles.mack_bootstrap import Noise, mack_bootstrap
 from reserving_pipeline.triangles.poisson_bootstrap import fit_poisson, poisson_bootstrap
 

@@ -167,6 +167,11 @@ def _variances(cumulative: Array, factors: Array) -> tuple[Array, Array]:
     return variances, quotient(scaled, spread, np.nan)
 
 
+def macks_rule(earlier: Array, last: Array) -> Array:
+    """A step's sigma, or sigma², extrapolated from the two steps before it (Mack, 1993)."""
+    return np.minimum(quotient(last**2, earlier), np.minimum(last, earlier))
+
+
 def _completed(variances: Array, fallback: Array) -> Array:
     """Fills each gap by Mack's rule from the two steps before, or failing that from `fallback`."""
     filled = variances.copy()
@@ -176,7 +181,7 @@ def _completed(variances: Array, fallback: Array) -> Array:
             guess = filled[:, 0]
         elif step > 1:
             last, earlier = filled[:, step - 1], filled[:, step - 2]
-            rule = np.minimum(quotient(last**2, earlier), np.minimum(last, earlier))
+            rule = macks_rule(earlier, last)
             guess = np.where(np.isnan(rule), guess, rule)
         filled[:, step] = np.where(np.isnan(filled[:, step]), guess, filled[:, step])
     return filled

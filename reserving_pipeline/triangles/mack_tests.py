@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from reserving_pipeline.book.arrays import Array
-from reserving_pipeline.triangles.mack import quotient
+from reserving_pipeline.triangles.chain_ladder import quotient
 
 
 @dataclass(frozen=True)

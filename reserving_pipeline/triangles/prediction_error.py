@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from reserving_pipeline.book.arrays import Array, Mask
-from reserving_pipeline.triangles.mack import Mack, quotient
+from reserving_pipeline.triangles.chain_ladder import quotient
+from reserving_pipeline.triangles.mack import Mack
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ from reserving_pipeline.close.ranges import reserve_ranges
 from reserving_pipeline.models.base import Evidence
 from reserving_pipeline.models.development import developments
 from reserving_pipeline.models.factors.claim_factors import ClaimFactors
-from reserving_pipeline.models.factors.ratios.sample import ratio_of
 from reserving_pipeline.models.registry import fit_model
 from reserving_pipeline.models.result import reserves_table, run_model
+from reserving_pipeline.triangles.chain_ladder import quotient
 from reserving_pipeline_tests.models.patterned_books import Patterned, patterned
 
 FIRST_YEAR_SCALE = {2016: 1e-4, 2017: 0.0, 2018: 3e-3, 2019: 2e-4}
@@ -36,7 +36,7 @@ class FactorsByKind:
     def __init__(self, development, kind):
         self.kind = kind
         self.factors = [
-            ratio_of(*(np.bincount(kind[step.claims], end) for end in (step.after, step.before)))
+            quotient(*(np.bincount(kind[step.claims], end) for end in (step.after, step.before)))
             for step in development.steps()
         ]
 

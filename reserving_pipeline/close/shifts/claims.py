@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from reserving_pipeline.book.arrays import Array, Codes, Mask
-from reserving_pipeline.book.book import Book
+from reserving_pipeline.book.book import HALF_A_CENT, Book
 from reserving_pipeline.book.periods import month_number, month_numbers
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.close.shifts.cells import (
@@ -25,7 +25,6 @@ _MOST_VALUES, _BANDS = 12, 5
 _MOST_ORDINAL, _MOST_YEARS = 6, 8
 # A case reserve below this share of the one before is spent, and a cost below it is nil.
 _SPENT = 0.01
-_HALF_A_CENT = 0.005
 _ROUNDS = 12
 # A feature's closing rate starts from so many closings as expected.
 _PRIOR_CLOSINGS = 5.0
@@ -48,10 +47,10 @@ class Claims:
         """What a case reserve had become, paid or still reserved, when it was next revised."""
         moved, before = pl.col("incurred"), pl.col("before")
         rows = (
-            self._days.filter(moved.abs() >= _HALF_A_CENT)
+            self._days.filter(moved.abs() >= HALF_A_CENT)
             .pipe(_with_previous, pl.col("case"))
             .with_columns(after=before + moved)
-            .filter(before >= _HALF_A_CENT, pl.col("after") > _SPENT * before)
+            .filter(before >= HALF_A_CENT, pl.col("after") > _SPENT * before)
         )
         kept = (rows["case"] / rows["after"]).clip(0.0, 1.0).to_numpy()
         is_last = kept < _SPENT

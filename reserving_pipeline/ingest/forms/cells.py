@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from reserving_pipeline.ingest.forms.raw import counted
+from reserving_pipeline.book.wording import counted
 
 SPACES = " \t\r\n\u00a0\u202f\u2007\u2009\u3000\u200b\ufeff"
 DASHES = "\u2212\u2013\u2014"

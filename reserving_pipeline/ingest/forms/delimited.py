@@ -19,9 +19,10 @@ from pyarrow import csv as arrow_csv
 
 from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.book.settings.files import ReadOptions
+from reserving_pipeline.book.wording import counted
 from reserving_pipeline.ingest.forms import content, footer, header, limits
 from reserving_pipeline.ingest.forms.heading import Heading, read_heading
-from reserving_pipeline.ingest.forms.raw import ROW, RawTable, counted, places
+from reserving_pipeline.ingest.forms.raw import ROW, RawTable, places
 from reserving_pipeline.ingest.forms.subtotal_scan import may_hold_subtotals
 
 DELIMITERS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "pipe"}

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from reserving_pipeline.book.wording import and_more, counted
 from reserving_pipeline.ingest.forms.cells import SPACES, as_text, quoted
 from reserving_pipeline.ingest.forms.numbers import MARKS, readings
-from reserving_pipeline.ingest.forms.raw import counted
 from reserving_pipeline.ingest.forms.subtotals import TOTAL_WORD, Subtotals, find_subtotals
 
 _LABEL = re.compile(rf"\W*{TOTAL_WORD}(?: g[eé]n[eé]rale?| geral)?\W*", re.IGNORECASE)
@@ -97,8 +97,7 @@ def _is_inside(cells: pl.DataFrame, index: int) -> bool:
 def _account(found: Subtotals, numbers: pl.Series) -> str:
     def listed(rows: pl.Series) -> str:
         first = ", ".join(f"{row:,}" for row in rows.head(5))
-        more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
-        return f"row{'s' * (len(rows) > 1)} {first}{more}"
+        return f"row{'s' * (len(rows) > 1)} {first}{and_more(len(rows), 5)}"
 
     rows = numbers.gather(found.at)
     wrong = rows.filter(~found.adds_up)

@@ -63,7 +63,3 @@ class RawTable:
 
 def places(name: str, rows: pl.Series) -> pl.DataFrame:
     return rows.cast(pl.UInt32).to_frame(ROW).with_columns(pl.lit(name).alias(FILE))
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -5,9 +5,10 @@ from dataclasses import replace
 import polars as pl
 
 from reserving_pipeline.book.errors import InputError, suggestion
+from reserving_pipeline.book.wording import counted
 from reserving_pipeline.ingest.forms import header
 from reserving_pipeline.ingest.forms.cells import as_text, quoted, spread
-from reserving_pipeline.ingest.forms.raw import FILE, RawTable, counted
+from reserving_pipeline.ingest.forms.raw import FILE, RawTable
 
 
 def label_key(labels: pl.Series) -> pl.Series:

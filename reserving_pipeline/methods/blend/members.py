@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array, Mask
+from reserving_pipeline.book.arrays import Array, Mask, known_median
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.methods.blend.expected_losses import (
     ExpectedLosses,
@@ -72,13 +72,6 @@ def members_of(inputs: Inputs, case_load: float) -> list[Member]:
         size = np.nan_to_num(known_median(np.stack(ultimates, axis=-1))).clip(min=0.0)
         members += [_pooled_ibnr(inputs, size[..., 0]), _loaded_case(paid, incurred, case_load)]
     return members
-
-
-def known_median(values: Array) -> Array:
-    """Along the last axis, which is kept. NaN only where no value is known."""
-    ordered, count = np.sort(values), (~np.isnan(values)).sum(axis=-1, keepdims=True)
-    low, high = (np.take_along_axis(ordered, at, -1) for at in ((count - 1) // 2, count // 2))
-    return (low + high) / 2
 
 
 def _is_new(pattern: Pattern) -> Mask:

@@ -14,6 +14,7 @@ from reserving_pipeline.book.arrays import Array, Codes, Mask
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.models.claim_state.history import States
+from reserving_pipeline.triangles.chain_ladder import quotient
 
 # Claims seen to move after an age, for its regression to owe nothing to the chain ladder.
 FULL_CREDIBILITY = 30
@@ -103,7 +104,7 @@ def _regression(x: Array, weight: Array, later: Array, moved: Mask) -> Array:
     The score comes first and is not penalised, which makes the residuals add up to zero.
     """
     score = x[:, 0]
-    weighted = x * np.divide(weight, score, out=np.zeros(len(x)), where=score > 0)[:, None]
+    weighted = x * quotient(weight, score)[:, None]
     normal = weighted.T @ x
     norms = np.sqrt(np.diag(normal))
     norms = np.where(norms > 0, norms, 1.0)[:, None]

@@ -12,6 +12,7 @@ import numpy as np
 from reserving_pipeline.book.arrays import Array, Codes
 from reserving_pipeline.models.claim_state.history import States
 from reserving_pipeline.models.claim_state.levels import Trait, cut_points, relativities
+from reserving_pipeline.triangles.chain_ladder import quotient
 
 AMOUNT_LEVELS = 10
 # A claim's variance grows with its expected cost to this power.
@@ -149,9 +150,7 @@ def _mixes(
                 size = x @ own
                 scale = _balanced(size, ages, w, y) / size
                 exposure = (w * scale) @ x
-                gain = np.divide(
-                    (w * y / size) @ x, exposure, np.ones_like(own), where=exposure > 0
-                )
+                gain = quotient((w * y / size) @ x, exposure, 1.0)
                 own *= np.maximum(gain, 0.5)
             moved = np.count_nonzero(y) / (ages[-1] - ages[0] + 1)
             credibility = moved / (moved + HALF_CREDIBLE)
@@ -186,4 +185,4 @@ def _banded_relativities(actual: Array, expected: Array, variance: Array) -> Arr
         relativities(*sums) for sums in zip(actual, expected * common, variance, strict=True)
     ]
     after = (expected * table).sum(axis=1, keepdims=True)
-    return table * np.divide(totals, after, out=np.ones_like(totals), where=after > 0)
+    return table * quotient(totals, after, 1.0)

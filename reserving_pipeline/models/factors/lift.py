@@ -14,10 +14,10 @@ from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.models.base import Training
 from reserving_pipeline.models.development import Step, developments
 from reserving_pipeline.models.factors.claim_search import binned
-from reserving_pipeline.models.factors.ratios.sample import ratio_of
 from reserving_pipeline.models.factors.step_boosting import learn_boosting
 from reserving_pipeline.models.factors.step_trees import learn_step_trees
 from reserving_pipeline.models.segments.rules import RuleTree
+from reserving_pipeline.triangles.chain_ladder import quotient
 
 LIFT_TABLE, GROUPS_TABLE = "lift", "lift_groups"
 _TRAINING_SHARE = 0.7
@@ -62,7 +62,7 @@ def boosting_groups(training: Training) -> list[pl.DataFrame]:
             stages[measure][stage].multiples[step.claims], return_inverse=True
         )
         amount = np.bincount(value, np.abs(step.before), len(values))
-        middle = ratio_of(amount.cumsum() - amount / 2, amount.sum())
+        middle = quotient(amount.cumsum() - amount / 2, amount.sum())
         used, band = np.unique(
             (middle * _BANDS).astype(int).clip(max=_BANDS - 1), return_inverse=True
         )
@@ -84,7 +84,7 @@ def _factors(training: Training, grouped: Grouped) -> pl.DataFrame:
 
     def factors(part: Mask) -> Array:
         after = np.bincount(grouped.group, step.after * part, count)
-        return ratio_of(after, np.bincount(grouped.group, step.before * part, count), np.nan)
+        return quotient(after, np.bincount(grouped.group, step.before * part, count), np.nan)
 
     return pl.select(
         measure=pl.lit(grouped.measure),

@@ -10,9 +10,10 @@ from reserving_pipeline.models.base import Evidence, Training
 from reserving_pipeline.models.development import Development, developments
 from reserving_pipeline.models.factors.claim_search import binned, grower_for, searchable
 from reserving_pipeline.models.factors.ratios.growth import Validated, grow_validated
-from reserving_pipeline.models.factors.ratios.sample import Sample, ratio_of
+from reserving_pipeline.models.factors.ratios.sample import Sample
 from reserving_pipeline.models.segmented import segmented
 from reserving_pipeline.models.segments.rules import RuleTree
+from reserving_pipeline.triangles.chain_ladder import quotient
 
 SIZES_TABLE = "pattern_sizes"
 # Only a shift in the mix moves the total reserve. A split counts half as much again when five
@@ -46,16 +47,16 @@ def _reserve_per_unit(development: Development) -> Array:
     member = np.eye(development.stages)[development.stage_of]
     # Latest origin first, so that origins line up with the steps that they take next.
     sensitivity = member.T @ development.sensitivity[:0:-1].T @ member
-    return ratio_of(sensitivity, development.staged.expected.sum(axis=0)[:, None])
+    return quotient(sensitivity, development.staged.expected.sum(axis=0)[:, None])
 
 
 def _populations(development: Development) -> Array:
     """(claim, 2): a claim's weight in the origins that give factors, and in those using them."""
     book, sensitivity = development.book, development.sensitivity
     paired = book.observed[:, :-1] & book.observed[:, 1:]
-    giving = ratio_of(paired * 1.0, paired.sum(axis=0)) @ sensitivity.sum(axis=0)
+    giving = quotient(paired * 1.0, paired.sum(axis=0)) @ sensitivity.sum(axis=0)
     claims = np.bincount(book.origin_index, minlength=book.grid.size)
-    by_origin = ratio_of(np.column_stack([giving, sensitivity.sum(axis=1)]), claims[:, None])
+    by_origin = quotient(np.column_stack([giving, sensitivity.sum(axis=1)]), claims[:, None])
     return by_origin[book.origin_index]
 
 
@@ -66,8 +67,8 @@ def size_table(validated: Validated) -> pl.DataFrame:
     return pl.DataFrame(
         {
             "segments": sizes,
-            "training": ratio_of(validated.training_gain, best),
-            "validation": ratio_of(validated.validation_gain, best),
+            "training": quotient(validated.training_gain, best),
+            "validation": quotient(validated.validation_gain, best),
             "chosen": sizes == validated.tree.size,
         }
     )

@@ -14,8 +14,9 @@ from reserving_pipeline.book.arrays import Array, Codes
 from reserving_pipeline.features.frames import checked_frame, fitted_columns, require_number
 from reserving_pipeline.models.factors.ratios.bins import Bins
 from reserving_pipeline.models.factors.ratios.growth import Criterion, Grower, grow_validated
-from reserving_pipeline.models.factors.ratios.sample import Sample, ratio_of
+from reserving_pipeline.models.factors.ratios.sample import Sample
 from reserving_pipeline.models.segments.rules import RuleTree
+from reserving_pipeline.triangles.chain_ladder import quotient
 
 _SEARCHED_ROWS = 200_000
 
@@ -109,13 +110,13 @@ class RatioTree(RegressorMixin, BaseEstimator):
         self._tree = tree
 
         sums = [np.bincount(leaf, of, tree.size) for of in (exposures, above, below)]
-        ratios = ratio_of(sums[1], sums[2], otherwise=above.sum() / below.sum())
+        ratios = quotient(sums[1], sums[2], otherwise=above.sum() / below.sum())
         self.leaves_ = pl.DataFrame(
             [RuleTree(tree.rule_root(self._bins)).rules(), *sums, ratios],
             schema=["rule", "exposure", "numerator", "denominator", "ratio"],
             orient="col",
         )
-        self.lift_ = float(ratio_of(ratios.max(), ratios.min(), otherwise=np.nan))
+        self.lift_ = float(quotient(ratios.max(), ratios.min(), otherwise=np.nan))
         return self
 
     def apply(self, X: Any) -> Codes:
@@ -138,7 +139,7 @@ class RatioTree(RegressorMixin, BaseEstimator):
         predicted = self.predict(X)
         above = _amounts("y", y, len(predicted))
         below = _amounts("denominator", denominator, len(predicted))
-        return float(r2_score(ratio_of(above, below), predicted, sample_weight=below.clip(min=0)))
+        return float(r2_score(quotient(above, below), predicted, sample_weight=below.clip(min=0)))
 
     def _check_settings(self) -> None:
         if self.criterion not in get_args(Criterion):

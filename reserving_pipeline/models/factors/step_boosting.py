@@ -16,7 +16,8 @@ from reserving_pipeline.models.factors.claim_search import (
     searchable,
 )
 from reserving_pipeline.models.factors.ratios.boosting import Booster, Round, multiplier
-from reserving_pipeline.models.factors.ratios.sample import Sample, ratio_of
+from reserving_pipeline.models.factors.ratios.sample import Sample
+from reserving_pipeline.triangles.chain_ladder import quotient
 
 _LEAVES = 4
 # Many small steps on a proven feature average their noise out, so each needs less proof.
@@ -56,7 +57,7 @@ def learn_boosting(training: Training, among: Mask | None = None) -> dict[Measur
             grower = grower_for(training, sample, _LEAVES).knowing(*earlier)
             rounds = list(booster.boost(replace(grower, proven_margin=_PROVEN_MARGIN), sample, rng))
             multiples = multiples * multiplier(rounds, codes)
-            multiples *= ratio_of(expected.sum(), expected @ multiples[rows], otherwise=1.0)
+            multiples *= quotient(expected.sum(), expected @ multiples[rows], otherwise=1.0)
             multiples = multiples.clip(1e-6, _ceiling(multiples[rows[expected > 0]]))
             stages[measure].append(Stage(rounds, multiples))
     return stages

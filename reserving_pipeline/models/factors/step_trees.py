@@ -11,7 +11,8 @@ from reserving_pipeline.models.credibility import credible_step
 from reserving_pipeline.models.development import Development, developments
 from reserving_pipeline.models.factors.claim_search import binned, grower_for, searchable
 from reserving_pipeline.models.factors.ratios.growth import Tree, grow_validated
-from reserving_pipeline.models.factors.ratios.sample import Sample, ratio_of
+from reserving_pipeline.models.factors.ratios.sample import Sample
+from reserving_pipeline.triangles.chain_ladder import quotient
 
 
 def learn_step_trees(training: Training, among: Mask | None = None) -> dict[Measure, list[Tree]]:
@@ -63,5 +64,5 @@ def leaf_factors(
             after, before = (np.bincount(leaf, of, tree.size) for of in (step.after, step.before))
             gross = np.bincount(leaf, np.abs(step.before), tree.size)
             before = before * (before > 1e-12 * gross)
-            factors.append(ratio_of(after, before, development.factors[step.index]))
+            factors.append(quotient(after, before, development.factors[step.index]))
     return LeafFactors(codes, trees, factors)

@@ -13,7 +13,7 @@ import polars as pl
 from reserving_pipeline.book.arrays import Array, Codes, Mask
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.settings.book import Measure
-from reserving_pipeline.models.factors.ratios.sample import ratio_of
+from reserving_pipeline.triangles.chain_ladder import quotient
 
 _RAKING_PASSES = 3
 _PRIOR_CLAIMS = 10
@@ -41,7 +41,7 @@ class WaitingClaims:
         margins += zip(codes.take(giving, axis=0).T, codes.take(claims, axis=0).T, strict=True)
         weights = _raked(amounts, margins, len(claims))
         totals = np.bincount(origin[claims], weights, size)
-        return cls(origin, given * (totals > 0), claims, ratio_of(weights, totals[origin[claims]]))
+        return cls(origin, given * (totals > 0), claims, quotient(weights, totals[origin[claims]]))
 
     def share(self, movement: Array) -> Array:
         given = self.given[self.origin] * np.maximum(movement, 0.0)
@@ -64,7 +64,7 @@ def _past_shares(book: Book, measure: Measure) -> Array:
     for age in range(book.grid.size - 1):
         then = book.balance(measure, age)
         grown = np.maximum(latest - then, 0.0) * book.observed[:, age][book.origin_index]
-        shares[age] = ratio_of(grown[_is_nothing(then) & (known_at <= age)].sum(), grown.sum())
+        shares[age] = quotient(grown[_is_nothing(then) & (known_at <= age)].sum(), grown.sum())
     return shares
 
 
@@ -80,7 +80,7 @@ def _raked(amounts: Array, margins: list[tuple[Codes, Codes]], takers: int) -> A
             # The first grouping is met exactly. In the others, a value with few takers says little.
             prior = _PRIOR_CLAIMS * amounts.sum() / max(takers, 1) if place else 0.0
             held = np.bincount(taker, weights, len(target))
-            change = ratio_of(target + prior, held + prior * scales[place])
+            change = quotient(target + prior, held + prior * scales[place])
             scales[place] *= change
             weights *= change[taker]
     return weights

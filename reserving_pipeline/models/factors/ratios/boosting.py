@@ -7,7 +7,8 @@ import numpy as np
 
 from reserving_pipeline.book.arrays import Array, Codes
 from reserving_pipeline.models.factors.ratios.growth import Grower, Tree
-from reserving_pipeline.models.factors.ratios.sample import Sample, ratio_of
+from reserving_pipeline.models.factors.ratios.sample import Sample
+from reserving_pipeline.triangles.chain_ladder import quotient
 
 _BLOCK = 16_384
 
@@ -52,7 +53,7 @@ class Booster:
         drawn = max(round(self.feature_share * count), min(count, 1))
         expected = sample.denominator
         for _ in range(self.rounds):
-            level = ratio_of(sample.numerator.sum(), expected.sum())
+            level = quotient(sample.numerator.sum(), expected.sum())
             if level <= 0:
                 return
             expected = expected * level
@@ -66,7 +67,7 @@ class Booster:
                     return
                 continue
             grower = grower.knowing(tree)
-            ratio = ratio_of(*tree.node_sums(seen), otherwise=1.0)[:, 0]
+            ratio = quotient(*tree.node_sums(seen), otherwise=1.0)[:, 0]
             latest = Round(tree, moderated(ratio, self.learning_rate))
             expected = expected * latest.apply(sample.codes)[:, None]
             yield latest

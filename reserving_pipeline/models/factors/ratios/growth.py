@@ -9,8 +9,9 @@ import numpy as np
 from reserving_pipeline.book.arrays import Array, Codes, Mask
 from reserving_pipeline.models.factors.ratios import kernels
 from reserving_pipeline.models.factors.ratios.bins import MOST_BINS, Bins
-from reserving_pipeline.models.factors.ratios.sample import Sample, grouped_sums, ratio_of
+from reserving_pipeline.models.factors.ratios.sample import Sample, grouped_sums
 from reserving_pipeline.models.segments import rules
+from reserving_pipeline.triangles.chain_ladder import quotient
 
 Criterion = Literal["squared_error", "difference"]
 
@@ -142,7 +143,7 @@ class Grower:
         numerator, denominator = sample.numerator, sample.denominator
         ones = np.ones(len(rows))
         above, below = ones @ numerator.take(rows, axis=0), ones @ denominator.take(rows, axis=0)
-        ratio = ratio_of(above, below)
+        ratio = quotient(above, below)
         width = 3 * len(ratio) + sample.tallies.shape[1]
         cells = np.zeros((len(margins), self.bins.counts.max(), width))
         work = np.zeros((2, max(width, MOST_BINS)))
@@ -212,7 +213,7 @@ def grow_validated(
 def _gains(tree: Tree, fitted: Sample, tested: Sample, sizes: int) -> Array:
     """The fall in squared error on `tested` at 1, 2, ... leaves, with the ratios of `fitted`."""
     numerator, denominator = tree.node_sums(fitted)
-    ratio = ratio_of(numerator, denominator, ratio_of(numerator[0], denominator[0]))
+    ratio = quotient(numerator, denominator, quotient(numerator[0], denominator[0]))
     numerator, denominator = tree.node_sums(tested)
     # The squared error, less the part that no prediction changes.
     loss = (ratio**2 * denominator - 2 * ratio * numerator).sum(axis=1)

@@ -6,14 +6,7 @@ from typing import Self
 import numpy as np
 
 from reserving_pipeline.book.arrays import Array, Codes, Mask
-
-
-def ratio_of(
-    numerator: Array | Codes, denominator: Array | Codes, otherwise: Array | float = 0.0
-) -> Array:
-    """The quotient where the denominator is positive."""
-    positive = denominator > 0
-    return np.where(positive, numerator / np.where(positive, denominator, 1.0), otherwise)
+from reserving_pipeline.triangles.chain_ladder import quotient
 
 
 def grouped_sums(group: Codes, values: Array, groups: int) -> Array:
@@ -70,19 +63,19 @@ class Sample:
         The very largest, `tamed_share` of all, are scaled down to the size of the next, so that a
         handful of them cannot drown what the others show.
         """
-        ratios = ratio_of(self.numerator.sum(axis=0), self.denominator.sum(axis=0))
+        ratios = quotient(self.numerator.sum(axis=0), self.denominator.sum(axis=0))
         size, surprise = np.zeros((2, len(self)))
         for above, below, ratio in zip(self.numerator.T, self.denominator.T, ratios, strict=True):
             size += np.abs(above) + np.abs(below)
             surprise += np.abs(above - ratio * below)
         scale, chance = np.ones((2, len(self)))
         if tamed := int(tamed_share * np.count_nonzero(size)):
-            scale = np.minimum(ratio_of(np.partition(size, -tamed - 1)[-tamed - 1], size), 1.0)
+            scale = np.minimum(quotient(np.partition(size, -tamed - 1)[-tamed - 1], size), 1.0)
         if len(self) > most:
             parts = ((0.7, surprise * scale), (0.15, size * scale), (0.15, self.tallies[:, 0]))
-            chance = np.sum([part * ratio_of(of, of.sum()) for part, of in parts], axis=0)
+            chance = np.sum([part * quotient(of, of.sum()) for part, of in parts], axis=0)
             for _ in range(4):
-                chance = np.minimum(ratio_of(chance * most, chance.sum()), 1.0)
+                chance = np.minimum(quotient(chance * most, chance.sum()), 1.0)
         rows = np.flatnonzero(rng.random(len(self)) < chance)
         kept, scale = self.take(rows, 1 / chance[rows]), scale[rows, None]
         return replace(kept, numerator=kept.numerator * scale, denominator=kept.denominator * scale)
