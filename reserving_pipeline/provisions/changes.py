@@ -54,7 +54,8 @@ def changes_since(
     if previous.booked["paid"].has_nulls() or "paid" not in book.measures:
         return Changes()
     treaties = [each.model_dump(mode="json") for each in project.close.reinsurance]
-    notes, alerts, walk = [], [], pl.DataFrame()
+    notes, walk = [], pl.DataFrame()
+    alerts: list[str] = []
     if treaties and not previous.treaties:
         alerts.append(
             Alert(
