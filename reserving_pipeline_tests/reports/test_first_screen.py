@@ -11,10 +11,12 @@ import pytest
 from reserving_pipeline.book.alert import Alert
 from reserving_pipeline.book.project import load_project
 from reserving_pipeline.close.prior_period import prior_period_table
+from reserving_pipeline.models.registry import MODELS
 from reserving_pipeline.orchestration import serialization
 from reserving_pipeline.orchestration.runner import run_close
 from reserving_pipeline.reports.cross_checks import gap_alerts, miss_alerts
 from reserving_pipeline.reports.findings import findings_table
+from reserving_pipeline.reports.model_names import plain_name
 from reserving_pipeline_tests.closes import read_tables
 
 PROJECT = """
@@ -156,8 +158,10 @@ def test_one_screen_keeps_the_largest_the_pinned_and_some_without_an_amount():
 
 
 def test_an_alert_keeps_its_amount_in_storage(tmp_path):
-    serialization.save([Alert("large", 5, pinned=True), "plain"], tmp_path)
-    large, plain = serialization.load(tmp_path)
+    with (tmp_path / "asset").open("wb") as stream:
+        serialization.save([Alert("large", 5, pinned=True), "plain"], stream)
+    with (tmp_path / "asset").open("rb") as stream:
+        large, plain = serialization.load(stream)
     assert (large, large.amount, large.pinned, plain) == ("large", 5, True, "plain")
 
 
@@ -180,3 +184,7 @@ def test_gaps_that_cancel_between_segments_are_still_found():
     (alert,) = gap_alerts(gaps, 0.1)
     assert (alert.amount, "disagree in A" in alert) == (40, True)
     assert not gap_alerts(gaps, 0.25)
+
+
+def test_every_model_has_a_plain_name_of_its_own():
+    assert len({plain_name(model) for model in MODELS} - set(MODELS)) == len(MODELS)
