@@ -12,14 +12,14 @@ import polars as pl
 
 from reserving_pipeline.backtest.cohorts import cohort_columns, find_cohorts
 from reserving_pipeline.backtest.cutoffs import Cutoff
-from reserving_pipeline.book.arrays import Array, Codes
+from reserving_pipeline.book.arrays import Array, Codes, quotient
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.models.base import Segments
 from reserving_pipeline.models.registry import INCUMBENT
 from reserving_pipeline.triangles.aggregate import cumulative_triangles
-from reserving_pipeline.triangles.chain_ladder import factor_sums, growth, quotient
+from reserving_pipeline.triangles.chain_ladder import factor_sums, growth
 from reserving_pipeline.triangles.pattern import select_pattern
 from reserving_pipeline.triangles.triangles import unlabelled
 

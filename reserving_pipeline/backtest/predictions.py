@@ -103,7 +103,7 @@ class Predictor:
 def _run_off(model: str, fitted: Fitted, book: Book, deciding: Measure, years: int) -> Prediction:
     periods = years * book.calendar.periods_per_year
     amounts = {measure: fitted.project(measure, periods) for measure in book.measures}
-    by_origin = {
+    by_origin: dict[Measure, Array] = {
         measure: _sums(book, book.origin_index, each)
         + _of_origins_without_claims(fitted, measure, book, periods)
         for measure, each in amounts.items()

@@ -21,3 +21,11 @@ def known_median(values: Array) -> Array:
     ordered, count = np.sort(values), (~np.isnan(values)).sum(axis=-1, keepdims=True)
     low, high = (np.take_along_axis(ordered, at, -1) for at in ((count - 1) // 2, count // 2))
     return (low + high) / 2
+
+
+def quotient(
+    above: Array | Codes | float, below: Array | Codes, otherwise: Array | float = 0.0
+) -> Array:
+    """above / below, and `otherwise` where the denominator is not positive."""
+    shape = np.broadcast_shapes(np.shape(above), np.shape(below))
+    return np.divide(above, below, out=np.full(shape, otherwise), where=below > 0)

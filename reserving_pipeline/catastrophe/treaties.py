@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array, Codes
+from reserving_pipeline.book.arrays import Array, Codes, quotient
 from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.book.settings.treaty import TreatySettings
 from reserving_pipeline.book.treaty_terms import AnnualTerms, check_order, in_layer
@@ -41,7 +41,7 @@ class Losses:
         if self.event is None:
             return part
         whole = self.per_event(rows)
-        fraction = np.divide(part, whole, out=np.zeros(self.events), where=whole > 0)
+        fraction = quotient(part, whole)
         return rows * fraction[self.event]
 
     def covered(self, treaty: TreatySettings) -> Array:
@@ -66,7 +66,7 @@ class Losses:
         assert self.insured is not None and treaty.retention and treaty.lines
         surplus = np.clip(self.insured - treaty.retention, 0, treaty.lines * treaty.retention)
         # An unknown insured value compares as false, so nothing of that site is ceded.
-        return np.divide(surplus, self.insured, out=np.zeros(len(surplus)), where=self.insured > 0)
+        return quotient(surplus, self.insured)
 
 
 @dataclass(frozen=True)

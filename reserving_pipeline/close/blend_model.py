@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from reserving_pipeline.backtest.track_record import BLEND_MODEL, MARGIN, TrackRecord
-from reserving_pipeline.book.arrays import Array
+from reserving_pipeline.book.arrays import Array, quotient
 from reserving_pipeline.methods.blend import Blend, blend
 from reserving_pipeline.methods.blend.joining import by_period, joined
 from reserving_pipeline.methods.estimate import Inputs
 from reserving_pipeline.methods.payments import added
-from reserving_pipeline.triangles.chain_ladder import growth, quotient
+from reserving_pipeline.triangles.chain_ladder import growth
 from reserving_pipeline.triangles.pattern import Pattern, select_pattern
 from reserving_pipeline.triangles.triangles import Triangles
 

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array, Mask, known_median
+from reserving_pipeline.book.arrays import Array, Mask, known_median, quotient
 from reserving_pipeline.close.projection import Projection
 from reserving_pipeline.close.wording import listed_cells
 from reserving_pipeline.methods.blend import BLEND, Blend
 from reserving_pipeline.methods.blend.members import CAPE_COD
-from reserving_pipeline.triangles.chain_ladder import quotient
 
 # So far from a segment's other origins, an exposure is more likely in another unit than real.
 _TIMES = 5.0

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from reserving_pipeline.book.alert import Alert
-from reserving_pipeline.book.arrays import Array, Mask
+from reserving_pipeline.book.arrays import Array, Mask, quotient
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.close.projection import Projection
 from reserving_pipeline.close.wording import brief, listed_cells
 from reserving_pipeline.methods.blend import BLEND
-from reserving_pipeline.triangles.chain_ladder import development_factors, quotient
+from reserving_pipeline.triangles.chain_ladder import development_factors
 from reserving_pipeline.triangles.pattern import Pattern
 from reserving_pipeline.triangles.pattern.thin import HIGH_MULTIPLE
 

@@ -16,7 +16,7 @@ from reserving_pipeline.close.moving_claims import moving_claims
 from reserving_pipeline.close.previous import PreviousClose, differences
 from reserving_pipeline.close.prior_period import revision
 from reserving_pipeline.close.projector import Projector
-from reserving_pipeline.close.review import MATERIAL
+from reserving_pipeline.close.review import MATERIAL, least_material
 from reserving_pipeline.close.segmented_book import SegmentedBook
 from reserving_pipeline.close.wording import brief, listed
 
@@ -133,7 +133,7 @@ def _flagged(
         sums = sums.join(reserves, on="segment", how="left", maintain_order="left")
     revised = pl.col("revision")
     base = pl.coalesce("outstanding", "now").abs()
-    least = max(MATERIAL * float(opening["outstanding"].abs().sum()), 0.5)
+    least = least_material(float(opening["outstanding"].abs().sum()))
     is_large = (revised.abs() > threshold * base) & (revised.abs() > least)
     return sums.with_columns(
         revision_share=pl.when(base > 0).then(revised / base),
@@ -158,7 +158,7 @@ def _alerts(table: pl.DataFrame, segments: pl.DataFrame, opening: float, since: 
             )
         )
     restated = float(table["restated"].abs().sum())
-    if restated > max(0.1 * MATERIAL * opening, 0.5):
+    if restated > least_material(opening, 0.1 * MATERIAL):
         alerts.append(
             Alert(
                 f"Today's files do not reproduce the close of {since}: restated history moves its "
@@ -196,7 +196,7 @@ def _moved_tails(
     except InputError as error:
         return [f"A tail has moved on from {then} months, and cannot be fixed there: {error}"]
     change = float((projection.ultimate - booked.projection.ultimate).sum())
-    if abs(change) <= max(MATERIAL * reserve, 0.5):
+    if abs(change) <= least_material(reserve):
         return []
     text = (
         f"The tail of selection {listed([str(each.number) for each in moved])} started at {then} "

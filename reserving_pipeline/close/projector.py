@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from reserving_pipeline.book.arrays import Array, Codes, Mask
+from reserving_pipeline.book.arrays import Array, Codes, Mask, quotient
 from reserving_pipeline.book.errors import InputError, ReservingError
 from reserving_pipeline.close.basis import OVERRIDE, Basis
 from reserving_pipeline.close.blend_model import with_model
@@ -23,7 +23,7 @@ from reserving_pipeline.methods.estimate import Assumptions, Estimate, Inputs, U
 from reserving_pipeline.methods.payments import added, tail_movements
 from reserving_pipeline.methods.registry import METHODS
 from reserving_pipeline.models.registry import MODELS
-from reserving_pipeline.triangles.chain_ladder import growth, quotient
+from reserving_pipeline.triangles.chain_ladder import growth
 from reserving_pipeline.triangles.pattern import Pattern, select_pattern
 
 

@@ -20,6 +20,11 @@ from reserving_pipeline.triangles.chain_ladder import latest_diagonal
 MATERIAL = 0.01
 
 
+def least_material(reserve: float, share: float = MATERIAL) -> float:
+    """The smallest amount worth an alert: a share of the reserve, and enough not to print as 0."""
+    return max(share * reserve, 0.5)
+
+
 def booking_notes(book: Book, estimates: Estimates) -> list[str]:
     notes = []
     if "paid" not in book.measures:
@@ -32,7 +37,7 @@ def booking_notes(book: Book, estimates: Estimates) -> list[str]:
 def booking_alerts(book: Book, estimates: Estimates) -> list[str]:
     projection, triangles = estimates.projection, estimates.projection.triangles
     reserves = projection.ultimate - projection.balance(book.measures[0])
-    least = max(MATERIAL * float(np.abs(reserves).sum()), 0.5)
+    least = least_material(float(np.abs(reserves).sum()))
     has_claims = _has_claims(projection)
     return [
         *selection_alerts(estimates),

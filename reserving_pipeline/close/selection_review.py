@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from reserving_pipeline.book.arrays import quotient
 from reserving_pipeline.close.basis import OVERRIDE
 from reserving_pipeline.close.estimates import Estimates
 from reserving_pipeline.close.projection import Projection
 from reserving_pipeline.close.scope import Scope, is_outranked
 from reserving_pipeline.close.wording import brief, listed
 from reserving_pipeline.methods.blend import Blend
-from reserving_pipeline.triangles.chain_ladder import quotient
 
 # So far from the book's own figure, a choice is more likely a slip than a view.
 _TIMES = 5.0

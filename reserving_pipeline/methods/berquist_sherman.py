@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array, Codes, Mask
+from reserving_pipeline.book.arrays import Array, Codes, Mask, quotient
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.methods.estimate import Estimate, Inputs
 from reserving_pipeline.methods.inflation import price_levels
@@ -11,7 +11,6 @@ from reserving_pipeline.triangles.chain_ladder import (
     latest_ages,
     latest_diagonal,
     periods_from_today,
-    quotient,
     to_last_age,
 )
 

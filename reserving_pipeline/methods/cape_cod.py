@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array
+from reserving_pipeline.book.arrays import Array, quotient
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.methods.estimate import Estimate, Inputs
 from reserving_pipeline.methods.expected_loss import weighed_with_experience
-from reserving_pipeline.triangles.chain_ladder import quotient
 
 
 def cape_cod(inputs: Inputs, measure: Measure) -> Estimate:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array, Mask
+from reserving_pipeline.book.arrays import Array, Mask, quotient
 from reserving_pipeline.methods.estimate import Estimate, Inputs
 from reserving_pipeline.methods.stepwise import from_both_measures, is_chosen, used_sums
-from reserving_pipeline.triangles.chain_ladder import ROUNDING, quotient
+from reserving_pipeline.triangles.chain_ladder import ROUNDING
 from reserving_pipeline.triangles.pattern import Pattern
 
 # Case reserves under a tenth of the amount to date do not explain a movement of twice their size:

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array
+from reserving_pipeline.book.arrays import Array, quotient
 from reserving_pipeline.methods.estimate import Estimate, Inputs
 from reserving_pipeline.methods.stepwise import developed_by, is_developing, used_sums
-from reserving_pipeline.triangles.chain_ladder import quotient
 from reserving_pipeline.triangles.pattern import Pattern
 
 # The curve only rises, so it does not describe a triangle that gives back this much of its rises.

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from reserving_pipeline.book.arrays import quotient
 from reserving_pipeline.methods.estimate import Estimate, Inputs
 from reserving_pipeline.methods.stepwise import developed_by, uncounted
-from reserving_pipeline.triangles.chain_ladder import quotient
 
 
 def frequency_severity(inputs: Inputs) -> Estimate:

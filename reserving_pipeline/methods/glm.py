@@ -8,10 +8,10 @@ it already. What a triangle can show is a change of trend, so the model is
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array, Mask
+from reserving_pipeline.book.arrays import Array, Mask, quotient
 from reserving_pipeline.methods.estimate import Estimate, Inputs, Unavailable
 from reserving_pipeline.methods.stepwise import developed_by, is_ahead, is_developing
-from reserving_pipeline.triangles.chain_ladder import periods_from_today, quotient
+from reserving_pipeline.triangles.chain_ladder import periods_from_today
 from reserving_pipeline.triangles.pattern import Pattern
 
 TREND_YEARS = 3

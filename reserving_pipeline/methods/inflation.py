@@ -2,15 +2,10 @@
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array, Codes
+from reserving_pipeline.book.arrays import Array, Codes, quotient
 from reserving_pipeline.methods.estimate import Assumptions, Estimate, Inputs, Unavailable
 from reserving_pipeline.methods.stepwise import developed_by
-from reserving_pipeline.triangles.chain_ladder import (
-    growth,
-    latest_diagonal,
-    periods_from_today,
-    quotient,
-)
+from reserving_pipeline.triangles.chain_ladder import growth, latest_diagonal, periods_from_today
 
 # A yearly figure stands at its year's middle, so the latest may be nearly this old.
 _MOST_MONTHS_EXTENDED = 18

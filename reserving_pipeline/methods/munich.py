@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array, Mask
+from reserving_pipeline.book.arrays import Array, Mask, quotient
 from reserving_pipeline.book.settings.book import MEASURES, Measure
 from reserving_pipeline.methods.estimate import Estimate, Inputs
 from reserving_pipeline.methods.stepwise import (
@@ -11,7 +11,7 @@ from reserving_pipeline.methods.stepwise import (
     is_chosen,
     is_developing,
 )
-from reserving_pipeline.triangles.chain_ladder import ROUNDING, quotient
+from reserving_pipeline.triangles.chain_ladder import ROUNDING
 from reserving_pipeline.triangles.mack import macks_rule
 from reserving_pipeline.triangles.pattern import Pattern
 

@@ -8,9 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array, Codes
+from reserving_pipeline.book.arrays import Array, Codes, quotient
 from reserving_pipeline.models.development import Development, Step
-from reserving_pipeline.triangles.chain_ladder import quotient
 
 # A segment this many standard errors from the rest is of another kind, however alike they are.
 _DISTINCT = 3.0

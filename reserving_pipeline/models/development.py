@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array, Codes, Mask
+from reserving_pipeline.book.arrays import Array, Codes, Mask, quotient
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.models.base import Training
 from reserving_pipeline.triangles.aggregate import cumulative_triangles
-from reserving_pipeline.triangles.chain_ladder import factor_sums, growth, latest_diagonal, quotient
+from reserving_pipeline.triangles.chain_ladder import factor_sums, growth, latest_diagonal
 
 MOST_STAGES = 5
 # A group may fall this many times faster than the book's own downward movements.

@@ -6,11 +6,10 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from reserving_pipeline.book.arrays import Array
+from reserving_pipeline.book.arrays import Array, quotient
 from reserving_pipeline.book.settings.provisions import ProvisionSettings
 from reserving_pipeline.provisions.discounting import YieldCurve
 from reserving_pipeline.provisions.standard_formula import LINES, STANDARD_DEVIATIONS, correlations
-from reserving_pipeline.triangles.chain_ladder import quotient
 
 REFORM = date(2027, 1, 30)
 

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from reserving_pipeline.book.arrays import Array
+from reserving_pipeline.book.arrays import Array, quotient
 from reserving_pipeline.book.periods import Grid, months_after
 from reserving_pipeline.provisions.discounting import YieldCurve
 from reserving_pipeline.provisions.reinsurance.default import expected_default
 from reserving_pipeline.provisions.reinsurance.programme import Programme
-from reserving_pipeline.triangles.chain_ladder import quotient
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,13 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from reserving_pipeline.book.arrays import quotient
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.book.settings.selection import CURVES
 from reserving_pipeline.close.projection import Projection
 from reserving_pipeline.reports.chapter import Chapter
 from reserving_pipeline.reports.charts import GREY, age_axis, chart
 from reserving_pipeline.reports.page import FACTOR, Block, Details, HeatMap, Section, Text
-from reserving_pipeline.triangles.chain_ladder import quotient
 from reserving_pipeline.triangles.exhibit import FactorExhibit, factor_exhibit, tail_curves
 
 _SEGMENTS_SHOWN = 8

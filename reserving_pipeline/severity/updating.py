@@ -8,7 +8,7 @@ as they stood on earlier diagonals.
 import numpy as np
 from scipy.optimize import nnls
 
-from reserving_pipeline.book.arrays import Array, Codes
+from reserving_pipeline.book.arrays import Array, Codes, quotient
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.severity.censoring import DurationCurve
 from reserving_pipeline.severity.claims import TRAINING, CostData
@@ -81,7 +81,7 @@ def _earlier_states(book: Book, data: CostData, model: CostModel) -> tuple[Codes
 def _blend(x: Array, y: Array, weight: Array) -> Array:
     """Non-negative coefficients that match the total, for a variance in proportion to the mean."""
     totals = weight @ x
-    blend = np.divide(1.0, totals, out=np.zeros(len(totals)), where=totals > 0)
+    blend = quotient(1.0, totals)
     for _ in range(3):
         fitted = x @ blend
         root = np.sqrt(weight / (fitted + 0.05 * fitted.mean()))

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from reserving_pipeline.book.arrays import Array, Mask
+from reserving_pipeline.book.arrays import Array, Mask, quotient
 from reserving_pipeline.book.settings.book import Measure
-from reserving_pipeline.triangles.chain_ladder import ROUNDING, quotient
+from reserving_pipeline.triangles.chain_ladder import ROUNDING
 from reserving_pipeline.triangles.pattern import Pattern
 from reserving_pipeline.triangles.pattern.exclusions import NO_ORIGIN, Exclusions
 from reserving_pipeline.triangles.triangles import Triangles

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from reserving_pipeline.book.arrays import Array, Mask
-from reserving_pipeline.triangles.chain_ladder import quotient
+from reserving_pipeline.book.arrays import Array, Mask, quotient
 
 FITTED_SIZE = 10
 THIN_SHARE = 0.1

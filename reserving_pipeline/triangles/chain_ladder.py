@@ -5,16 +5,10 @@ Triangles are (..., origin, age). NaN marks an unobserved cell, past or future.
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array, Codes, Mask
+from reserving_pipeline.book.arrays import Array, Codes, Mask, quotient
 
 # Relative differences below this are rounding error, not variation.
 ROUNDING = 1e-11
-
-
-def quotient(above: Array | Codes, below: Array | Codes, otherwise: Array | float = 0.0) -> Array:
-    """above / below, and `otherwise` where the denominator is not positive."""
-    shape = np.broadcast_shapes(np.shape(above), np.shape(below))
-    return np.divide(above, below, out=np.full(shape, otherwise), where=below > 0)
 
 
 def factor_sums(cumulative: Array, use: Mask | None = None) -> tuple[Array, Array]:

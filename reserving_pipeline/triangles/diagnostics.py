@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from reserving_pipeline.book.arrays import Array
+from reserving_pipeline.book.arrays import Array, quotient
 from reserving_pipeline.triangles.chain_ladder import (
     development_factors,
     latest_ages,
     periods_from_today,
-    quotient,
 )
 from reserving_pipeline.triangles.pattern import select_pattern
 from reserving_pipeline.triangles.triangles import TOTAL, Triangles, cell_keys

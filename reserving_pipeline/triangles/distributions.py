@@ -8,8 +8,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from reserving_pipeline.book.arrays import Array, Codes
-from reserving_pipeline.triangles.chain_ladder import quotient
+from reserving_pipeline.book.arrays import Array, Codes, quotient
 from reserving_pipeline.triangles.draws import Draws
 from reserving_pipeline.triangles.mack import Mack, mack_of
 from reserving_pipeline.triangles.mack_bootstrap import Noise, mack_bootstrap

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from reserving_pipeline.book.arrays import Array, Mask
-from reserving_pipeline.triangles.chain_ladder import ROUNDING, quotient
+from reserving_pipeline.book.arrays import Array, Mask, quotient
+from reserving_pipeline.triangles.chain_ladder import ROUNDING
 from reserving_pipeline.triangles.mack import Mack
 
 

@@ -8,8 +8,8 @@ from typing import Self
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array, Mask
-from reserving_pipeline.triangles.chain_ladder import ROUNDING, factor_sums, growth, quotient
+from reserving_pipeline.book.arrays import Array, Mask, quotient
+from reserving_pipeline.triangles.chain_ladder import ROUNDING, factor_sums, growth
 from reserving_pipeline.triangles.pattern import Pattern, select_pattern
 from reserving_pipeline.triangles.triangles import unlabelled
 

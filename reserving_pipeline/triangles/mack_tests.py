@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from reserving_pipeline.book.arrays import Array
-from reserving_pipeline.triangles.chain_ladder import quotient
+from reserving_pipeline.book.arrays import Array, quotient
 
 
 @dataclass(frozen=True)

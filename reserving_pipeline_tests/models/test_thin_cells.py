@@ -6,13 +6,13 @@ import numpy as np
 import polars as pl
 import pytest
 
+from reserving_pipeline.book.arrays import quotient
 from reserving_pipeline.close.ranges import reserve_ranges
 from reserving_pipeline.models.base import Evidence
 from reserving_pipeline.models.development import developments
 from reserving_pipeline.models.factors.claim_factors import ClaimFactors
 from reserving_pipeline.models.registry import fit_model
 from reserving_pipeline.models.result import reserves_table, run_model
-from reserving_pipeline.triangles.chain_ladder import quotient
 from reserving_pipeline_tests.models.patterned_books import Patterned, patterned
 
 FIRST_YEAR_SCALE = {2016: 1e-4, 2017: 0.0, 2018: 3e-3, 2019: 2e-4}

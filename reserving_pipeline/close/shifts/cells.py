@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array, Mask
+from reserving_pipeline.book.arrays import Array, Mask, quotient
 from reserving_pipeline.close.shifts.search import Observations
-from reserving_pipeline.triangles.chain_ladder import periods_from_today, quotient
+from reserving_pipeline.triangles.chain_ladder import periods_from_today
 
 # One revision or payment counts as no more than this multiple, up or down.
 LARGEST_MULTIPLE = 4.0

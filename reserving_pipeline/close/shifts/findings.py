@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from reserving_pipeline.book.arrays import Array, Codes
+from reserving_pipeline.book.arrays import Array, Codes, quotient
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.periods import months_after
 from reserving_pipeline.book.settings.book import Measure
@@ -18,7 +18,6 @@ from reserving_pipeline.close.shifts.claims import Claims
 from reserving_pipeline.close.shifts.effects import Effects, extra_prices, inflation_assumed
 from reserving_pipeline.close.shifts.search import Change
 from reserving_pipeline.close.shifts.trend import FEWEST_RATIOS, trend_score
-from reserving_pipeline.triangles.chain_ladder import quotient
 from reserving_pipeline.triangles.triangles import TOTAL, Triangles
 
 SCHEMA = {

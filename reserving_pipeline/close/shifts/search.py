@@ -10,8 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg, sparse, special
 
-from reserving_pipeline.book.arrays import Array, Codes
-from reserving_pipeline.triangles.chain_ladder import quotient
+from reserving_pipeline.book.arrays import Array, Codes, quotient
 
 _FEWEST_DEGREES_OF_FREEDOM = 5
 _MOST_YEARS_BACK = 8

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array
-from reserving_pipeline.triangles.chain_ladder import development_factors, quotient
+from reserving_pipeline.book.arrays import Array, quotient
+from reserving_pipeline.triangles.chain_ladder import development_factors
 
 FEWEST_RATIOS = 4
 

@@ -5,11 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array
+from reserving_pipeline.book.arrays import Array, quotient
 from reserving_pipeline.methods.case_development import case_multiples
 from reserving_pipeline.methods.estimate import Inputs
 from reserving_pipeline.methods.stepwise import used_sums
-from reserving_pipeline.triangles.chain_ladder import ROUNDING, quotient
+from reserving_pipeline.triangles.chain_ladder import ROUNDING
 
 
 @dataclass(frozen=True, eq=False)

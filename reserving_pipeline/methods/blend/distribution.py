@@ -7,10 +7,9 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from reserving_pipeline.book.arrays import Array
+from reserving_pipeline.book.arrays import Array, quotient
 from reserving_pipeline.methods.blend.constants import Spread
 from reserving_pipeline.methods.blend.risk import Risk
-from reserving_pipeline.triangles.chain_ladder import quotient
 
 
 @dataclass(frozen=True, eq=False)

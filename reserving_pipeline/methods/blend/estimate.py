@@ -6,7 +6,7 @@ from itertools import compress
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array, Codes
+from reserving_pipeline.book.arrays import Array, Codes, quotient
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.methods.blend.case_reserves import OpenShares
 from reserving_pipeline.methods.blend.constants import Trust, learnt_trust
@@ -14,7 +14,6 @@ from reserving_pipeline.methods.blend.evidence import evidence_of, reserves_of
 from reserving_pipeline.methods.blend.members import LOADED_CASE, Member, members_of
 from reserving_pipeline.methods.blend.tail import payments_of, tail_amounts
 from reserving_pipeline.methods.estimate import Estimate, Inputs
-from reserving_pipeline.triangles.chain_ladder import quotient
 
 BLEND = "blend"
 # A method without factors keeps half its weight where chosen ones move the reserve by this share.

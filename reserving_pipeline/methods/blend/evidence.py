@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array, Codes, Mask, known_median
+from reserving_pipeline.book.arrays import Array, Codes, Mask, known_median, quotient
 from reserving_pipeline.methods.blend.case_reserves import OpenShares
 from reserving_pipeline.methods.blend.members import LOADED_CASE, Member
 from reserving_pipeline.methods.blend.recency import RECORD_DECAY, recency
 from reserving_pipeline.methods.estimate import Inputs
-from reserving_pipeline.triangles.chain_ladder import ROUNDING, quotient
+from reserving_pipeline.triangles.chain_ladder import ROUNDING
 
 FEATURES = ("noise", "distance", "negative", "multiplied_noise")
 _NO_NOISE, _USUAL_NOISE, _LEAST_SIZE = 1e-14, 0.15, 1e-4

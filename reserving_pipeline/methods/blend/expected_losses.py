@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array
+from reserving_pipeline.book.arrays import Array, quotient
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.methods.cape_cod import cape_cod_loss_ratio
 from reserving_pipeline.methods.estimate import Assumptions, Inputs
-from reserving_pipeline.triangles.chain_ladder import quotient, to_last_age
+from reserving_pipeline.triangles.chain_ladder import to_last_age
 from reserving_pipeline.triangles.pattern import Pattern, select_pattern
 from reserving_pipeline.triangles.triangles import Triangles
 

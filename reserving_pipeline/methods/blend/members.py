@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array, Mask, known_median
+from reserving_pipeline.book.arrays import Array, Mask, known_median, quotient
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.methods.blend.expected_losses import (
     ExpectedLosses,
@@ -15,7 +15,7 @@ from reserving_pipeline.methods.blend.expected_losses import (
 from reserving_pipeline.methods.blend.recency import RECORD_DECAY, recency, with_recent_factors
 from reserving_pipeline.methods.case_development import case_multiples
 from reserving_pipeline.methods.estimate import Inputs
-from reserving_pipeline.triangles.chain_ladder import ROUNDING, quotient, to_last_age
+from reserving_pipeline.triangles.chain_ladder import ROUNDING, to_last_age
 from reserving_pipeline.triangles.pattern import Pattern
 
 CAPE_COD, LOADED_CASE = "recent_cape_cod", "loaded_case_reserves"

@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array
-from reserving_pipeline.triangles.chain_ladder import quotient
+from reserving_pipeline.book.arrays import Array, quotient
 from reserving_pipeline.triangles.pattern import Pattern
 from reserving_pipeline.triangles.pattern.averages import Steps, diagonals_back
 

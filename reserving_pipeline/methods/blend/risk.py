@@ -5,10 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array, Mask
+from reserving_pipeline.book.arrays import Array, Mask, quotient
 from reserving_pipeline.methods.blend.estimate import Blend
 from reserving_pipeline.triangles.calibrated import is_thin
-from reserving_pipeline.triangles.chain_ladder import latest_diagonal, quotient
+from reserving_pipeline.triangles.chain_ladder import latest_diagonal
 from reserving_pipeline.triangles.triangles import Triangles
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array
+from reserving_pipeline.book.arrays import Array, quotient
 from reserving_pipeline.methods.estimate import Inputs
 from reserving_pipeline.methods.payments import added, paid_as_it_falls_due
-from reserving_pipeline.triangles.chain_ladder import quotient, to_last_age
+from reserving_pipeline.triangles.chain_ladder import to_last_age
 from reserving_pipeline.triangles.pattern import Pattern
 from reserving_pipeline.triangles.pattern.choices import TAIL_YEARS
 from reserving_pipeline.triangles.pattern.tails import halving

@@ -10,11 +10,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array, Codes, Mask
+from reserving_pipeline.book.arrays import Array, Codes, Mask, quotient
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.models.claim_state.history import States
-from reserving_pipeline.triangles.chain_ladder import quotient
 
 # Claims seen to move after an age, for its regression to owe nothing to the chain ladder.
 FULL_CREDIBILITY = 30

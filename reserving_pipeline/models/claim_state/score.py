@@ -9,10 +9,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array, Codes
+from reserving_pipeline.book.arrays import Array, Codes, quotient
 from reserving_pipeline.models.claim_state.history import States
 from reserving_pipeline.models.claim_state.levels import Trait, cut_points, relativities
-from reserving_pipeline.triangles.chain_ladder import quotient
 
 AMOUNT_LEVELS = 10
 # A claim's variance grows with its expected cost to this power.
@@ -139,7 +138,7 @@ def _mixes(
     Found by expectation-maximisation. Each band starts from the one before and is shrunk to it.
     """
     totals = weight @ amounts
-    mix = np.divide(1.0, totals, out=np.zeros(len(totals)), where=totals > 0)
+    mix = quotient(1.0, totals)
     mixes = []
     for number in range(bands):
         rows = slice(*np.searchsorted(band, [number, number + 1]))

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from reserving_pipeline.book.arrays import Array, Codes, Mask
+from reserving_pipeline.book.arrays import Array, Codes, Mask, quotient
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.models.base import Training
 from reserving_pipeline.models.development import Step, developments
@@ -17,7 +17,6 @@ from reserving_pipeline.models.factors.claim_search import binned
 from reserving_pipeline.models.factors.step_boosting import learn_boosting
 from reserving_pipeline.models.factors.step_trees import learn_step_trees
 from reserving_pipeline.models.segments.rules import RuleTree
-from reserving_pipeline.triangles.chain_ladder import quotient
 
 LIFT_TABLE, GROUPS_TABLE = "lift", "lift_groups"
 _TRAINING_SHARE = 0.7

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from reserving_pipeline.book.arrays import Array
+from reserving_pipeline.book.arrays import Array, quotient
 from reserving_pipeline.models.base import Evidence, Training
 from reserving_pipeline.models.development import Development, developments
 from reserving_pipeline.models.factors.claim_search import binned, grower_for, searchable
@@ -13,7 +13,6 @@ from reserving_pipeline.models.factors.ratios.growth import Validated, grow_vali
 from reserving_pipeline.models.factors.ratios.sample import Sample
 from reserving_pipeline.models.segmented import segmented
 from reserving_pipeline.models.segments.rules import RuleTree
-from reserving_pipeline.triangles.chain_ladder import quotient
 
 SIZES_TABLE = "pattern_sizes"
 # Only a shift in the mix moves the total reserve. A split counts half as much again when five

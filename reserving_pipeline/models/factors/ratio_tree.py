@@ -10,13 +10,12 @@ from sklearn.metrics import r2_score
 from sklearn.utils import Tags, check_array, check_random_state
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
-from reserving_pipeline.book.arrays import Array, Codes
+from reserving_pipeline.book.arrays import Array, Codes, quotient
 from reserving_pipeline.features.frames import checked_frame, fitted_columns, require_number
 from reserving_pipeline.models.factors.ratios.bins import Bins
 from reserving_pipeline.models.factors.ratios.growth import Criterion, Grower, grow_validated
 from reserving_pipeline.models.factors.ratios.sample import Sample
 from reserving_pipeline.models.segments.rules import RuleTree
-from reserving_pipeline.triangles.chain_ladder import quotient
 
 _SEARCHED_ROWS = 200_000
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from reserving_pipeline.book.arrays import Array, Codes, Mask
+from reserving_pipeline.book.arrays import Array, Codes, Mask, quotient
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.models.base import Training
 from reserving_pipeline.models.development import Development, developments
@@ -17,7 +17,6 @@ from reserving_pipeline.models.factors.claim_search import (
 )
 from reserving_pipeline.models.factors.ratios.boosting import Booster, Round, multiplier
 from reserving_pipeline.models.factors.ratios.sample import Sample
-from reserving_pipeline.triangles.chain_ladder import quotient
 
 _LEAVES = 4
 # Many small steps on a proven feature average their noise out, so each needs less proof.

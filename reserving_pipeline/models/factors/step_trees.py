@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array, Codes, Mask
+from reserving_pipeline.book.arrays import Array, Codes, Mask, quotient
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.models.base import Training
 from reserving_pipeline.models.credibility import credible_step
@@ -12,7 +12,6 @@ from reserving_pipeline.models.development import Development, developments
 from reserving_pipeline.models.factors.claim_search import binned, grower_for, searchable
 from reserving_pipeline.models.factors.ratios.growth import Tree, grow_validated
 from reserving_pipeline.models.factors.ratios.sample import Sample
-from reserving_pipeline.triangles.chain_ladder import quotient
 
 
 def learn_step_trees(training: Training, among: Mask | None = None) -> dict[Measure, list[Tree]]:

@@ -10,10 +10,9 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from reserving_pipeline.book.arrays import Array, Codes, Mask
+from reserving_pipeline.book.arrays import Array, Codes, Mask, quotient
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.settings.book import Measure
-from reserving_pipeline.triangles.chain_ladder import quotient
 
 _RAKING_PASSES = 3
 _PRIOR_CLAIMS = 10

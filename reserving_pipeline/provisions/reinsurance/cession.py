@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reserving_pipeline.book.alert import Alert
-from reserving_pipeline.book.arrays import Array, Codes
+from reserving_pipeline.book.arrays import Array, Codes, quotient
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.book.settings.book import Measure
@@ -26,7 +26,6 @@ from reserving_pipeline.provisions.reinsurance.programme import (
     Recoveries,
     sums_by,
 )
-from reserving_pipeline.triangles.chain_ladder import quotient
 
 # The shares of the reserve paid at which the layers are worked out. Between them, a straight line.
 _STAGES = np.linspace(0.0, 1.0, 5)

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array
+from reserving_pipeline.book.arrays import Array, quotient
 from reserving_pipeline.provisions.discounting import YieldCurve
 from reserving_pipeline.provisions.reinsurance.programme import Programme
-from reserving_pipeline.triangles.chain_ladder import quotient
 
 LOSS_GIVEN_DEFAULT = 0.5
 

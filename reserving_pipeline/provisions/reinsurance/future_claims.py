@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array, Codes, Mask
+from reserving_pipeline.book.arrays import Array, Codes, Mask, quotient
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.close.basis import OVERRIDE
 from reserving_pipeline.close.projection import Projection
@@ -25,7 +25,6 @@ from reserving_pipeline.provisions.reinsurance.case_outcomes import (
 )
 from reserving_pipeline.provisions.reinsurance.past_payments import PastPayments, past_payments
 from reserving_pipeline.provisions.reinsurance.programme import ClaimAmounts, sums_by
-from reserving_pipeline.triangles.chain_ladder import quotient
 
 
 @dataclass(frozen=True)

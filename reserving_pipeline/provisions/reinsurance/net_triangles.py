@@ -4,14 +4,14 @@ from datetime import date
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array, Codes
+from reserving_pipeline.book.arrays import Array, Codes, quotient
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.book.triangle_book import TriangleBook, quarter_ends
 from reserving_pipeline.close.wording import listed_cells
 from reserving_pipeline.provisions.reinsurance.programme import Programme, sums_by
-from reserving_pipeline.triangles.chain_ladder import ROUNDING, quotient
+from reserving_pipeline.triangles.chain_ladder import ROUNDING
 from reserving_pipeline.triangles.pattern import select_pattern
 from reserving_pipeline.triangles.triangles import unlabelled
 

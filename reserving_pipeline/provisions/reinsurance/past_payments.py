@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from reserving_pipeline.book.arrays import Array, Codes, Mask
+from reserving_pipeline.book.arrays import Array, Codes, Mask, quotient
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.close.projection import Projection
 from reserving_pipeline.provisions.reinsurance.programme import ClaimAmounts, sums_by
@@ -17,7 +17,6 @@ from reserving_pipeline.triangles.chain_ladder import (
     development_factors,
     latest_ages,
     latest_diagonal,
-    quotient,
     to_last_age,
 )
 

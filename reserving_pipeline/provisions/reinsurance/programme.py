@@ -8,12 +8,11 @@ from typing import Self
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array, Codes, Mask
+from reserving_pipeline.book.arrays import Array, Codes, Mask, quotient
 from reserving_pipeline.book.errors import InputError, suggestion
 from reserving_pipeline.book.periods import Calendar, Grid
 from reserving_pipeline.book.settings.treaty import ReinsuranceSettings
 from reserving_pipeline.book.treaty_terms import AnnualTerms, check_order, check_stack, in_layer
-from reserving_pipeline.triangles.chain_ladder import quotient
 
 
 def sums_by(position: Codes, amounts: Array | None, shape: tuple[int, ...]) -> Array:

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array
+from reserving_pipeline.book.arrays import Array, quotient
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.close.projection import Projection
 from reserving_pipeline.reports.workbook.sheet import (
@@ -21,7 +21,6 @@ from reserving_pipeline.reports.workbook.sheet import (
     cells,
 )
 from reserving_pipeline.reports.workbook.triangles import TriangleSheet
-from reserving_pipeline.triangles.chain_ladder import quotient
 from reserving_pipeline.triangles.pattern.averages import Steps
 
 _AVERAGES = {"volume": "Volume-weighted", "simple": "Simple", "geometric": "Geometric"}

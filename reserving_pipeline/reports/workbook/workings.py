@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array
+from reserving_pipeline.book.arrays import Array, quotient
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.close.projection import Projection
 from reserving_pipeline.reports.workbook.factors import FactorSheet
@@ -17,7 +17,6 @@ from reserving_pipeline.reports.workbook.sheet import (
     Formula,
     Input,
 )
-from reserving_pipeline.triangles.chain_ladder import quotient
 
 # Headings. Those with a gap are filled with a measure.
 LATEST, APART, MULTIPLIED = "Latest {}", "Set apart, {}", "Amount multiplied, {}"

@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array, Codes, Mask
-from reserving_pipeline.triangles.chain_ladder import latest_ages, quotient
+from reserving_pipeline.book.arrays import Array, Codes, Mask, quotient
+from reserving_pipeline.triangles.chain_ladder import latest_ages
 from reserving_pipeline.triangles.pattern.choices import PatternChoices
 
 

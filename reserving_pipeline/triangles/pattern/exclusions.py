@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array, Codes
+from reserving_pipeline.book.arrays import Array, Codes, quotient
 from reserving_pipeline.book.settings.book import Measure
-from reserving_pipeline.triangles.chain_ladder import ROUNDING, quotient
+from reserving_pipeline.triangles.chain_ladder import ROUNDING
 from reserving_pipeline.triangles.pattern.averages import Steps
 from reserving_pipeline.triangles.pattern.pattern import Pattern
 from reserving_pipeline.triangles.pattern.thin import is_erratic, is_high, usual_shares

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array, Mask
-from reserving_pipeline.triangles.chain_ladder import quotient
+from reserving_pipeline.book.arrays import Array, Mask, quotient
 from reserving_pipeline.triangles.pattern.averages import weights_implied_by
 
 _FLAT = 1e-9

@@ -6,13 +6,8 @@ may be right on average, but the amount that it multiplies is chance: three smal
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array, Mask
-from reserving_pipeline.triangles.chain_ladder import (
-    latest_ages,
-    latest_diagonal,
-    quotient,
-    to_last_age,
-)
+from reserving_pipeline.book.arrays import Array, Mask, quotient
+from reserving_pipeline.triangles.chain_ladder import latest_ages, latest_diagonal, to_last_age
 from reserving_pipeline.triangles.pattern.averages import Steps
 
 # Under a twentieth developed.

@@ -11,7 +11,7 @@ from reserving_pipeline.close.blend_model import record_alerts
 from reserving_pipeline.close.booked_range import booked_range
 from reserving_pipeline.close.booking import booked_from
 from reserving_pipeline.close.estimates import estimate_title
-from reserving_pipeline.close.review import MATERIAL, booking_alerts
+from reserving_pipeline.close.review import booking_alerts, least_material
 from reserving_pipeline.methods.blend import BLEND
 from reserving_pipeline.models.registry import MODELS
 from reserving_pipeline.provisions.reinsurance.cession import cede
@@ -166,7 +166,7 @@ def _gaps(trial: Trial, reserves: dict[str, Array]) -> list[View]:
         differences["development"] = previous["development"][:-1]
     least = np.maximum(
         trial.project.close.review_threshold * np.abs(booked),
-        max(MATERIAL * np.abs(booked).sum(), 0.5),
+        least_material(float(np.abs(booked).sum())),
     )
     gaps: list[View] = [
         {"kind": kind, "segment": trial.book.segments[row], "amount": amounts[row]}

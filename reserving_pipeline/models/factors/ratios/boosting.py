@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array, Codes
+from reserving_pipeline.book.arrays import Array, Codes, quotient
 from reserving_pipeline.models.factors.ratios.growth import Grower, Tree
 from reserving_pipeline.models.factors.ratios.sample import Sample
-from reserving_pipeline.triangles.chain_ladder import quotient
 
 _BLOCK = 16_384
 

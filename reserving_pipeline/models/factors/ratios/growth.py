@@ -6,12 +6,11 @@ from typing import Literal, Self
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array, Codes, Mask
+from reserving_pipeline.book.arrays import Array, Codes, Mask, quotient
 from reserving_pipeline.models.factors.ratios import kernels
 from reserving_pipeline.models.factors.ratios.bins import MOST_BINS, Bins
 from reserving_pipeline.models.factors.ratios.sample import Sample, grouped_sums
 from reserving_pipeline.models.segments import rules
-from reserving_pipeline.triangles.chain_ladder import quotient
 
 Criterion = Literal["squared_error", "difference"]
 

@@ -5,8 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array, Codes, Mask
-from reserving_pipeline.triangles.chain_ladder import quotient
+from reserving_pipeline.book.arrays import Array, Codes, Mask, quotient
 
 
 def grouped_sums(group: Codes, values: Array, groups: int) -> Array:
