@@ -1,5 +1,7 @@
 """The whole close at three sizes, against one kmodes fit of the same claims.
 
+Up to the size of that fit, it is closed again after a new selection, and at the next year end.
+
 python -m benchmarks.close [--claims 50000 500000 5000000] [--peer-at 500000]
 """
 
@@ -10,12 +12,42 @@ import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
 from datetime import date
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
-AS_OF = date(2025, 12, 31)
+AS_OF, NEXT_YEAR_END = date(2025, 12, 31), date(2026, 12, 31)
+SELECTION = '\n[[close.selections]]\nreason = "The latest five years."\nwindow = 5\n'
+
+
+@dataclass(frozen=True)
+class Timing:
+    """seconds: per step, imports included. refitted: the cut-offs at which models were fitted.
+
+    closed_tests: those at which they were fitted on the closed claims alone.
+    """
+
+    seconds: dict[str, float]
+    cpu_seconds: float
+    peak_gb: float
+    refitted: set[date]
+    closed_tests: set[date]
+
+    @property
+    def total(self) -> float:
+        return sum(self.seconds.values())
+
+    def show(self, title: str, steps: int | None = None) -> None:
+        print(
+            f"\n{title}: {self.total:.0f} s ({self.cpu_seconds:.0f} s of CPU), "
+            f"peak {self.peak_gb:.2f} GB; cut-offs refitted: {len(self.refitted)}, "
+            f"closed-claim tests: {len(self.closed_tests)}"
+        )
+        for step, spent in sorted(self.seconds.items(), key=lambda pair: -pair[1])[:steps]:
+            print(f"  {step:<20}{spent:8.1f} s")
 
 
 def simulate(claims: int, folder: Path) -> Path:
@@ -25,19 +57,40 @@ def simulate(claims: int, folder: Path) -> Path:
     return write_book(simulate_book(claims), folder, "parquet")
 
 
-def close(project: Path) -> tuple[dict[str, float], float]:
-    """Seconds per asset, imports included, and the process's peak memory in GB."""
+def close(project: Path, as_of: date = AS_OF) -> Timing:
     marks = [("(start-up)", time.perf_counter())]
+    from reserving_pipeline.backtest import predictions
     from reserving_pipeline.book.project import load_project
+    from reserving_pipeline.models.base import Fitted, Training
+    from reserving_pipeline.models.registry import fit_model
     from reserving_pipeline.orchestration.runner import run_close
+
+    refitted, closed_tests = set[date](), set[date]()
 
     def mark(step: str, _: int = 0) -> None:
         marks.append((step, time.perf_counter()))
 
-    run_close(load_project(project), AS_OF, project.parent / "output", mark)
+    def counted(name: str, training: Training) -> Fitted:
+        (closed_tests if training.parent else refitted).add(training.book.as_of)
+        return fit_model(name, training)
+
+    with patch.object(predictions, "fit_model", counted):
+        run_close(load_project(project), as_of, project.parent / "output", mark)
     mark("end")
     seconds = {step: end - start for (step, start), (_, end) in pairwise(marks)}
-    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+    return Timing(seconds, time.process_time(), peak, refitted, closed_tests)
+
+
+def close_again(project: Path, first: Timing) -> None:
+    project.write_text(project.read_text(encoding="utf-8") + SELECTION, encoding="utf-8")
+    for title, as_of in (("After a new selection", AS_OF), ("The next year end", NEXT_YEAR_END)):
+        again = alone(close, project, as_of)
+        again.show(title, steps=8)
+        print(
+            f"ratio to the first close {again.total / first.total:.2f} "
+            f"({again.cpu_seconds / first.cpu_seconds:.2f} in CPU time)"
+        )
 
 
 def kmodes_fit(project: Path) -> tuple[float, int]:
@@ -78,17 +131,17 @@ def main() -> None:
     for claims in options.claims:
         with tempfile.TemporaryDirectory() as folder:
             project = alone(simulate, claims, Path(folder))
-            seconds, peak = alone(close, project)
-            total = sum(seconds.values())
-            print(f"\n{claims:,} claims: {total:.0f} s, peak {peak:.2f} GB")
-            for step, spent in sorted(seconds.items(), key=lambda pair: -pair[1]):
-                print(f"  {step:<20}{spent:8.1f} s")
+            first = alone(close, project)
+            first.show(f"{claims:,} claims")
+            total = first.total
             if previous:
                 print(f"claims x {claims / previous[0]:.0f}, time x {total / previous[1]:.1f}")
             previous = claims, total
             if claims == options.peer_at:
                 peer, iterations = alone(kmodes_fit, project)
                 print(f"kmodes {peer:.0f} s, {iterations} iterations; ratio {total / peer:.2f}")
+            if claims <= options.peer_at:
+                close_again(project, first)
 
 
 if __name__ == "__main__":
