@@ -1,4 +1,8 @@
-"""The claim cost study."""
+"""The claim cost study. Its steps import their learners, so that a close does not wait for them."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import dagster as dg
 import polars as pl
@@ -9,11 +13,11 @@ from reserving_pipeline.book.staging import locked, staged
 from reserving_pipeline.features.prepare import PreparedFeatures
 from reserving_pipeline.orchestration.steps import step
 from reserving_pipeline.orchestration.workspace import Workspace
-from reserving_pipeline.reports.severity.report import write_severity_report
-from reserving_pipeline.severity.claims import CostData, cost_data
-from reserving_pipeline.severity.comparison import Comparison, Tuning, compare, tune
-from reserving_pipeline.severity.selection import select_features
-from reserving_pipeline.severity.study import CostStudy, finish_study
+
+if TYPE_CHECKING:
+    from reserving_pipeline.severity.claims import CostData
+    from reserving_pipeline.severity.comparison import Comparison, Tuning
+    from reserving_pipeline.severity.study import CostStudy
 
 GROUP = "severity"
 
@@ -21,12 +25,16 @@ GROUP = "severity"
 @step(GROUP, kinds=["polars"])
 def severity_claims(project: Project, book: Book, imputed_features: PreparedFeatures) -> CostData:
     """One row per claim: its cost, its features, and whether it trains, tests or is still open."""
+    from reserving_pipeline.severity.claims import cost_data
+
     return cost_data(book, imputed_features, project)
 
 
 @step(GROUP, kinds=["scikitlearn"])
 def severity_features(project: Project, severity_claims: CostData) -> pl.DataFrame:
     """One row per feature: the verdicts of five selectors."""
+    from reserving_pipeline.severity.selection import select_features
+
     return select_features(severity_claims, project)
 
 
@@ -37,6 +45,8 @@ def severity_tuning(
     severity_features: pl.DataFrame,
 ) -> Tuning:
     """One row per learner and trial of the Bayesian search."""
+    from reserving_pipeline.severity.comparison import tune
+
     return tune(severity_claims, severity_features, project)
 
 
@@ -48,6 +58,8 @@ def severity_comparison(
     severity_tuning: Tuning,
 ) -> Comparison:
     """One row per scenario and model: its cross-validated losses, and whether it is chosen."""
+    from reserving_pipeline.severity.comparison import compare
+
     return compare(severity_claims, severity_features, severity_tuning, project)
 
 
@@ -61,6 +73,8 @@ def severity_scores(
     severity_comparison: Comparison,
 ) -> CostStudy:
     """One row per scenario, model and hold-out; with explanations and the open claims."""
+    from reserving_pipeline.severity.study import finish_study
+
     return finish_study(
         book,
         severity_claims,
@@ -82,6 +96,8 @@ def severity_report(
     severity_scores: CostStudy,
 ) -> dg.MaterializeResult[None]:
     """The study's folder: report and tables."""
+    from reserving_pipeline.reports.severity.report import write_severity_report
+
     close = workspace.close_folder(book.as_of)
     folder = close / "severity"
     # A close of the same date replaces the folder around this one, so it has to wait.
