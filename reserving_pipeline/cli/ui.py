@@ -17,12 +17,21 @@ def ui(
     port: Annotated[int, typer.Option(min=1, max=65535, help="The port on 127.0.0.1.")] = 3000,
 ) -> None:
     """Start Dagster's UI and daemon on this machine. The CLI's runs show there too."""
+    from reserving_pipeline.book.errors import InputError
     from reserving_pipeline.book.project import load_project
     from reserving_pipeline.orchestration.instance import ui_command
+    from reserving_pipeline.orchestration.metadata import REPORTS_VARIABLE
+    from reserving_pipeline.orchestration.report_pages import serve_reports
     from reserving_pipeline.orchestration.workspace import Workspace
 
     project = load_project(project_file)
-    arguments, environment = ui_command(Workspace(project, output_folder(project, out)), port)
+    workspace = Workspace(project, output_folder(project, out))
+    arguments, environment = ui_command(workspace, port)
+    try:
+        # The port next to the UI's, so that the links of earlier runs work after a restart.
+        environment[REPORTS_VARIABLE] = serve_reports(workspace.out, (port + 1) % 65536)
+    except InputError:
+        console.print(f"Port {port + 1} is taken, so the UI will have no links to the reports.")
     console.print(f"Starting http://127.0.0.1:{port} (Ctrl+C stops it)", style="bold")
     # Dagster runs in this process, so a signal meant for the UI stops all of its services.
     os.chdir(environment["DAGSTER_HOME"])

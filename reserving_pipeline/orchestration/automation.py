@@ -12,7 +12,9 @@ from reserving_pipeline.book.periods import Calendar, months_after
 from reserving_pipeline.orchestration.workspace import Workspace
 
 
-def quarterly_schedule(workspace: Workspace, job_name: str) -> dg.ScheduleDefinition:
+def quarterly_schedule(
+    workspace: Workspace, job_name: str, quarters: dg.PartitionsDefinition | None = None
+) -> dg.ScheduleDefinition:
     calendar = workspace.project.book.calendar
     delay = timedelta(workspace.project.run.days_after_quarter_end)
 
@@ -24,12 +26,14 @@ def quarterly_schedule(workspace: Workspace, job_name: str) -> dg.ScheduleDefini
         as_of = context.scheduled_execution_time.date() - delay
         if calendar.last_quarter_end(as_of) != as_of:
             return dg.SkipReason("No close is due today.")
-        return _close_unless_sealed(workspace, as_of, run_key=as_of.isoformat())
+        return _request_close(workspace, quarters, as_of, run_key=as_of.isoformat())
 
     return quarterly_close
 
 
-def changed_files_sensor(workspace: Workspace, job_name: str) -> dg.SensorDefinition:
+def changed_files_sensor(
+    workspace: Workspace, job_name: str, quarters: dg.PartitionsDefinition | None = None
+) -> dg.SensorDefinition:
     @dg.sensor(job_name=job_name, minimum_interval_seconds=60)
     def changed_input_files(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
         """Closes the latest quarter again when an input or the project file has changed."""
@@ -42,14 +46,18 @@ def changed_files_sensor(workspace: Workspace, job_name: str) -> dg.SensorDefini
         if not settled:
             return dg.SkipReason("An input has changed, and may still be being written.")
         as_of = workspace.project.book.calendar.last_quarter_end(date.today())
-        return _close_unless_sealed(workspace, as_of, run_key=f"{as_of} {now}")
+        return _request_close(workspace, quarters, as_of, run_key=f"{as_of} {now}")
 
     return changed_input_files
 
 
-def _close_unless_sealed(
-    workspace: Workspace, as_of: date, run_key: str
+def _request_close(
+    workspace: Workspace, quarters: dg.PartitionsDefinition | None, as_of: date, run_key: str
 ) -> dg.RunRequest | dg.SkipReason:
+    if quarters and not quarters.has_partition_key(as_of.isoformat()):
+        return dg.SkipReason(
+            f"The book ended before {as_of}. If it has been extended, reload the code location."
+        )
     try:
         require_unsealed(workspace.close_folder(as_of))
     except ReservingError as sealed:

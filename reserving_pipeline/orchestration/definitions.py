@@ -34,8 +34,10 @@ from reserving_pipeline.orchestration.workspace import Workspace
 CLOSE, SEVERITY, PRICE = "close", "severity", "price"
 
 
-def build_definitions(workspace: Workspace, including: date | None = None) -> dg.Definitions:
-    """The jobs that the project has inputs for. `including` widens the partitions to a date."""
+def build_definitions(
+    workspace: Workspace, including: date | None = None, extent: tuple[date, date] | None = None
+) -> dg.Definitions:
+    """The jobs that the project has inputs for. `including` and `extent` shape the partitions."""
     warnings.filterwarnings("ignore", category=dg.PreviewWarning)
     warnings.filterwarnings("ignore", category=dg.BetaWarning)
     project = workspace.project
@@ -44,7 +46,7 @@ def build_definitions(workspace: Workspace, including: date | None = None) -> dg
             f"{project.file.name} needs a [claims], a [triangles], an [events] or a [sites] table."
         )
     quarterly, jobs = quarterly_steps_and_jobs(workspace)
-    quarters = valuation_quarters(project, including) if quarterly else None
+    quarters = valuation_quarters(project, including, extent) if quarterly else None
     pricing = []
     if project.events or project.sites:
         # Only a project with a portfolio pays for loading its learners.
@@ -59,8 +61,8 @@ def build_definitions(workspace: Workspace, including: date | None = None) -> dg
             *(assets_of(step, workspace) for step in pricing),
         ],
         jobs=jobs,
-        schedules=[quarterly_schedule(workspace, CLOSE)] if quarterly else [],
-        sensors=[changed_files_sensor(workspace, CLOSE)] if quarterly else [],
+        schedules=[quarterly_schedule(workspace, CLOSE, quarters)] if quarterly else [],
+        sensors=[changed_files_sensor(workspace, CLOSE, quarters)] if quarterly else [],
         resources={
             STORE: dg.ResourceDefinition(lambda _: AssetStore(workspace, [*quarterly, *pricing]))
         },

@@ -2,16 +2,27 @@
 
 import dataclasses
 import math
+import os
+from datetime import date
 from typing import Any
 
 import dagster as dg
+import numpy as np
 import polars as pl
 
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.triangle_book import TriangleBook
+from reserving_pipeline.close.booking import Booked
+from reserving_pipeline.close.estimates import Estimates
+from reserving_pipeline.orchestration.columns import MEANINGS
+from reserving_pipeline.triangles.triangles import Triangles
+
+REPORTS_VARIABLE = "RESERVING_REPORTS_URL"
 
 
 def describe(value: Any) -> dict[str, dg.MetadataValue[Any]]:
+    if isinstance(value, Estimates):
+        return _grids(value.projection.triangles)
     frame = _main_frame(value)
     if frame is None:
         return {}
@@ -19,6 +30,7 @@ def describe(value: Any) -> dict[str, dg.MetadataValue[Any]]:
         "dagster/row_count": dg.MetadataValue.int(frame.height),
         "dagster/column_schema": dg.MetadataValue.table_schema(_schema(frame)),
         "preview": preview(frame.head(10)),
+        **(_totals(value.table) if isinstance(value, Booked) else {}),
     }
 
 
@@ -28,6 +40,30 @@ def preview(frame: pl.DataFrame) -> dg.MetadataValue[Any]:
         for row in frame.iter_rows(named=True)
     ]
     return dg.MetadataValue.table(records, schema=_schema(frame))
+
+
+def report_link(as_of: date | None = None) -> dict[str, dg.UrlMetadataValue]:
+    """An asset's metadata. Empty outside `reserving ui`."""
+    address = os.environ.get(REPORTS_VARIABLE)
+    title = "open the report" if as_of else "open the latest report"
+    return {title: dg.MetadataValue.url(f"{address}/{as_of or ''}")} if address else {}
+
+
+def _totals(booked: pl.DataFrame) -> dict[str, dg.MetadataValue[Any]]:
+    """Dagster plots each number across the quarters."""
+    known = [name for name in ("reserve", "ultimate") if booked[name].is_not_null().any()]
+    return {name: dg.MetadataValue.float(round(float(booked[name].sum()), 2)) for name in known}
+
+
+def _grids(triangles: Triangles) -> dict[str, dg.MetadataValue[Any]]:
+    """Origins down, months across. A cell that any segment lacks is empty."""
+    grids = {}
+    for measure in triangles.measures:
+        total = np.round(getattr(triangles, measure).sum(axis=0))
+        by_age = {str(age): total[:, k] for k, age in enumerate(triangles.ages)}
+        grid = pl.DataFrame({"origin": triangles.origins, **by_age})
+        grids[f"cumulative {measure}, without claims set apart"] = preview(grid)
+    return grids
 
 
 def _main_frame(value: Any) -> pl.DataFrame | None:
@@ -48,7 +84,10 @@ def _main_frame(value: Any) -> pl.DataFrame | None:
 
 def _schema(frame: pl.DataFrame) -> dg.TableSchema:
     return dg.TableSchema(
-        [dg.TableColumn(name, dtype.base_type().__name__) for name, dtype in frame.schema.items()]
+        [
+            dg.TableColumn(name, dtype.base_type().__name__, MEANINGS.get(name))
+            for name, dtype in frame.schema.items()
+        ]
     )
 
 

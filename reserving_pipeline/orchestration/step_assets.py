@@ -6,7 +6,7 @@ from typing import Any
 import dagster as dg
 
 from reserving_pipeline.orchestration.cache import code_digest, digest_of
-from reserving_pipeline.orchestration.metadata import describe
+from reserving_pipeline.orchestration.metadata import describe, report_link
 from reserving_pipeline.orchestration.partitions import valuation_date
 from reserving_pipeline.orchestration.reads import EVERY_SETTING
 from reserving_pipeline.orchestration.steps import WITHHELD, Step
@@ -30,6 +30,7 @@ def assets_of(
             kinds=set(step.kinds),
             partitions_def=quarters,
             code_version=version,
+            metadata=report_link() if name == "close_report" else None,
             skippable=len(step.outputs) > 1,
         )
         for name, description in step.outputs.items()

@@ -1,15 +1,22 @@
 from datetime import UTC, date, datetime
+from urllib.error import HTTPError
+from urllib.request import urlopen
 
 import dagster as dg
+import polars as pl
 import pytest
 
-from reserving_pipeline.book.project import Project
+from reserving_pipeline.book.project import Project, load_project
 from reserving_pipeline.orchestration.automation import changed_files_sensor, quarterly_schedule
 from reserving_pipeline.orchestration.definitions import build_definitions
+from reserving_pipeline.orchestration.extent import book_extent
 from reserving_pipeline.orchestration.instance import dagster_home
 from reserving_pipeline.orchestration.partitions import valuation_quarters
+from reserving_pipeline.orchestration.report_pages import serve_reports
 from reserving_pipeline.orchestration.runner import run_close
 from reserving_pipeline.orchestration.workspace import Workspace
+from reserving_pipeline_tests.books import triangle_project
+from reserving_pipeline_tests.close.closes import selection
 
 
 def test_every_asset_is_partitioned_grouped_and_described(project, tmp_path):
@@ -32,12 +39,74 @@ def test_a_run_records_checks_counts_and_previews(project, tmp_path):
     ) as instance:
         (run,) = instance.get_runs()
         event = instance.get_latest_materialization_event(dg.AssetKey("claims_file"))
+        booked, estimates = (
+            instance.get_latest_materialization_event(
+                dg.AssetKey(name)
+            ).asset_materialization.metadata
+            for name in ("booked", "estimates")
+        )
         checks = instance.all_logs(run.run_id, of_type=dg.DagsterEventType.ASSET_CHECK_EVALUATION)
     stored = event.asset_materialization
     assert (run.is_success, stored.partition) == (True, "2025-12-31")
     assert stored.metadata["dagster/row_count"].value == 600
     assert {"dagster/column_schema", "preview"} <= stored.metadata.keys()
     assert len(checks) == 5
+    table = pl.read_csv(tmp_path / "2025-12-31/tables/booked.csv")
+    assert booked["reserve"].value == pytest.approx(table["reserve"].sum(), abs=0.5)
+    youngest = estimates["cumulative paid, without claims set apart"].records[-1].data
+    assert youngest["12"] == pytest.approx(table.filter(origin=2025)["paid"].sum(), abs=1)
+    assert youngest["24"] is None
+
+
+def test_a_book_that_has_ended_offers_its_own_quarters(tmp_path):
+    project = triangle_project(tmp_path, [[100, 200], [50]])
+    workspace = Workspace(project, tmp_path / "out")
+    first, last = book_extent(workspace)
+    definitions = build_definitions(workspace, extent=(first, last))
+    job = definitions.resolve_job_def("close")
+    keys = job.partitions_def.get_partition_keys()
+    run = job.execute_in_process(
+        partition_key=keys[-1],
+        asset_selection=[
+            dg.AssetKey(name) for name in ("claims_file", "movements_file", "book", "data_quality")
+        ],
+    )
+    # So small a book draws warnings, and they fail no criterion.
+    failed = [check for check in run.get_asset_check_evaluations() if not check.passed]
+    assert [(check.check_name, check.blocking) for check in failed] == [("warnings", False)]
+    assert (keys[0], keys[-1], len(keys)) == ("2016-06-30", "2017-12-31", 7)
+    (schedule,) = definitions.schedules
+    tick = dg.build_schedule_context(scheduled_execution_time=datetime(2026, 1, 10, 6))
+    assert "The book ended" in schedule(tick).skip_message
+
+
+def test_a_new_selection_makes_the_booking_stale_and_no_model(project, tmp_path):
+    def versions():
+        definitions = build_definitions(Workspace(load_project(project.file), tmp_path))
+        return {s.key.path[0]: s.code_version for s in definitions.resolve_all_asset_specs()}
+
+    before = versions()
+    project.file.write_text(project.file.read_text() + selection(window=2))
+    stale = {name for name, version in versions().items() if version != before[name]}
+    assert {"booked", "close_report"} <= stale
+    assert not stale & {"book", "single", "cutoff_1", "backtest"}
+
+
+def test_reports_are_served_and_nothing_else(tmp_path):
+    for day in ("2025-09-30", "2025-12-31"):
+        (tmp_path / day).mkdir()
+        for name in ("report.html", "manifest.json"):
+            (tmp_path / day / name).write_text(day)
+    address = serve_reports(tmp_path, 0)
+
+    def fetch(path):
+        with urlopen(address + path, timeout=60) as answer:
+            return answer.read().decode()
+
+    assert [fetch("/"), fetch("/2025-09-30")] == ["2025-12-31", "2025-09-30"]
+    for path in ("/2024-12-31", "/2025-12-31/manifest.json"):
+        with pytest.raises(HTTPError, match="404"):
+            fetch(path)
 
 
 def test_partitions_follow_the_financial_year():

@@ -15,6 +15,7 @@ from reserving_pipeline.book.project import Project
 from reserving_pipeline.book.staging import staged
 from reserving_pipeline.close.previous import find_previous
 from reserving_pipeline.orchestration.assets.models import failed, fitted
+from reserving_pipeline.orchestration.metadata import report_link
 from reserving_pipeline.orchestration.steps import Step, step
 from reserving_pipeline.orchestration.workspace import Workspace
 from reserving_pipeline.reports.close_report import write_close
@@ -76,6 +77,7 @@ def publish(
         metadata={
             "report": dg.MetadataValue.path(folder / "report.html"),
             "reserve": round(results.headline().reserve, 2),
+            **report_link(as_of),
             **metadata,
         }
     )
