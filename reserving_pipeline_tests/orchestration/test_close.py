@@ -106,7 +106,7 @@ def test_rows_after_a_cutoff_change_no_prediction_at_it(close, simulated, tmp_pa
     changed = run_backtest(load_book(project, AS_OF), project, list(MODELS)).table
     before, after = (
         table.with_columns(pl.col("cutoff", "origin").cast(pl.String)).filter(
-            pl.col("model") != "booked",
+            ~pl.col("model").is_in(["booked", "blend"]),
             pl.col("cutoff") <= str(cutoff),
             ~pl.col("test").str.starts_with("closed"),
         )
