@@ -5,6 +5,7 @@ import polars as pl
 from reserving_pipeline.backtest.ranking import Ranking
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.project import Project
+from reserving_pipeline.reports.backtest_booked import how_to_book
 from reserving_pipeline.reports.booked import default_title
 from reserving_pipeline.reports.booked_range import range_figure
 from reserving_pipeline.reports.chapter import Chapter
@@ -61,6 +62,7 @@ def summary_chapter(project: Project, results: BookedResults, findings: pl.DataF
         *(["What needs a look, the largest first:"] if shown else []),
         *(f"  {amount or '-':>6}  {finding}" for amount, finding in shown),
         *more,
+        *_booking_lines(results),
     ]
     return Chapter([Section("Summary", blocks)], files={"summary.txt": "\n".join(lines) + "\n"})
 
@@ -131,6 +133,14 @@ def _recommendation(ranking: Ranking) -> str:
         f"{compact(reserve)}, {_signed(reserve - booked)} on the booked reserve: see the appendix "
         "on the challenge."
     )
+
+
+def _booking_lines(results: BookedResults) -> list[str]:
+    """For the terminal alone: the report keeps TOML out of its first part."""
+    if not isinstance(results, CloseResults) or results.ranking.change is None:
+        return []
+    sentence, lines = how_to_book(results.ranking.change, results.book.as_of)
+    return ["", sentence, "", lines]
 
 
 def _signed(amount: float) -> str:

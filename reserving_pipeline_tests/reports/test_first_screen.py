@@ -3,7 +3,9 @@
 import base64
 import html
 import re
+import tomllib
 from datetime import date
+from unittest.mock import Mock
 
 import polars as pl
 import pytest
@@ -17,6 +19,8 @@ from reserving_pipeline.orchestration.runner import run_close
 from reserving_pipeline.reports.cross_checks import gap_alerts, miss_alerts
 from reserving_pipeline.reports.findings import findings_table
 from reserving_pipeline.reports.model_names import plain_name
+from reserving_pipeline.reports.results import CloseResults
+from reserving_pipeline.reports.summary import _booking_lines
 from reserving_pipeline_tests.closes import read_tables
 
 PROJECT = """
@@ -121,6 +125,18 @@ def test_the_page_opens_with_the_figures_of_the_summary(close):
     screen = (close / "report.html").read_text(encoding="utf-8").split("<section")[1]
     summary = (close / "summary.txt").read_text(encoding="utf-8")
     assert amounts(html.unescape(re.sub("<[^>]+>", " ", screen))) == amounts(summary)
+
+
+def test_the_terminal_ends_with_the_lines_that_book_a_recommended_model():
+    def lines(change):
+        results = Mock(CloseResults, ranking=Mock(change=change))
+        results.book = Mock(as_of=date(2019, 12, 31))
+        return _booking_lines(results)
+
+    (selection,) = tomllib.loads(lines("pattern_tree")[-1])["close"]["selections"]
+    assert selection["weights"] == {"pattern_tree": 1}
+    assert selection["valid_from"] == date(2019, 12, 31)
+    assert lines(None) == []
 
 
 def test_the_close_comes_first_and_holds_no_toml_and_no_cents(close):
