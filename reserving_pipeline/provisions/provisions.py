@@ -38,6 +38,7 @@ class Provisions:
     table, net: a row per segment and origin. ceded: the same for each treaty.
     cash_flows: a row per future period. template: a row per filled cell of the whole book's
     S.19.01. lines: None without [close.lines].
+    is_known_gross: false for triangles without a treaty, which may be net already.
     """
 
     table: pl.DataFrame
@@ -50,6 +51,7 @@ class Provisions:
     lines: ByLine | None
     changes: Changes
     treaties: list[ReinsuranceSettings]
+    is_known_gross: bool
     settings: ProvisionSettings
     missing: list[str]
     notes: list[str]
@@ -138,6 +140,7 @@ def technical_provisions(book: Book, booked: Booked, project: Project, out: Path
         lines=of_lines,
         changes=changes,
         treaties=close.reinsurance,
+        is_known_gross=book.has_claims or bool(close.reinsurance),
         settings=close.provisions,
         missing=missing,
         notes=[*curves.notes, *_notes(book, valuation)],

@@ -91,9 +91,9 @@ def _prior_period(table: pl.DataFrame) -> Table:
     parts = [name for name in PARTS if name == "prior_period" or table[name].abs().sum() >= 0.5]
     frame = totals_by(table, "segment", parts).rename({"segment": "Segment", **PARTS}, strict=False)
     caption = (
-        "Prior-period development is the change in the gross cost of accidents up to the previous "
-        "close: above zero, they cost more. Judgement on an origin that had not ended by then also "
-        "prices newer accidents, so it is kept apart."
+        "Prior-period development is the change in the cost of accidents up to the previous close, "
+        "before any treaty of the project: above zero, they cost more. Judgement on an origin that "
+        "had not ended by then also prices newer accidents, so it is kept apart."
     )
     signed = dict.fromkeys(PARTS.values(), SIGNED)
     return Table(frame, caption, signed, has_total=True, most=frame.height)

@@ -80,17 +80,27 @@ def provisions_chapter(provisions: Provisions) -> Chapter:
         tables |= lines_tables(provisions.lines)
         blocks += lines_blocks(provisions.lines)
     if provisions.template.height:
-        note = Text(f"{grids.WHOLE_BOOK_NOTE} {grids.HISTORY_NOTE}")
+        note = Text(template_note(provisions, grids.WHOLE_BOOK_NOTE, grids.HISTORY_NOTE))
         blocks.append(Details("S.19.01 for the whole book", [note, *_template(provisions)]))
     return Chapter([Section("Technical provisions", blocks)], tables, alerts=provisions.alerts)
 
 
 def scope_note(provisions: Provisions) -> str:
     basis = "gross and net" if provisions.treaties else "gross"
-    return (
-        f"These are provisions for claims, {basis} of reinsurance. Premium provisions and XBRL "
-        "filing are outside this close."
+    footing = (
+        f"{basis} of reinsurance."
+        if provisions.is_known_gross
+        else f"as gross or net of reinsurance as the triangles. {grids.AS_GIVEN_NOTE}"
     )
+    return (
+        f"These are provisions for claims, {footing} Premium provisions and XBRL filing are "
+        "outside this close."
+    )
+
+
+def template_note(provisions: Provisions, *notes: str) -> str:
+    """The supervisor's rows are named gross, whatever the triangles hold."""
+    return " ".join(notes if provisions.is_known_gross else (*notes, grids.AS_GIVEN_NOTE))
 
 
 def provision_figures(provisions: Provisions) -> list[Figure]:
@@ -141,7 +151,8 @@ def _summary(provisions: Provisions) -> Columns:
     duration = (
         f" Their mean term is {provisions.duration:.1f} years." if provisions.duration else ""
     )
-    caption = f"Future gross payments with expenses, each in the middle of its period.{duration}"
+    payments = "gross payments" if provisions.is_known_gross else "payments"
+    caption = f"Future {payments} with expenses, each in the middle of its period.{duration}"
     return Columns([summary, chart(draw, caption)])
 
 

@@ -7,12 +7,16 @@ from reserving_pipeline.provisions.provisions_template import ROWS, TOTAL_COLUMN
 from reserving_pipeline.provisions.standard_formula import LINES
 
 WHOLE_BOOK_NOTE = (
-    "A working paper for the whole book, gross, with RBNS undiscounted in C0560 too. The sheets to "
+    "A working paper for the whole book, with RBNS undiscounted in C0560 too. The sheets to "
     "file are by line of business."
 )
 HISTORY_NOTE = (
     "The latest diagonal is at the valuation date. History that is not held stays empty: earlier "
     "best estimates come from the year-end closes in the output folder."
+)
+AS_GIVEN_NOTE = (
+    'Figures headed "gross" are those of the triangles as given: if these are net, do not file '
+    "them as gross."
 )
 S17_NOTE = (
     "Claims provisions only, discounted. Add premium provisions, and their part of the risk "

@@ -22,6 +22,7 @@ from reserving_pipeline.ingest.triangle_sources import read_triangle_source
 from reserving_pipeline.orchestration.runner import run_close
 from reserving_pipeline.orchestration.serialization import load, save
 from reserving_pipeline.provisions.provisions import technical_provisions
+from reserving_pipeline.reports.provisions import scope_note, template_note
 from reserving_pipeline.triangles.aggregate import book_triangles
 
 END = date(2023, 12, 31)
@@ -73,6 +74,21 @@ def test_the_chain_ladder_is_booked_and_later_diagonals_are_cut(tmp_path):
     assert reserve(project, date(2022, 12, 31)) == pytest.approx(200 + 600)
     assert booked(project)[1].claims.is_empty()
     assert failed(project) == set()
+
+
+def test_triangles_are_not_said_to_be_gross_unless_a_treaty_applies_to_them(tmp_path):
+    def notes(keys):
+        project = project_of(tmp_path, cells(), keys)
+        provisions = technical_provisions(*booked(project), project, tmp_path)
+        return scope_note(provisions), template_note(provisions)
+
+    scope, template = notes(KEYS)
+    assert "as gross or net of reinsurance as the triangles" in scope
+    assert "do not file them as gross" in template
+    treaty = '[[close.reinsurance]]\nname = "q"\nkind = "quota_share"\nshare = 0.25\n'
+    scope, template = notes(KEYS + treaty)
+    assert "gross and net of reinsurance" in scope
+    assert not template
 
 
 def test_a_date_without_a_diagonal_is_refused(tmp_path):

@@ -10,7 +10,7 @@ from reserving_pipeline.provisions.provisions import Provisions
 from reserving_pipeline.provisions.standard_formula import LINES
 from reserving_pipeline.reports import template_grids as grids
 from reserving_pipeline.reports.lines import CAPITAL_LEAVES_OUT, validations_sentence
-from reserving_pipeline.reports.provisions import best_estimate_walk
+from reserving_pipeline.reports.provisions import best_estimate_walk, template_note
 from reserving_pipeline.reports.reinsurance import by_treaty, reserve_walk
 from reserving_pipeline.reports.workbook.printing import label_width
 from reserving_pipeline.reports.workbook.sheet import (
@@ -32,15 +32,18 @@ def write_provision_sheets(workbook: Workbook, provisions: Provisions) -> None:
     if provisions.treaties or provisions.changes.best_estimate.height:
         _provisions(Sheet(workbook, "Provisions"), provisions)
     year, sheet = provisions.template_year, Sheet(workbook, "S.19.01")
-    note = f"{grids.WHOLE_BOOK_NOTE} {grids.HISTORY_NOTE}"
+    note = template_note(provisions, grids.WHOLE_BOOK_NOTE, grids.HISTORY_NOTE)
     sheet.head(f"S.19.01 Non-life insurance claims, {year}", note)
     _claims(sheet, provisions.template, year, [("gross", b) for b in BLOCKS], whole_book=True)
     if lines := provisions.lines:
         _lines(Sheet(workbook, "Lines"), lines)
-        _claims_provisions(Sheet(workbook, "S.17.01"), lines)
+        _claims_provisions(
+            Sheet(workbook, "S.17.01"), lines, template_note(provisions, grids.S17_NOTE)
+        )
         for (line,), own in lines.s19.group_by("line", maintain_order=True):
             sheet = Sheet(workbook, f"S.19.01 line {line}")
-            sheet.head(f"S.19.01 Line {line}, {LINES[line].name}, {year}", grids.HISTORY_NOTE)
+            note = template_note(provisions, grids.HISTORY_NOTE)
+            sheet.head(f"S.19.01 Line {line}, {LINES[line].name}, {year}", note)
             _claims(sheet, own, year, grids.TITLES, whole_book=False)
 
 
@@ -84,8 +87,8 @@ def _lines(sheet: Sheet, lines: ByLine) -> None:
     sheet.put_frame(TOP, lines.table, dict.fromkeys(shares, "0.0%"))
 
 
-def _claims_provisions(sheet: Sheet, lines: ByLine) -> None:
-    sheet.head("S.17.01 Non-life technical provisions", grids.S17_NOTE)
+def _claims_provisions(sheet: Sheet, lines: ByLine, note: str) -> None:
+    sheet.head("S.17.01 Non-life technical provisions", note)
     sheet.widths(9, 48, rest=18)
     grid, headings = grids.provisions_grid(lines.s17)
     sheet.put_row(TOP, [None, None, *headings], "heading")
