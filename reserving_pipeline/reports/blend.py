@@ -27,7 +27,8 @@ def blend_chapter(weights: pl.DataFrame, measure: str) -> Chapter:
         "In each segment and origin, the blend is a weighted mean of these methods, on the "
         "selected factors and tails. A method "
         "weighs more the less its estimates of earlier origins had to be revised, and the nearer "
-        "it is to the others. How much more was learnt from the outcomes of US insurers."
+        "it is to the others. The strength of both effects was learnt from the outcomes of US "
+        "insurers."
     )
     if (weights["method"] == CORRECTION).any():
         text += (
@@ -80,8 +81,8 @@ def _by_method(weights: pl.DataFrame, measure: str) -> Table:
     total = pl.DataFrame({"Part": ["Blend"], "Contribution": [frame["Contribution"].sum()]})
     caption = (
         "Weights are averaged by the size of each origin's reserve. A method's figure alone runs "
-        "to the triangle's last age, and is shown if it has a part in every origin. In full in "
-        "tables/blend_weights.csv."
+        "to the triangle's last age, without any tail or claims set apart, and is shown if it has "
+        "a part in every origin. In full in tables/blend_weights.csv."
     )
     frame = pl.concat([frame, total], how="diagonal")
     return Table(frame, caption, {"Weight": PERCENT}, has_total=True, most=frame.height)

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.close.booking import Booked
-from reserving_pipeline.close.estimates import estimate_title, estimates_table
+from reserving_pipeline.close.estimates import estimates_table
 from reserving_pipeline.close.previous import BASIS, carried_basis, carried_tables
 from reserving_pipeline.close.projection import Projection
 from reserving_pipeline.reports.booked_tables import (
@@ -18,6 +18,7 @@ from reserving_pipeline.reports.booked_tables import (
 )
 from reserving_pipeline.reports.chapter import Chapter
 from reserving_pipeline.reports.charts import BLUE, GREEN, GREY, ORANGE, chart, money_axis
+from reserving_pipeline.reports.model_names import estimate_name
 from reserving_pipeline.reports.page import (
     FACTOR,
     Block,
@@ -113,7 +114,7 @@ def _headline(book: Book, booked: Booked, table: pl.DataFrame, is_judged: bool) 
 
 
 def default_title(book: Book, booked: Booked) -> str:
-    title = estimate_title(booked.basis.default_estimate(book.measures[0]))
+    title = estimate_name(booked.basis.default_estimate(book.measures[0]))
     return title if title.startswith(_PROPER_NAMES) else title[0].lower() + title[1:]
 
 
@@ -127,18 +128,19 @@ def _estimates(book: Book, compared: Projection, estimates: pl.DataFrame) -> lis
         booked=(pl.col("weight") > 0).sum(),
     )
     frame = totals.select(
-        pl.Series("Estimate", [estimate_title(name) for name in totals["estimate"]]),
+        pl.Series("Estimate", [estimate_name(name) for name in totals["estimate"]]),
         pl.col("total").alias("Reserve" if first == "paid" else "IBNR"),
         pl.col("cells").alias("Cells estimated"),
         pl.col("booked").alias("Cells with weight"),
     )
     caption = (
         f"Each as it would be booked alone, under the selections, over {cells:,} cells of segment "
-        "and origin. In full in tables/estimates.csv."
+        "and origin. One that does not cover them all has no total. In full in "
+        "tables/estimates.csv."
     )
-    absent = [f"{estimate_title(name)}: {why}." for name, why in compared.absent.items()]
+    absent = [f"{estimate_name(name)}: {why}." for name, why in compared.absent.items()]
     absent += [
-        f"{estimate_title(name)}: none in {cells.sum():,} cells, where the segment or origin {why}."
+        f"{estimate_name(name)}: none in {cells.sum():,} cells, where the segment or origin {why}."
         for name, estimate in compared.estimates.items()
         for why, cells in estimate.gaps.items()
         if cells.any()
@@ -228,7 +230,7 @@ def _cells(table: pl.DataFrame, amounts: list[str]) -> Table:
     frame = table.select(
         pl.col("segment").alias("Segment"),
         pl.col("origin").alias("Origin"),
-        pl.Series("Method", [estimate_title(method) for method in table["method"]]),
+        pl.Series("Method", [estimate_name(method) for method in table["method"]]),
         pl.col("factor_to_ultimate").alias("To ultimate"),
         *ratios,
         *(pl.col(name).alias(_AMOUNTS[name]) for name in amounts),

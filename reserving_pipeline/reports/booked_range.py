@@ -15,6 +15,7 @@ from reserving_pipeline.reports.page import (
     Text,
     compact,
 )
+from reserving_pipeline.triangles.triangles import TOTAL
 
 _COLUMNS = {
     "segment": "Segment",
@@ -44,7 +45,8 @@ def booked_range_chapter(ranges: BookedRange) -> Chapter:
         "shared. The one-year point is of a year's payments plus the reserve then held. The "
         "percentile is the chance, on the blend's range, that the booked reserve is enough."
     )
-    frame = shown.select(*_COLUMNS).rename(_COLUMNS)
+    frame = shown.select(*_COLUMNS).with_columns(pl.col("segment").replace(TOTAL, "Total"))
+    frame = frame.rename(_COLUMNS)
     blocks: list[Block] = [
         Figures(_figures(total)),
         Text(text),

@@ -9,8 +9,8 @@ from reserving_pipeline.book.settings.files import FileSection
 from reserving_pipeline.book.settings.selection import Selection
 from reserving_pipeline.close.basis import Judgement
 from reserving_pipeline.close.booking import Booked
-from reserving_pipeline.close.estimates import estimate_title
 from reserving_pipeline.close.wording import listed
+from reserving_pipeline.reports.model_names import estimate_name
 from reserving_pipeline.triangles.pattern.choices import TAIL_YEARS
 
 
@@ -75,7 +75,7 @@ def _estimate(selection: Selection, first_measure: Measure) -> str:
         return f"Ultimate of {selection.ultimate:,.0f}"
     weights = Judgement(0, selection).weights(first_measure)
     parts = [
-        estimate_title(name) + (f" at {weight * 100:.3g}%" if len(weights) > 1 else "")
+        estimate_name(name) + (f" at {weight * 100:.3g}%" if len(weights) > 1 else "")
         for name, weight in weights.items()
     ]
     given = {

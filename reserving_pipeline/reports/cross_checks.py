@@ -55,8 +55,8 @@ def gap_alerts(gaps: pl.DataFrame, threshold: float) -> list[Alert]:
         if abs(row["gap"]) > least:
             paid, incurred = (compact(row[name]) for name in _LADDERS)
             text = (
-                f"Paid and incurred disagree{scope}: the paid chain ladder gives a reserve of "
-                f"{paid} and the incurred one {incurred}. The booked reserve"
+                f"Paid and incurred disagree{scope}: under the selections, the paid chain ladder "
+                f"gives a reserve of {paid} and the incurred one {incurred}. The booked reserve"
                 f"{' there' * bool(scope)} is {compact(row['booked'])}."
             )
             return [Alert(text, row["gap"], pinned=True)]

@@ -1,5 +1,8 @@
 """Short plain names for the models, whose keys belong to the project file and the CSV tables."""
 
+from reserving_pipeline.close.estimates import estimate_title
+from reserving_pipeline.models.registry import MODELS
+
 _NAMES = {
     "single": "One segment",
     "incumbent": "Incumbent",
@@ -20,3 +23,8 @@ _NAMES = {
 
 def plain_name(model: str) -> str:
     return _NAMES.get(model, model)
+
+
+def estimate_name(name: str) -> str:
+    """Among the methods, a model keeps the name that it has in the back-test."""
+    return f"{plain_name(name)} (model)" if name in MODELS else estimate_title(name)

@@ -92,7 +92,8 @@ def _sentence(row: Row, in_full: bool = False) -> str:
 
 
 def _finding(row: Row) -> str:
-    segment, is_up = brief(row["segment"]), row["score"] > 0
+    segment = "whole book" if row["segment"] == TOTAL else brief(row["segment"])
+    is_up = row["score"] > 0
     if row["kind"] == "trend":
         return (
             f"{row['measure'].capitalize()} link ratios have been "

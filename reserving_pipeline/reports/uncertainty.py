@@ -115,7 +115,7 @@ def _in_full(ranges: Ranges, measure: str, segment: str) -> list[Block]:
         Figure(
             "Standard error",
             compact(error),
-            f"Mack; {error / reserve:.0%} of the reserve" if reserve > error / 10 else "Mack",
+            f"Mack; {error / reserve:.1%} of the reserve" if reserve > error / 10 else "Mack",
         ),
         Figure("One-year error", compact(total["one_year_se"]), "Merz and Wüthrich"),
     ]
@@ -225,7 +225,7 @@ def _by_method(methods: pl.DataFrame) -> list[Block]:
 def _by_segment(ranges: Ranges, measure: str, totals: pl.DataFrame) -> Table:
     points = _points(ranges.quantiles.filter(measure=measure, method="calibrated"), "segment")
     frame = totals.join(points, on="segment", maintain_order="left").select(
-        pl.col("segment").alias("Segment"),
+        pl.col("segment").replace(TOTAL, "Total").alias("Segment"),
         pl.col("latest").alias("Latest"),
         pl.col("reserve").alias("Reserve"),
         pl.col("mack_se").alias("Standard error"),

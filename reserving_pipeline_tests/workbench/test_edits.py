@@ -181,14 +181,14 @@ def test_any_sittings_of_random_edits_are_booked_to_the_cent(tmp_path):
         assert closed_reserve(tmp_path, as_of) == pytest.approx(shown, abs=1e-6)
 
 
-def test_prior_development_leaves_out_the_new_origin(tmp_path):
+def test_the_change_in_ended_origins_leaves_out_the_new_origin(tmp_path):
     sitting_on(tmp_path)
     close(load_project(tmp_path), date(2018, 12, 31), tmp_path / "output")
     sitting = Sitting(tmp_path, AS_OF)
     previous = headline(sitting, sitting.state)["previous"]
     # Motor's factors were 2 and 5 / 3, and each of its three ultimates is now 275.
     then = 250 + 250 * 5 / 3 + 100 * 2 * 5 / 3
-    assert previous["development"] == pytest.approx([0, 825 - then, 825 - then])
+    assert previous["ultimate_change"] == pytest.approx([0, 825 - then, 825 - then])
 
 
 def test_the_net_reserve_follows_an_edit(tmp_path):

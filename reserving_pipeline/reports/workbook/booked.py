@@ -13,7 +13,7 @@ import polars as pl
 from reserving_pipeline.book.arrays import Array
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.close.booking import Booked
-from reserving_pipeline.close.estimates import estimate_title
+from reserving_pipeline.reports.model_names import estimate_name
 from reserving_pipeline.reports.workbook.estimates import WEIGHTED
 from reserving_pipeline.reports.workbook.origin_table import LABELS, Cell, OriginTable
 from reserving_pipeline.reports.workbook.printing import label_width
@@ -29,7 +29,7 @@ from reserving_pipeline.reports.workbook.sheet import (
 )
 from reserving_pipeline.reports.workbook.workings import APART, LATEST
 
-_UNTOUCHED, _AS_CLOSED, _CHANGE = "Untouched reserve", "Ultimate as closed", "Change by edits"
+_UNTOUCHED, _AS_CLOSED, _CHANGE = "Before judgement", "Ultimate as closed", "Change by edits"
 _DIFFERENCES = {
     "Reserve": ("Ultimate", "Paid"),
     "Case reserve": ("Incurred", "Paid"),
@@ -66,19 +66,19 @@ class BookedSheet:
         sheet.head(
             "Booked reserves",
             "Follows the other blue sheets, and may be sorted and filtered. Grey cells are as "
-            "closed. The untouched reserve is the default estimate's, without any selection.",
+            "closed. Before judgement is the default estimate's reserve, without any selection.",
         )
         table.columns = ["Method", *_AMOUNTS, _AS_CLOSED, _CHANGE, *_KEYS]
         table.start(width=12)
         methods = self.booked.table["method"].to_numpy().reshape(table.triangles.shape)
-        table.add("Method", lambda cell: AsClosed(estimate_title(methods[cell])), heading="label")
+        table.add("Method", lambda cell: AsClosed(estimate_name(methods[cell])), heading="label")
         for name in (*_AMOUNTS, _AS_CLOSED, _CHANGE):
             table.add(name, partial(self._entry, name), SIGNED if name == _CHANGE else MONEY)
         table.add(_KEYS[0], lambda cell: cell[0] + 1, WHOLE)
         table.add(_KEYS[1], lambda cell: cell[1] + 1, WHOLE)
         # A column keeps its place in a book that lacks its measure, and is hidden.
         widths = [11 * (name in self._amounts) for name in (*_AMOUNTS, _AS_CLOSED, _CHANGE)]
-        titles = [estimate_title(name) for name in set(methods.flat)]
+        titles = [estimate_name(name) for name in set(methods.flat)]
         sheet.widths(label_width(table.triangles.segments), 8, label_width(titles), *widths, rest=9)
         sheet.page.autofilter(TOP, 0, table.last_row, LABELS + len(table.columns) - 1)
 

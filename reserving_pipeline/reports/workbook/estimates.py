@@ -8,8 +8,8 @@ import numpy as np
 
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.close.basis import OVERRIDE
-from reserving_pipeline.close.estimates import estimate_title
 from reserving_pipeline.close.projection import Projection
+from reserving_pipeline.reports.model_names import estimate_name
 from reserving_pipeline.reports.workbook.origin_table import Cell, OriginTable
 from reserving_pipeline.reports.workbook.printing import label_width
 from reserving_pipeline.reports.workbook.sheet import (
@@ -125,9 +125,9 @@ class EstimateSheets:
         table.sheet.layout.headings = range(TOP - 1, TOP + 1)
         for name in self._names:
             mark = _LIVE if self._is_live(name) else AsClosed(_FIXED)
-            table.sheet.put(TOP - 1, table.column(estimate_title(name)), mark, "right")
+            table.sheet.put(TOP - 1, table.column(estimate_name(name)), mark, "right")
         absent = [
-            f"{estimate_title(name)} is not available, as {reason}."
+            f"{estimate_name(name)} is not available, as {reason}."
             for name, reason in self.projection.absent.items()
         ]
         table.sheet.put_notes(table.last_row + 2, absent)
@@ -152,7 +152,7 @@ class EstimateSheets:
                 return Formula(f'IF({given},{text},"")', value)
             return Formula(text, value) if np.isfinite(value) else None
 
-        self.estimates.add(estimate_title(name), entry)
+        self.estimates.add(estimate_name(name), entry)
 
     def _write_weights(self) -> None:
         table, projection = self.weights, self.projection
@@ -164,7 +164,7 @@ class EstimateSheets:
         table.start(width=6)
         table.sheet.layout.heights[TOP] = 150
         table.sheet.widths(label_width(projection.triangles.segments), 8, 11, rest=6)
-        titles = [estimate_title(name) for name in self._names]
+        titles = [estimate_name(name) for name in self._names]
         table.columns = [WEIGHTED, LIVE_SHARE, *titles]
         none = np.zeros(projection.triangles.shape)
 

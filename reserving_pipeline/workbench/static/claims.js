@@ -28,7 +28,7 @@ export function trianglePage() {
     "section.card",
     { "aria-label": "Triangle" },
     h("div.toolbar", null, measureToggles(), toggles("Amounts", [["cumulative", "Cumulative"], ["incremental", "Incremental"]], form, (amounts) => setLocal({ amounts }))),
-    grid(`${capital(measure)} amounts`, null, h("thead", null, headings("Origin", head.ages, hasApart && "Set apart", "Booked ultimate")), h("tbody", null, page.cumulative.map(row))),
+    grid(`${capital(measure)} amounts`, { class: "amounts" }, h("thead", null, headings("Origin", head.ages, hasApart && "Set apart", "Booked ultimate")), h("tbody", null, page.cumulative.map(row))),
     note("By age in months. ", head.has_claims && "Click a cell for the claims behind it. ", hasApart && "Claims set apart are outside the triangle, and in the ultimate."),
   );
 }

@@ -68,9 +68,9 @@ function figures() {
     { "aria-label": "The whole book" },
     figure(`Booked ${reserveName().toLowerCase()}`, money(reserve), head.has_reinsurance && "gross", { id: "reserve", title: cents(reserve), role: "status" }),
     figure("Against saved", signed(reserve - saved), head.unsaved ? `${signed(over(reserve - saved, Math.abs(saved)), percent)} · ${count(head.unsaved, "unsaved selection")}` : "nothing unsaved", { id: "change", class: direction(reserve - saved) }),
-    figure("90% range", rangeOf(-1), range?.percentile?.at(-1) != null && `${Math.round(100 * range.percentile.at(-1))}% chance that the reserve is enough`, { id: "range", class: staleness(range), title: range?.note?.at(-1) }),
+    figure("90% range", rangeOf(-1), range?.percentile?.at(-1) != null && `${Math.round(100 * range.percentile.at(-1))}% chance of being enough, by the blend`, { id: "range", class: staleness(range), title: range?.note?.at(-1) }),
     head.has_reinsurance && figure("Net of reinsurance", money(store.net?.net) || "…", store.net?.ceded != null && `${short(store.net.ceded)} ceded`, { id: "net", class: staleness(store.net) }),
-    previous?.last_ended && figure(`Prior development since ${previous.as_of}`, signed(previous.development.at(-1)), `origins to ${previous.last_ended}`, { class: direction(previous.development.at(-1)) }),
+    previous?.last_ended && figure(`Ultimate of origins to ${previous.last_ended}`, signed(previous.ultimate_change.at(-1)), `change since ${previous.as_of}`, { class: direction(previous.ultimate_change.at(-1)) }),
   );
 }
 

@@ -21,19 +21,19 @@ function bySegment() {
     return h(
       "tr",
       { class: isTotal && "total" },
-      rowHeading(title, !isTotal && h("small.methods", { title: page.booked_on[at].join("\n") }, page.booked_on[at].join(" · "))),
+      rowHeading(title, !isTotal && h("small.methods", null, page.booked_on[at].join(" · "))),
       h("td.booked", null, money(head.reserve[at])),
       h("td", { class: staleness(store.range), title: store.range?.note?.[at] }, rangeOf(at)),
       changeCell(head.reserve[at] - head.saved_reserve[at]),
       h("td", { class: staleness() }, money(blend?.[at])),
       h("td", { class: staleness() }, signed(gap), h("small", null, signed(over(gap, Math.abs(blend?.[at])), percent))),
-      previous && [h("td", null, money(previous.reserve[at])), changeCell(previous.development[at])],
+      previous && [h("td", null, money(previous.reserve[at])), changeCell(previous.ultimate_change[at])],
       h("td.quiet", null, money(page.ultimate[at])),
       h("td.quiet", null, money(page.to_date[at])),
     );
   };
   const titles = ["Segment", reserveName(), "90% range", "Against saved", "Blend", "Booked less blend"];
-  if (previous) titles.push(`${reserveName()} at last close`, "Prior development");
+  if (previous) titles.push(`${reserveName()} at last close`, "Change in ended origins");
   titles.push("Ultimate", capital(head.measures[0]));
   return card(
     "By segment",
@@ -41,7 +41,7 @@ function bySegment() {
     note(
       "The blend weighs the triangle methods by their record, under the selected factors. ",
       store.range?.note?.at(-1) && `${store.range.note.at(-1)} `,
-      previous?.last_ended && `Prior development is the change in the ultimate of origins up to ${previous.last_ended} since the close of ${previous.as_of}.`,
+      previous?.last_ended && `The change in ended origins is that of the ultimate of origins up to ${previous.last_ended} since the close of ${previous.as_of}, exchange rates included. The report's prior-period development leaves exchange out, and also counts earlier accidents of an origin that was still open.`,
       !previous && "The output folder has no earlier close to compare with.",
     ),
   );
@@ -54,7 +54,7 @@ function needsALook() {
   const sentences = {
     blend: (amount) => `the booked reserve is ${side(amount)} the blend.`,
     measures: (amount) => `the chain ladder on paid is ${side(amount)} that on incurred.`,
-    development: (amount) => `the ultimate of earlier origins is ${side(amount)} the last close's.`,
+    ultimate_change: (amount) => `the ultimate of ended origins is ${side(amount)} the last close's.`,
   };
   const gap = ({ kind, segment, amount }) => [h("a", { href: link({ page: "estimates", segment }) }, segment), `: ${sentences[kind](amount)}`];
   const items = [...found.gaps.map(gap), ...found.alerts];

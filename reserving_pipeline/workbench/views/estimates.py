@@ -4,15 +4,16 @@ from reserving_pipeline.close.basis import OVERRIDE
 from reserving_pipeline.close.projection import Projection
 from reserving_pipeline.methods.registry import METHODS
 from reserving_pipeline.models.registry import MODELS
+from reserving_pipeline.reports.model_names import estimate_name
 from reserving_pipeline.workbench.sitting import State
-from reserving_pipeline.workbench.views.overview import View, previous_cells, title_of
+from reserving_pipeline.workbench.views.overview import View, previous_cells
 
 
 def estimates(state: State, segment: int) -> View:
     trial, booked = state.trial, state.trial.booked
     choosers = trial.exposure_choosers(segment)
     return {
-        "titles": {name: title_of(name) for name in (*METHODS, *MODELS)},
+        "titles": {name: estimate_name(name) for name in (*METHODS, *MODELS)},
         "models": [*MODELS] if trial.book.source.book.has_claims else [],
         "to_date": {measure: booked.balance(measure)[segment] for measure in trial.frame.measures},
         "has_exposure": trial.project.close.exposure is not None,

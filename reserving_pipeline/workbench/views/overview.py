@@ -10,13 +10,12 @@ from reserving_pipeline.book.arrays import Array
 from reserving_pipeline.close.blend_model import record_alerts
 from reserving_pipeline.close.booked_range import booked_range
 from reserving_pipeline.close.booking import booked_from
-from reserving_pipeline.close.estimates import estimate_title
 from reserving_pipeline.close.review import booking_alerts, least_material
 from reserving_pipeline.methods.blend import BLEND
-from reserving_pipeline.models.registry import MODELS
 from reserving_pipeline.provisions.reinsurance.cession import cede
 from reserving_pipeline.provisions.reinsurance.programme import programme_of
 from reserving_pipeline.provisions.reinsurance.tables import net_table
+from reserving_pipeline.reports.model_names import estimate_name
 from reserving_pipeline.workbench.reviewed import ReviewedBook
 from reserving_pipeline.workbench.sitting import Sitting, State
 from reserving_pipeline.workbench.trial import Trial
@@ -79,7 +78,7 @@ def overview(state: State) -> View:
         "by_origin": state.trial.reserves.sum(axis=0),
         "saved_by_origin": state.saved.reserves.sum(axis=0),
         "booked_on": [
-            [title_of(name) for name, weight in booked.weights.items() if weight[row].any()]
+            [estimate_name(name) for name, weight in booked.weights.items() if weight[row].any()]
             for row in range(len(booked.ultimate))
         ],
     }
@@ -110,12 +109,6 @@ def overview_details(state: State) -> View:
     }
 
 
-def title_of(name: str) -> str:
-    if name in MODELS:
-        return f"{name.replace('_', ' ').capitalize()} (model)"
-    return estimate_title(name)
-
-
 def with_total(cells: Array) -> Array:
     """(segment, origin) to the sum of each segment, and then of the book."""
     return np.append(cells.sum(axis=1), cells.sum())
@@ -132,7 +125,10 @@ def previous_cells(book: ReviewedBook, column: str) -> Array:
 
 
 def _previous(trial: Trial) -> View | None:
-    """`development` is of the origins that had ended by then, so no new accident is in it."""
+    """`ultimate_change` is of the origins that had ended by then, exchange included.
+
+    It is not prior-period development, which needs the close's analysis of change.
+    """
     book, measure = trial.book, trial.frame.measures[0]
     if (previous := book.previous) is None or previous.booked[measure].has_nulls():
         return None
@@ -150,7 +146,7 @@ def _previous(trial: Trial) -> View | None:
         "as_of": previous.as_of,
         "reserve": reserve,
         "last_ended": ended[-1] if ended else None,
-        "development": with_total(trial.booked.ultimate[:, has_ended]) - ultimate,
+        "ultimate_change": with_total(trial.booked.ultimate[:, has_ended]) - ultimate,
     }
 
 
@@ -163,7 +159,7 @@ def _gaps(trial: Trial, reserves: dict[str, Array]) -> list[View]:
     if all(name in reserves for name in _LADDERS):
         differences["measures"] = (reserves[_LADDERS[0]] - reserves[_LADDERS[1]])[:-1]
     if previous:
-        differences["development"] = previous["development"][:-1]
+        differences["ultimate_change"] = previous["ultimate_change"][:-1]
     least = np.maximum(
         trial.project.close.review_threshold * np.abs(booked),
         least_material(float(np.abs(booked).sum())),
