@@ -15,6 +15,11 @@ CLEAN = "id,note,paid\nré1,x,1.5\nb,y,2\n"
 ROWS = [("ré1", 1.5), ("b", 2.0)]
 
 
+def gzipped(data):
+    """Without the time, which would give each worker another name for the test."""
+    return gzip.compress(data, mtime=0)
+
+
 def zipped(*contents):
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
@@ -27,7 +32,7 @@ def zipped(*contents):
     "content",
     [
         *(CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")),
-        *(pack(CLEAN.encode()) for pack in (gzip.compress, bz2.compress, lzma.compress, zipped)),
+        *(pack(CLEAN.encode()) for pack in (gzipped, bz2.compress, lzma.compress, zipped)),
         *(CLEAN.replace(",", mark) for mark in ";\t|"),
         *(CLEAN.replace("\n", ending) for ending in ("\r\n", "\r", ",\n", "\n\n", "\n,,\n")),
         CLEAN.rstrip(),
@@ -102,7 +107,7 @@ def test_headers_that_look_like_patterns_are_only_names(read):
         ("id,payd\na,1\n", 'no column "paid". Did you mean "payd"'),
         ("id,paid\n1.23457E+11,1\n", "spreadsheet has rounded"),
         (" \n\n", "empty"),
-        (gzip.compress(CLEAN.encode() * 50)[:-12], "gzip file is cut short"),
+        (gzipped(CLEAN.encode() * 50)[:-12], "gzip file is cut short"),
         (zipped(CLEAN, CLEAN), "holds 2 files"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a table"),
         ("<html><table></table></html>", "not a table"),
