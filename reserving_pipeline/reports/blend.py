@@ -35,6 +35,12 @@ def blend_chapter(weights: pl.DataFrame, measure: str) -> Chapter:
             " The learnt correction leans towards what their case reserves came to cost. It is "
             "nil where the methods agree."
         )
+    if (weights["method"] == TAIL).any():
+        text += (
+            " The tail is what is paid after the triangle's last age: a selected tail or, even "
+            "without one, the case reserves expected to be open then. So a method on incurred "
+            "can show less here than under Estimates."
+        )
     if (weights["method"] == MODEL_PART).any():
         text += (
             " The pattern tree's segments allow for a drift in the mix of business. Their weight "

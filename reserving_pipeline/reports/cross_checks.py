@@ -112,10 +112,10 @@ def _run_offs_table(run_offs: pl.DataFrame, measure: str) -> Table:
         Predicted="predicted",
         Actual=actual,
         Error=error,
-        Share=pl.when(actual != 0).then(error / actual.abs()),
+        **{"Share of actual": pl.when(actual != 0).then(error / actual.abs())},
     )
     caption = (
         f"The {measure} movement since each date, as today's basis would have predicted it then. "
         "Below zero, the prediction was too low. The periods overlap, so errors tend to agree."
     )
-    return Table(frame, caption, {"Error": "+,.0f", "Share": SIGNED_PERCENT})
+    return Table(frame, caption, {"Error": "+,.0f", "Share of actual": SIGNED_PERCENT})

@@ -148,6 +148,11 @@ def test_the_close_comes_first_and_holds_no_toml_and_no_cents(close):
     assert not re.search(r"\d,\d{3},\d{3}\.\d", first)
 
 
+def test_the_blend_says_what_its_tail_is(close):
+    assert "tail" in read_tables(close)["blend_weights.csv"]["method"]
+    assert "the case reserves expected to be open" in (close / "report.html").read_text("utf-8")
+
+
 def test_every_chart_has_a_title(close):
     page = (close / "report.html").read_text(encoding="utf-8")
     charts = [base64.b64decode(each).decode() for each in re.findall('base64,([^"]+)', page)]
