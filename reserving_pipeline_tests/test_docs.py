@@ -71,7 +71,8 @@ def test_each_command_is_accepted(arguments):
 )
 def test_each_settings_example_is_valid(example):
     settings = tomllib.loads(example)
-    assert Project.model_validate(settings).model_fields_set == settings.keys()
+    # A triangle book also gets a [book] table, from its validator.
+    assert Project.model_validate(settings).model_fields_set >= settings.keys()
 
 
 @every_page
