@@ -135,8 +135,8 @@ def _estimates(book: Book, compared: Projection, estimates: pl.DataFrame) -> lis
     )
     caption = (
         f"Each as it would be booked alone, under the selections, over {cells:,} cells of segment "
-        "and origin. One that does not cover them all has no total. In full in "
-        "tables/estimates.csv."
+        "and origin. One that does not cover them all has no total. A claim-level model has "
+        "factors of its own, and takes only the selected tail. In full in tables/estimates.csv."
     )
     absent = [f"{estimate_name(name)}: {why}." for name, why in compared.absent.items()]
     absent += [
