@@ -41,7 +41,14 @@ def draft_project(
     )
     if found := find_triangles(tables):
         _triangles(draft, found, tables, folder, amounts)
-        return draft
+    else:
+        _extract(draft, tables, folder, amounts)
+    draft.lines += ["", "[close]"]
+    draft.set("estimate", "blend", 'what is booked; or one method, such as "paid_chain_ladder"')
+    return draft
+
+
+def _extract(draft: Draft, tables: list[Table], folder: Path, amounts: str | None) -> None:
     roles = guess_roles(tables)
     features = guess_features(roles)
     for table in tables:
@@ -52,9 +59,6 @@ def draft_project(
     _movements(draft, roles, folder, amounts)
     _repeated_claims(draft, roles)
     draft_exchange_rates(draft, roles)
-    draft.lines += ["", "[close]"]
-    draft.set("estimate", "blend", 'what is booked; or one method, such as "paid_chain_ladder"')
-    return draft
 
 
 def _triangles(

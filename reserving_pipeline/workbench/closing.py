@@ -50,7 +50,8 @@ class RunningClose:
 
     def stop(self) -> None:
         """A close is published whole or not at all, so it may be stopped at any step."""
-        self._process.terminate()
+        # Started in the background, Dagster may ignore a request to terminate.
+        self._process.kill()
         self._process.wait()
 
     def _follow(self) -> None:

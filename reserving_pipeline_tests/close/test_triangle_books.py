@@ -242,7 +242,9 @@ def test_init_drafts_a_long_table(tmp_path):
     rows = pl.DataFrame(cells(Line="a") + cells(Line="b"))
     names = {"origin": "AccidentYear", "development": "Dev months", "paid": "Paid loss"}
     rows.rename(names).write_csv(tmp_path / "long.csv")
-    assert reserve(drafted(tmp_path, "long.csv")) == pytest.approx(2 * RESERVE)
+    project = drafted(tmp_path, "long.csv")
+    assert project.close.estimate == "blend"
+    assert reserve(project) == pytest.approx(2 * RESERVE)
 
 
 def test_init_drafts_a_workbook_of_grids(tmp_path):
