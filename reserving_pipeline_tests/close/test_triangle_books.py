@@ -255,8 +255,9 @@ def test_init_drafts_a_workbook_of_grids(tmp_path):
             for row, (origin, amounts) in enumerate(PAID.items(), 1):
                 sheet.write_row(row, 0, [origin, *(times * each for each in amounts)])
     table = booked(drafted(tmp_path, "grids.xlsx"))[1].table
-    assert table["reserve"].sum() == pytest.approx(RESERVE)
-    assert table["incurred"].sum() == 2 * 1930
+    assert (table["paid"].sum(), table["incurred"].sum()) == (1930, 2 * 1930)
+    # The blend holds the case reserves that are still open at the last age.
+    assert table["ultimate"].sum() == pytest.approx(2 * (1930 + RESERVE))
 
 
 def test_french_motor_gives_the_reference_figures(reference_data):
