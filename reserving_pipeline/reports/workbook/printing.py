@@ -52,7 +52,8 @@ class Layout:
             page.set_column(column, column, width, options={"hidden": not width})
         # Not every spreadsheet makes a row as tall as its text, and none does for merged cells.
         for (row, column), text in self.wrapped.items():
-            self._make_room(row, _lines(text, widths[column]))
+            if widths[column]:
+                self._make_room(row, _lines(text, widths[column]))
         for row, (note, first, least) in self.notes.items():
             first = max(first, across.start)
             page.merge_range(row, first, row, across.stop - 1, "", note_look)
