@@ -63,7 +63,7 @@ def roll_forward(old: Book, then: Projection, later: SegmentedBook, is_apart: Ma
         if is_mixed:
             effect[:, -1] *= old.grid.first_age / old.calendar.months
         reserve = np.maximum(estimate.ultimate + effect - inside[measures[0]], 0.0)
-        held = apart["incurred" if "incurred" in apart else "paid"] - then.apart.held
+        held = apart[book.fullest_measure] - then.apart.held
         return effect + held + then.apart.load * reserve - then.allowance_of(name)
 
     return Experience(

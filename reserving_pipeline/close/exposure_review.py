@@ -20,7 +20,7 @@ def exposure_alerts(projection: Projection, least: float) -> list[str]:
 
 def is_out_of_scale(projection: Projection) -> Mask:
     """(segment, origin): the exposure is far from the usual one, and the claims are not."""
-    cost = projection.patterns[projection.triangles.measures[-1]].ultimate
+    cost = projection.patterns[projection.triangles.fullest_measure].ultimate
     is_known = (projection.exposure > 0) & (cost > 0)
     exposure = np.where(is_known, projection.exposure, np.nan)
     size, per_cost = (each / known_median(each) for each in (exposure, exposure / cost))

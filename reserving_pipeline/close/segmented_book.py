@@ -154,7 +154,7 @@ class SegmentedBook:
     @cached_property
     def _peaks(self) -> Array:
         """Each claim's highest balance so far: one that has been large stays so."""
-        amount = pl.col("incurred" if "incurred" in self.book.measures else "paid")
+        amount = pl.col(self.book.fullest_measure)
         by_day = self.book.movements.group_by("claim", "date", maintain_order=True).agg(
             amount.sum()
         )

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from reserving_pipeline.book.arrays import Array
+from reserving_pipeline.book.book import HALF_A_CENT
 from reserving_pipeline.provisions.claims_template import Figures, by_close, template_cells
 from reserving_pipeline.provisions.lines import Lines
 from reserving_pipeline.provisions.own_volatility import own_volatility
@@ -121,7 +122,9 @@ def _claims_templates(
 def _with_discounted_rbns(today: pl.DataFrame, valuation: Valuation) -> pl.DataFrame:
     """A case reserve is timed like its cell's payments: the gross ones, if none are ceded."""
     ceded = valuation.ceded.sum(axis=0)
-    ceded = np.where(np.abs(ceded).sum(axis=-1, keepdims=True) > 0.005, ceded, valuation.claims)
+    ceded = np.where(
+        np.abs(ceded).sum(axis=-1, keepdims=True) > HALF_A_CENT, ceded, valuation.claims
+    )
     return today.with_columns(
         (pl.col(f"{side}_case_reserve") * valuation.mean_factors(each).ravel()).alias(
             f"{side}_rbns"

@@ -134,7 +134,7 @@ def _estimates(book: Book, compared: Projection, estimates: pl.DataFrame) -> lis
         pl.col("booked").alias("Cells with weight"),
     )
     caption = (
-        f"Each as it would be booked alone, under the selections, over {cells:,} cells of segment "
+        f"Each as it would be booked alone, after any selections, over {cells:,} cells of segment "
         "and origin. One that does not cover them all has no total. A claim-level model has "
         "factors of its own, and takes only the selected tail. In full in tables/estimates.csv."
     )

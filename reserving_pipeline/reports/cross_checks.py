@@ -55,7 +55,7 @@ def gap_alerts(gaps: pl.DataFrame, threshold: float) -> list[Alert]:
         if abs(row["gap"]) > least:
             paid, incurred = (compact(row[name]) for name in _LADDERS)
             text = (
-                f"Paid and incurred disagree{scope}: under the selections, the paid chain ladder "
+                f"Paid and incurred disagree{scope}: after any selections, the paid chain ladder "
                 f"gives a reserve of {paid} and the incurred one {incurred}. The booked reserve"
                 f"{' there' * bool(scope)} is {compact(row['booked'])}."
             )
@@ -101,7 +101,7 @@ def _gaps_table(gaps: pl.DataFrame) -> Table:
     total = gaps.select(pl.lit("Total").alias("segment"), pl.exclude("segment").sum())
     frame = pl.concat([gaps, total]) if gaps.height > 1 else total
     frame.columns = ["Segment", "Paid chain ladder", "Incurred chain ladder", "Booked", "Gap"]
-    caption = "Reserves: ultimate less paid, under the selections. The gap is paid less incurred."
+    caption = "Reserves: ultimate less paid, after any selections. The gap is paid less incurred."
     return Table(frame, caption, {"Gap": "+,.0f"}, has_total=True, most=frame.height)
 
 

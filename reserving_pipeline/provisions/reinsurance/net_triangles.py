@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 
 from reserving_pipeline.book.arrays import Array, Codes, quotient
-from reserving_pipeline.book.book import Book
+from reserving_pipeline.book.book import HALF_A_CENT, Book
 from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.book.triangle_book import TriangleBook, quarter_ends
@@ -68,7 +68,7 @@ def net_alerts(book: TriangleBook) -> list[str]:
         f"The net triangles {fault} in "
         f"{listed_cells(cells, book.segments, book.grid.origins, gross)}. Check their columns."
         for fault, cells in (
-            ("exceed the gross ones", net > np.maximum(gross, 0.0) + 0.005),
+            ("exceed the gross ones", net > np.maximum(gross, 0.0) + HALF_A_CENT),
             ("hold nothing, so that all is ceded,", (net == 0) & (gross > 0)),
         )
         if cells.any()

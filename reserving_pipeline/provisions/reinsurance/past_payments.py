@@ -135,7 +135,7 @@ def size_level(projection: Projection) -> Array:
     years = np.arange(1 - triangles.shape[1], 1) / triangles.periods_per_year
     if (reported := triangles.reported_count) is None:
         return np.ones(len(years))
-    pattern = projection.patterns[triangles.measures[-1]]
+    pattern = projection.patterns[triangles.fullest_measure]
     onward = to_last_age(np.nan_to_num(development_factors(reported), nan=1.0))
     claims = latest_diagonal(reported) * np.take_along_axis(onward, latest_ages(reported), axis=-1)
     mean = quotient(pattern.ultimate, claims)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from reserving_pipeline.book.book import HALF_A_CENT
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.triangles.diagnostics import diagnose
 from reserving_pipeline.workbench.sitting import State
@@ -30,7 +31,7 @@ def cell_claims(state: State, segment: int, measure: Measure, origin: int, age: 
     earlier = int(np.flatnonzero(book.observed[origin, :age]).max(initial=-1))
     increments, ages = book.increments(measure)[rows], np.arange(book.grid.size)
     before, after = (increments @ (ages <= last).astype(float) for last in (earlier, age))
-    has_amount = (np.abs(before) >= 0.005) | (np.abs(after) >= 0.005)
+    has_amount = (np.abs(before) >= HALF_A_CENT) | (np.abs(after) >= HALF_A_CENT)
     order = np.lexsort((-np.abs(after), -np.abs(after - before).round(2)))
     shown, is_apart = order[has_amount[order]][:_MOST_CLAIMS], trial.booked.apart.claims[rows]
     others = has_amount & ~is_apart
