@@ -64,7 +64,7 @@ class Book:
 
     @property
     def fullest_measure(self) -> Measure:
-        """The one that says most of a claim's cost."""
+        """Incurred, or paid in a book without case reserves."""
         return "incurred" if "incurred" in self.measures else "paid"
 
     def __len__(self) -> int:
@@ -142,7 +142,10 @@ class Book:
 
     @cached_property
     def occurred_early(self) -> Mask:
-        """Per claim: whether it fell in the months of its origin that the latest has completed."""
+        """Per claim: whether its loss fell in the part of the year that the latest origin has had.
+
+        At a September close of calendar years, those are the losses of January to September.
+        """
         day = pl.col("origin_date")
         month = month_numbers(day) - self.calendar.first_months(self.calendar.periods(day))
         return self._latest.select(month < self.grid.first_age).to_series().to_numpy()

@@ -3,7 +3,7 @@
 import glob
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Self, get_args
+from typing import Any, NamedTuple, Self, get_args
 
 from pydantic import BaseModel, PrivateAttr, ValidationError, model_validator
 from pydantic_core import ErrorDetails
@@ -36,6 +36,13 @@ from reserving_pipeline.book.settings.uncertainty import UncertaintySettings
 
 FORMAT_VERSION = 1
 DEFAULT_NAME = "reserving.toml"
+
+
+class Extract(NamedTuple):
+    """The two tables of the project file that describe a claims book."""
+
+    claims: ClaimsSettings
+    movements: MovementsSettings
 
 
 class Project(Section):
@@ -95,8 +102,8 @@ class Project(Section):
     def with_models(self, challengers: list[str]) -> "Project":
         return self.model_copy(update={"run": self.run.model_copy(update={"models": challengers})})
 
-    def extract(self) -> tuple[ClaimsSettings, MovementsSettings]:
-        """The two tables that describe a claims book."""
+    def extract(self) -> Extract:
+        """[claims] and [movements], for a command that cannot do without them."""
         if self.claims is None or self.movements is None:
             raise InputError(
                 f"{self.file.name} needs a [claims] and a [movements] table for this command. "
@@ -106,7 +113,7 @@ class Project(Section):
                     else "`reserving init FILE` drafts them."
                 )
             )
-        return self.claims, self.movements
+        return Extract(self.claims, self.movements)
 
     def input_files(self) -> list[Path]:
         """Every existing file that a setting names, patterns expanded."""

@@ -67,10 +67,13 @@ def one_row_each(rows: pl.DataFrame, as_of: date, findings: Findings) -> pl.Data
 def from_dated_rows(
     rows: pl.DataFrame, are_snapshots: bool, as_of: date, findings: Findings
 ) -> pl.DataFrame:
-    """Versions from rows that repeat a claim's attributes beside each amount and its `date`."""
+    """Versions from rows that repeat a claim's attributes beside each amount and its `date`.
+
+    A row starts a new version only where an attribute differs from the claim's row before.
+    """
     states = [name for name in rows.columns if name not in ("date", "moved")]
     rows = rows.filter(pl.col("claim_id").is_not_null())
-    # Of one day's rows the last holds, so it is the one that says most.
+    # Of one day's rows the last holds. Blanks sort first, so that it is the fullest.
     order = ["claim_id", "date", *states[1:]]
     rows = rows.sort(order, nulls_last=[name == "date" for name in order])
     is_first = pl.col("claim_id").ne_missing(pl.col("claim_id").shift())

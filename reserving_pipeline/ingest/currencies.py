@@ -172,7 +172,7 @@ def require_clear_currencies(
 
 def _require_agreement(rows: pl.DataFrame, shown: list[str], project: Project) -> None:
     """Of the currencies that cells show: with the currency column, or else with each other."""
-    headers = term_columns(project.extract()[1])
+    headers = term_columns(project.extract().movements)
     for name in shown:
         own = pl.col(name)
         expected: pl.Expr
@@ -207,7 +207,7 @@ def converted(rows: pl.DataFrame, rates: Rates, project: Project) -> pl.DataFram
     if "currency" not in rows.columns or rates.table.is_empty():
         return rows
     rate = pl.col("currency").replace_strict(rates.by_currency, default=1.0)
-    return rows.with_columns(pl.col(list(term_columns(project.extract()[1]))) * rate)
+    return rows.with_columns(pl.col(list(term_columns(project.extract().movements))) * rate)
 
 
 def valued_currencies(moved: pl.DataFrame, rates: Rates, project: Project) -> set[str]:
@@ -229,7 +229,7 @@ def rates_used(moved: pl.DataFrame, rows: pl.DataFrame, rates: Rates, project: P
         lacking = lacking if are_codes else []
     if not lacking:
         return Rates(rates.table.filter(pl.col("currency").is_in(list(used))))
-    has_amount = pl.any_horizontal(pl.col(list(term_columns(project.extract()[1]))) != 0)
+    has_amount = pl.any_horizontal(pl.col(list(term_columns(project.extract().movements))) != 0)
     place = _place(rows.filter(currency=lacking[0]).sort(~has_amount.fill_null(False), FILE, ROW))
     if lacking[0] == UNSTATED:
         raise InputError(f"{place}: this amount has no currency, where others do. Fill it in.")

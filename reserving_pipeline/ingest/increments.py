@@ -17,7 +17,12 @@ from reserving_pipeline.ingest.reader import SourceTable
 
 @dataclass(frozen=True)
 class Movements:
-    """`rows` are those that the increments came from. `sources` is as in `amounts.sources`."""
+    """The increments, and what the checks need to know of how they were made.
+
+    rows: the rows as read that gave the increments, for messages that point at one.
+    valued_currencies: those whose amounts are now in the book's currency.
+    sources: what each type or column of amounts came to, as in `amounts.sources`.
+    """
 
     increments: layouts.Increments
     rows: pl.DataFrame
@@ -84,7 +89,7 @@ def _note_excluded(
     project: Project, claims: pl.DataFrame, rows: pl.DataFrame, as_of: date, findings: Findings
 ) -> None:
     """What the rows left out by `where` would have added."""
-    settings = project.extract()[1]
+    settings = project.extract().movements
     if settings.layout == "transactions":
         rows = rows.filter(~amounts.is_later(as_of)).with_columns(amounts.measure_amounts(settings))
         findings.note(Finding.EXCLUDED, rows)

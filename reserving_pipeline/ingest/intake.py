@@ -23,7 +23,7 @@ from reserving_pipeline.ingest.forms.dates import SERIAL
 from reserving_pipeline.ingest.increments import take_movements
 from reserving_pipeline.ingest.movements import MOST_YEARS
 from reserving_pipeline.ingest.reader import Precision, SourceTable
-from reserving_pipeline.ingest.unnamed_columns import telling_column, unused_currencies
+from reserving_pipeline.ingest.unnamed_columns import distinguishing_column, unused_currencies
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Intake:
 
     sources: what each type or column of amounts came to, as in `amounts.sources`.
     unused_currencies: by header, the values of a currency column that no setting names.
-    telling_column: the header of a column that tells apart the rows that share an id.
+    distinguishing_column: the header of a column that tells apart the rows that share an id.
     """
 
     book: Book
@@ -42,7 +42,7 @@ class Intake:
     sources: pl.DataFrame
     rates: Rates
     unused_currencies: dict[str, list[str]]
-    telling_column: str | None
+    distinguishing_column: str | None
 
 
 def load_book(project: Project, as_of: date) -> Book:
@@ -90,7 +90,7 @@ def take_in(project: Project, claims: SourceTable, movements: SourceTable, as_of
             for frame in (versions, moved)
         )
         findings.rename(renaming)
-    versions, moved = _placed(project, versions, moved, as_of, findings)
+    versions, moved = _within_grid(project, versions, moved, as_of, findings)
     if versions.is_empty():
         raise InputError(_no_claims(project, as_of, findings.table(())))
     _require_few_labels(project, versions)
@@ -105,7 +105,7 @@ def take_in(project: Project, claims: SourceTable, movements: SourceTable, as_of
         versions = versions.with_columns(closed=pl.lit(None, pl.Date))
 
     first = project.book.first_origin
-    moved, foreign = _foreign_apart(_numbered_movements(moved, versions), rates, project)
+    moved, foreign = _split_foreign(_numbered_movements(moved, versions), rates, project)
     book = Book(
         as_of=as_of,
         calendar=calendar,
@@ -136,18 +136,18 @@ def take_in(project: Project, claims: SourceTable, movements: SourceTable, as_of
         precision,
         {
             "claims": claims.detected,
-            "movements": movements.detected | _account(taken.sources, rates, project),
+            "movements": movements.detected | _amount_notes(taken.sources, rates, project),
         },
         taken.sources,
         rates,
         unused_currencies(project, claims.frame, movements.frame, as_of),
-        telling_column(project, claims.frame, dates, twice, as_of) if len(twice) else None,
+        distinguishing_column(project, claims.frame, dates, twice, as_of) if len(twice) else None,
     )
 
 
-def _account(sources: pl.DataFrame, rates: Rates, project: Project) -> dict[str, str]:
+def _amount_notes(sources: pl.DataFrame, rates: Rates, project: Project) -> dict[str, str]:
     """What each type or column came to, and the rates, for the reader of the report."""
-    is_balance = project.extract()[1].layout == "snapshots"
+    is_balance = project.extract().movements.layout == "snapshots"
     span = "in the last snapshot" if is_balance else "up to the valuation date"
     totals = {
         f"{source}, {meaning.replace('_', ' ')}": f"{total:,.2f} in {counted(rows, 'row')} {span}"
@@ -159,14 +159,14 @@ def _account(sources: pl.DataFrame, rates: Rates, project: Project) -> dict[str,
     }
 
 
-def _foreign_apart(
+def _split_foreign(
     moved: pl.DataFrame, rates: Rates, project: Project
 ) -> tuple[pl.DataFrame, pl.DataFrame | None]:
-    """The Book's `movements` and `foreign`."""
+    """All movements, and those of them that arose in a foreign currency: see `Book.foreign`."""
     if "currency" not in moved.columns:
         return moved, None
     foreign = moved.filter(pl.col("currency").is_in(rates.table["currency"].implode()))
-    moved, settings = moved.drop("currency"), project.extract()[1]
+    moved, settings = moved.drop("currency"), project.extract().movements
     if settings.layout != "transactions":
         moved = moved.group_by("claim", "date", maintain_order=True).sum()
     return moved, foreign if foreign.height else None
@@ -174,15 +174,15 @@ def _foreign_apart(
 
 def _require_no_sas_days(project: Project, movements: SourceTable, as_of: date) -> None:
     """Read as a spreadsheet's, SAS day numbers are valid dates, all sixty years early."""
-    title = project.extract()[1].date
+    title = project.extract().movements.date
     notes = [found for topic, found in movements.detected.items() if topic.startswith("column")]
     if title and as_of.year >= 2000 and any(SERIAL in found for found in notes):
         days = movements.frame["date"].drop_nulls()
         if len(days) and (days.dt.year() < 1970).mean() > 0.9:  # type: ignore[operator]
             raise InputError(
-                f'{project.extract()[1].path.name}, column "{title}": as a spreadsheet\'s day '
-                "numbers, these dates fall before 1970. If they are SAS day numbers, which count "
-                'from 1960, set date_format = "sas".'
+                f'{project.extract().movements.path.name}, column "{title}": as a '
+                "spreadsheet's day numbers, these dates fall before 1970. If they are SAS day "
+                'numbers, which count from 1960, set date_format = "sas".'
             )
 
 
@@ -221,7 +221,7 @@ def _versions(
         versions = claim_rows.one_row_each(rows, as_of, findings)
     else:
         versions = claim_rows.from_dated_rows(
-            rows, project.extract()[1].layout == "snapshots", as_of, findings
+            rows, project.extract().movements.layout == "snapshots", as_of, findings
         )
     if increments.deleted is not None:
         versions = claim_rows.with_deletions(versions, increments.deleted)
@@ -233,7 +233,7 @@ def _versions(
     )
 
 
-def _placed(
+def _within_grid(
     project: Project, versions: pl.DataFrame, moved: pl.DataFrame, as_of: date, findings: Findings
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Sets aside the claims that have no row in the triangle."""
@@ -256,7 +256,7 @@ def _placed(
 
 def _require_few_labels(project: Project, versions: pl.DataFrame) -> None:
     """Counted after the cut at the valuation date, so that later rows cannot stop a close."""
-    claims = project.extract()[0]
+    claims = project.extract().claims
     columns = [("incumbent", claims.incumbent, "incumbent", limits.MOST_SEGMENTS)]
     columns += [
         ("categorical", name, ATTRIBUTE + name, limits.MOST_CATEGORIES)
@@ -304,7 +304,7 @@ def _no_claims(project: Project, as_of: date, findings: pl.DataFrame) -> str:
     counts = findings["finding"].value_counts().sort("finding").rows()
     set_aside = ", ".join(f"{name.replace('_', ' ')}: {count:,}" for name, count in counts)
     return (
-        f"{project.extract()[0].path.name}: no claim is known at {as_of}"
+        f"{project.extract().claims.path.name}: no claim is known at {as_of}"
         + (f" ({set_aside})" if set_aside else "")
         + ". Check the valuation date, first_origin, and the id and date columns."
     )

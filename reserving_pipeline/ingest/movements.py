@@ -29,12 +29,14 @@ class Increments:
 
 
 def moves(measures: tuple[str, ...]) -> pl.Expr:
+    """Whether a row has an amount other than zero."""
     return pl.any_horizontal(pl.col(measures).fill_null(0.0) != 0)
 
 
 def from_transactions(
     rows: pl.DataFrame, settings: MovementsSettings, as_of: date, findings: Findings
 ) -> Increments:
+    """Transactions are increments already. Blank and repeated ones are noted; repeats stay."""
     measures, line = settings.measures, _line(rows)
     rows = _dated(rows, settings, as_of, findings).select(*line, "date", *measures)
     findings.note(Finding.BLANK_AMOUNT, rows.filter(pl.all_horizontal(pl.col(measures).is_null())))
@@ -48,9 +50,10 @@ def from_transactions(
 def from_snapshots(
     rows: pl.DataFrame, settings: MovementsSettings, as_of: date, findings: Findings
 ) -> Increments:
-    """A line is a claim's balance of one type in one currency. Most claims are a single line.
+    """Balances at evaluation dates to their changes, line by line (see `_line`).
 
-    A row of an ignored type only shows that its snapshot lists the claim.
+    A line that a snapshot lacks keeps its balance, unless `absent = "zero"` or `_ended` shows that
+    it is over. A row of an ignored type only shows that its snapshot lists the claim.
     """
     measures, line = settings.measures, _line(rows)
     ignored = rows.clear()
@@ -102,8 +105,8 @@ def _balances(rows: pl.DataFrame, settings: MovementsSettings, findings: Finding
         rows = _merged(rows, line, names).with_columns(measure_amounts(settings))
 
     if "currency" in line:
-        rows = _through_new_currencies(rows, names)
-        line = ["money" if name == "currency" else name for name in line]
+        rows = _with_currency_groups(rows, names)
+        line = ["currency_group" if name == "currency" else name for name in line]
         rows = rows.sort(*line, "date")
 
     def carries(name: str) -> pl.Expr:
@@ -121,18 +124,18 @@ def _balances(rows: pl.DataFrame, settings: MovementsSettings, findings: Finding
     is_latest = ~_repeats(*line).shift(-1, fill_value=False)
     findings.note(Finding.CARRIED_RESERVE, rows.filter(pl.col("keeps_reserve") & is_latest))
     rows = rows.drop(*names, "is_blank", "keeps_reserve")
-    return rows.drop("money").sort(key) if "money" in line else rows
+    return rows.drop("currency_group").sort(key) if "currency_group" in line else rows
 
 
-def _through_new_currencies(rows: pl.DataFrame, names: list[str]) -> pl.DataFrame:
-    """Adds `money`, which is the same for a claim's currencies that take each other's place.
+def _with_currency_groups(rows: pl.DataFrame, names: list[str]) -> pl.DataFrame:
+    """Adds `currency_group`, one value for a claim's currencies that replace each other.
 
     A blank then keeps its balance over the change. Until an amount is stated in the new currency,
     the balance stays in the old one, and follows that one's rate.
     """
-    account, steps = _account(rows), _swaps(rows)
+    account, steps = _line_without_currency(rows), _swaps(rows)
     if steps.is_empty():
-        return rows.with_columns(money="currency")
+        return rows.with_columns(currency_group="currency")
     swapped = steps.select(*account, currency=pl.concat_list("given_up", "taken_up"))
     swapped = swapped.explode("currency", empty_as_null=False).unique()
     rows = rows.join(swapped.with_columns(swaps=True), on=[*account, "currency"], how="left")
@@ -140,10 +143,10 @@ def _through_new_currencies(rows: pl.DataFrame, names: list[str]) -> pl.DataFram
     at_once = pl.col("swaps").sum().over(*account, "date")
     is_clear = pl.col("swaps") & (pl.col("at_once").max().over(account) == 1)
     rows = rows.with_columns(at_once=at_once).with_columns(
-        money=pl.when(is_clear).then(pl.lit(_SWAPPED)).otherwise("currency")
+        currency_group=pl.when(is_clear).then(pl.lit(_SWAPPED)).otherwise("currency")
     )
     stated = pl.when(pl.any_horizontal(pl.col(names).is_not_null())).then("currency")
-    last = pl.col("stated").forward_fill().over(*account, "money", order_by="date")
+    last = pl.col("stated").forward_fill().over(*account, "currency_group", order_by="date")
     rows = rows.with_columns(stated=stated).with_columns(currency=pl.coalesce(last, "currency"))
     return rows.drop("swaps", "at_once", "stated")
 
@@ -189,7 +192,9 @@ def _ended(
         steps = _with_next_dates(listed.unique(), ["claim_id"]).drop("date")
         ended.append(missing.filter(is_reserve).join(steps, on=["claim_id", "last_seen"]))
     if "currency" in rows.columns:
-        swaps = missing.filter(~is_reserve).join(_swaps(rows), on=[*_account(rows), "last_seen"])
+        swaps = missing.filter(~is_reserve).join(
+            _swaps(rows), on=[*_line_without_currency(rows), "last_seen"]
+        )
         is_given_up = pl.col("given_up").list.contains(pl.col("currency"))
         ended.append(swaps.filter(is_given_up).drop("given_up", "taken_up"))
     return (
@@ -200,8 +205,8 @@ def _ended(
 
 
 def _swaps(rows: pl.DataFrame) -> pl.DataFrame:
-    """Where an account's next snapshot has `given_up` currencies and `taken_up` others."""
-    account, held = _account(rows), pl.col("currency")
+    """Where a claim's next snapshot has `given_up` some currencies and `taken_up` others."""
+    account, held = _line_without_currency(rows), pl.col("currency")
     days = rows.group_by(*account, "date").agg(held.unique()).sort(*account, "date")
     days = days.with_columns(
         given_up=held.list.set_difference(held.shift(-1)),
@@ -221,7 +226,7 @@ def _with_next_dates(days: pl.DataFrame, key: list[str]) -> pl.DataFrame:
     return days.drop_nulls("next_date")
 
 
-def _account(rows: pl.DataFrame) -> list[str]:
+def _line_without_currency(rows: pl.DataFrame) -> list[str]:
     """A claim's balance of one type, in whichever currency."""
     return [name for name in _line(rows) if name != "currency"]
 
@@ -268,6 +273,7 @@ def _wide_balance(name: str, age: int) -> pl.Expr:
 
 
 def _line(rows: pl.DataFrame) -> list[str]:
+    """The key of a line: a claim's amounts of one type in one currency. Most claims have one."""
     return [name for name in ("claim_id", "currency", "type") if name in rows.columns]
 
 

@@ -48,7 +48,7 @@ def unused_currencies(
     return found
 
 
-def telling_column(
+def distinguishing_column(
     project: Project, claims: pl.DataFrame, dates: pl.Series | None, ids: pl.Series, as_of: date
 ) -> str | None:
     """The header of the column that best tells apart the rows which these claims have twice."""
@@ -57,10 +57,10 @@ def telling_column(
     ).filter(pl.col("claim_id").is_in(ids.implode()), ~is_later(as_of))
     # Payments of one day are no repeats; there it is two dates of loss that must be told apart.
     key = ["claim_id", "date"]
-    if dates is not None and project.extract()[1].layout == "transactions":
+    if dates is not None and project.extract().movements.layout == "transactions":
         key = ["claim_id"]
         rows = rows.unique(["claim_id", "origin_date"], keep="first", maintain_order=True)
-    incumbent = project.extract()[0].incumbent
+    incumbent = project.extract().claims.incumbent
     names = ({incumbent: "incumbent"} if incumbent else {}) | _by_header(rows)
     gains = {
         title: rows.select(*key, name).n_unique() - rows.select(key).n_unique()

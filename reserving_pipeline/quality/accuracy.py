@@ -42,7 +42,7 @@ def _date_order(data: ClaimsData, tolerance: float) -> Expected:
         pl.col("first_movement") - earliest("origin_date"),
         pl.col("closed") - earliest("origin_date"),
     ]
-    if data.project.extract()[0].closed:
+    if data.project.extract().claims.closed:
         gaps.append(pl.col("closed") - earliest("reported"))
     days = pl.min_horizontal(gap.dt.total_days() for gap in gaps).cast(pl.Float64)
     return at_least(
@@ -112,7 +112,7 @@ def _recoded(data: ClaimsData, tolerance: float) -> Expected | None:
     if not book.snapshots:
         return None
     watched = {name: pl.col("attributes").struct.field(name) for name in book.features.columns}
-    claims = data.project.extract()[0]
+    claims = data.project.extract().claims
     watched[claims.origin] = pl.col("origin_date")
     if claims.incumbent:
         watched[claims.incumbent] = pl.col("incumbent")

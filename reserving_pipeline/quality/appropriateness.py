@@ -10,7 +10,7 @@ from reserving_pipeline.triangles.chain_ladder import development_factors, facto
 
 
 def _volume(data: ClaimsData, tolerance: float) -> Expected:
-    unnamed = "(missing)" if data.project.extract()[0].incumbent else "all"
+    unnamed = "(missing)" if data.project.extract().claims.incumbent else "all"
     claims = data.book.claims.select(
         pl.col("incumbent").fill_null(unnamed).alias("segment"), "origin"
     )

@@ -37,7 +37,7 @@ class ClaimsData:
     def columns(self) -> dict[str, pl.Series]:
         """The features and the incumbent segmentation, under the user's names."""
         columns = {column.name: column for column in self.book.features}
-        if incumbent := self.project.extract()[0].incumbent:
+        if incumbent := self.project.extract().claims.incumbent:
             columns.setdefault(incumbent, self.book.claims["incumbent"])
         return columns
 

@@ -14,12 +14,12 @@ _MERGE = (
 
 
 def _longer_id(data: ClaimsData, column: str) -> str:
-    return f"id = {json.dumps([*data.project.extract()[0].id, column], ensure_ascii=False)}"
+    return f"id = {json.dumps([*data.project.extract().claims.id, column], ensure_ascii=False)}"
 
 
 def _unique_ids(data: ClaimsData, tolerance: float) -> Expected:
     claims, movements = data.project.extract()
-    rows, column = data.found(Finding.DUPLICATE_ID), data.intake.telling_column
+    rows, column = data.found(Finding.DUPLICATE_ID), data.intake.distinguishing_column
     remedy = None
     if column and is_one_file(claims, movements):
         remedy = f'The rows differ in "{column}", so add it to the id: {_longer_id(data, column)}.'

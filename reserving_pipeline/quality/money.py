@@ -24,7 +24,7 @@ def _recovery_signs(data: ClaimsData, tolerance: float) -> Expected | None:
 
 
 def _case_reserve_changes(data: ClaimsData, tolerance: float) -> Expected | None:
-    settings = data.project.extract()[1]
+    settings = data.project.extract().movements
     if "case_reserve" not in settings.holds or settings.amounts != "incremental":
         return None
     change = pl.col("incurred") - pl.col("paid")
@@ -55,7 +55,7 @@ def _converted_twice(data: ClaimsData, tolerance: float) -> Expected | None:
     own = book_currency(data.project)
     if not (own and data.book.exchange_rates):
         return None
-    headers = pl.DataFrame({"column": data.project.extract()[1].amount_headers})
+    headers = pl.DataFrame({"column": data.project.extract().movements.amount_headers})
     names_it = pl.Series([own in currencies_named(title) for title in headers["column"]])
     return no_rows(headers.filter(names_it), tolerance)
 
@@ -79,7 +79,7 @@ def _rates_up_to_date(data: ClaimsData, tolerance: float) -> Expected | None:
 
 
 def _blank_case_reserves(data: ClaimsData, tolerance: float) -> Expected | None:
-    settings = data.project.extract()[1]
+    settings = data.project.extract().movements
     if "case_reserve" not in settings.holds or settings.layout != "snapshots":
         return None
     return no_rows(data.found(Finding.CARRIED_RESERVE), tolerance)
@@ -107,7 +107,7 @@ def _partly_excluded(data: ClaimsData, tolerance: float) -> Expected | None:
 
 
 def _ignored_types(data: ClaimsData, tolerance: float) -> Expected | None:
-    if "ignore" not in data.project.extract()[1].holds:
+    if "ignore" not in data.project.extract().movements.holds:
         return None
     return no_rows(data.found(Finding.IGNORED_TYPE), tolerance)
 
