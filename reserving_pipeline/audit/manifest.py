@@ -12,7 +12,7 @@ from reserving_pipeline.book.project import Project
 from reserving_pipeline.close.previous import PreviousClose
 from reserving_pipeline.close.records import MANIFEST, write_record
 
-# The claim cost study may be added to a close at any time, and is no part of it.
+# The claim cost study is no part of a close. Release 0.1.0 added it even to a sealed one.
 NOT_OF_THE_CLOSE = ("severity/", ".staging/severity/")
 PACKAGE = "reserving-pipeline"
 LIBRARIES = (

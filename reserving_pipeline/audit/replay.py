@@ -8,6 +8,8 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+import polars as pl
+
 from reserving_pipeline.audit.corrections import Correction, corrections_since, misread_in
 from reserving_pipeline.audit.inputs import EARLIER, INPUTS, gather_inputs
 from reserving_pipeline.audit.manifest import PACKAGE, versions
@@ -30,7 +32,8 @@ class Replay:
     differences: a sentence per table that differs with nothing to account for it.
     corrected: by release and reason, a sentence per table that a later correction moved.
     reserves: the booked reserve in the close and in the replay, if anything was corrected.
-    refusal: why this release does not accept an older close's input. Nothing was then compared.
+    reserve_name: what those are called. A book without payments has only its IBNR.
+    refusal: why this release cannot run an older close. Nothing was then compared.
     """
 
     release: str
@@ -39,6 +42,7 @@ class Replay:
     differences: list[str] = field(default_factory=list)
     corrected: dict[tuple[str, str], list[str]] = field(default_factory=dict)
     reserves: tuple[float, float] | None = None
+    reserve_name: str = "reserve"
     refusal: str | None = None
 
 
@@ -76,7 +80,11 @@ def replay_close(folder: Path, run: RunClose, project_folder: Path | None = None
             elif difference := table_difference(folder / name, again / name):
                 replay.differences.append(f"{name}: {difference}.")
         if replay.corrected:
-            replay.reserves = _booked_reserve(folder), _booked_reserve(again)
+            then, now = (read_table(each / _TABLES / "booked.csv") for each in (folder, again))
+            if then["paid"].has_nulls():
+                replay.reserves, replay.reserve_name = (_ibnr(then), _ibnr(now)), "IBNR"
+            else:
+                replay.reserves = float(then["reserve"].sum()), float(now["reserve"].sum())
     return replay
 
 
@@ -111,8 +119,8 @@ def _compare_older(
             replay.differences.append(sentence)
 
 
-def _booked_reserve(folder: Path) -> float:
-    return float(read_table(folder / _TABLES / "booked.csv")["reserve"].sum())
+def _ibnr(booked: pl.DataFrame) -> float:
+    return float((booked["ultimate"] - booked["incurred"]).sum())
 
 
 def _changed_versions(manifest: dict[str, Any]) -> list[str]:

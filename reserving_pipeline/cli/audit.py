@@ -90,30 +90,22 @@ def _replay(folder: Path, project_folder: Path | None) -> None:
 
     with step_progress("Replaying") as progress:
         result = replay_close(folder, partial(run_close, progress=progress), project_folder)
+    if result.refusal:
+        raise ReservingError(
+            f"Release {result.release} made this close, and release {RELEASE} cannot replay it:\n"
+            f"{result.refusal}\nThe files are intact, but no figure was compared. Verify it with "
+            f"release {result.release}, or check the files alone with --no-replay."
+        )
     if result.differences:
         lines = ["The replay gives other figures:", *result.differences, *result.versions]
         raise ReservingError("\n".join(lines))
     for change in result.versions:
         console.print(change)
-    if result.refusal:
-        _print_refusal(result)
-    elif result.reserves:
+    if result.reserves:
         _print_corrections(result, *result.reserves)
     else:
         same = f"The replay gives the same figures in all {result.tables} tables."
         console.print(same, style="bold")
-
-
-def _print_refusal(result: "Replay") -> None:
-    console.print(
-        f"Release {result.release} made this close, and release {RELEASE} no longer accepts its "
-        f"input:\n{result.refusal}"
-    )
-    console.print(
-        "The files are intact, but no figure was compared. To replay the close, run "
-        f"`reserving verify` with release {result.release}.",
-        style="bold yellow",
-    )
 
 
 def _print_corrections(result: "Replay", then: float, now: float) -> None:
@@ -123,9 +115,9 @@ def _print_corrections(result: "Replay", then: float, now: float) -> None:
         for sentence in tables:
             console.print(f"  {sentence}")
     console.print(
-        f"The booked reserve was {then:,.2f} under release {result.release}, and is {now:,.2f} "
-        f"under release {RELEASE}. The files are intact, and every figure that no correction "
-        "touches is the same.",
+        f"The booked {result.reserve_name} was {then:,.2f} under release {result.release}, and is "
+        f"{now:,.2f} under release {RELEASE}. The files are intact, and every figure that no "
+        "correction touches is the same.",
         style="bold",
     )
 

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from reserving_pipeline.audit.protection import severity_folder
 from reserving_pipeline.cli.options import AsOfOption, OutOption, ProjectArgument, output_folder
 from reserving_pipeline.cli.terminal import console, step_progress
 
@@ -31,7 +32,10 @@ def severity(
 
         workspace = Workspace(project, output_folder(project, out))
         run_job(SEVERITY, workspace, as_of, progress)
-    folder = workspace.close_folder(as_of) / "severity"
+    close = workspace.close_folder(as_of)
+    folder = severity_folder(close)
     console.print()
     console.print((folder / "summary.txt").read_text(encoding="utf-8"))
+    if folder.parent != close:
+        console.print(f"The close of {as_of} is sealed, so the study is kept outside it.")
     console.print(f"Report: {folder / 'report.html'}", style="bold")

@@ -12,7 +12,7 @@ from typing import Any, Self
 
 import tomlkit
 
-from reserving_pipeline.audit.sealing import is_sealed
+from reserving_pipeline.audit.protection import require_outside_sealed_closes
 from reserving_pipeline.book.errors import ReservingError
 from reserving_pipeline.book.project import Project, load_project
 from reserving_pipeline.book.project_text import encoded_like, project_text
@@ -60,7 +60,7 @@ class ProjectFile:
     def save(self, replaced: Mapping[int, Replacement], new: Sequence[Table]) -> None:
         """All or nothing."""
         file = self.project.file
-        require_outside_seal(file.parent)
+        require_outside_sealed_closes(file.parent, "Review a copy of its inputs instead.")
         self._require_unchanged()
         if not os.access(file, os.W_OK):
             raise ReservingError(f"{file.name} is read-only, so nothing was saved.")
@@ -107,12 +107,6 @@ class ProjectFile:
                 "out, so nothing was saved. Write it as a table of its own, and choose Reload."
             )
         return text
-
-
-def require_outside_seal(folder: Path) -> None:
-    for each in (folder, *folder.parents):
-        if is_sealed(each):
-            raise ReservingError(f"{each} is a sealed close, and nothing is written into it.")
 
 
 def selection_text(table: Table) -> str:

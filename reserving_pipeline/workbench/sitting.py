@@ -6,17 +6,14 @@ from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
+from reserving_pipeline.audit.protection import require_outside_sealed_closes
 from reserving_pipeline.audit.sealing import require_unsealed
 from reserving_pipeline.book.errors import InputError, ReservingError
 from reserving_pipeline.close.wording import listed
 from reserving_pipeline.workbench.closing import RunningClose
 from reserving_pipeline.workbench.draft import Draft
 from reserving_pipeline.workbench.edits import Edit
-from reserving_pipeline.workbench.project_file import (
-    ProjectFile,
-    Replacement,
-    require_outside_seal,
-)
+from reserving_pipeline.workbench.project_file import ProjectFile, Replacement
 from reserving_pipeline.workbench.reviewed import ReviewedBook
 from reserving_pipeline.workbench.trial import Trial
 
@@ -125,7 +122,7 @@ class Sitting:
     def start_close(self, challengers: bool) -> None:
         with self._lock:
             require_unsealed(self.close_folder)
-            require_outside_seal(self.out)
+            require_outside_sealed_closes(self.out)
             self._require_no_close("Wait for it to finish.")
             if self.state.is_edited:
                 raise InputError(

@@ -69,7 +69,7 @@ def test_every_file_of_a_sealed_close_is_guarded(folder):
     assert alterations(folder) == ["tables/extra.csv was added."]
 
 
-def test_the_claim_cost_study_may_be_added_to_a_sealed_close(folder):
+def test_a_claim_cost_study_that_the_first_release_added_does_not_break_a_seal(folder):
     seal_close(folder)
     (folder / "severity").mkdir()
     (folder / "severity/report.html").write_text("")

@@ -1,7 +1,9 @@
 import polars as pl
 from typer.testing import CliRunner
 
+from reserving_pipeline.audit.sealing import seal_close
 from reserving_pipeline.cli.main import app
+from reserving_pipeline.orchestration.runner import run_close
 from reserving_pipeline_tests.severity.conftest import AS_OF, cost_project, draw_claims
 
 
@@ -23,3 +25,16 @@ def test_the_command_writes_the_study_and_explains_a_named_claim(tmp_path):
     assert sorted(listed["claim_id"]) == sorted(still_open)
     assert steps["claim_id"][0] == still_open[0]
     assert f"Asked for: claim {still_open[0]}" in (folder / "report.html").read_text("utf-8")
+
+
+def test_the_study_of_a_sealed_close_is_written_outside_it(tmp_path):
+    extra = "[severity]\ntrials = 1\nfolds = 2\nrepeats = 1\n[backtest]\nyears = 0\n"
+    project = cost_project(tmp_path, draw_claims(400), extra)
+    close = run_close(project.with_models([]), AS_OF, tmp_path / "output")
+    seal_close(close)
+    before = sorted(close.rglob("*"))
+    result = CliRunner().invoke(app, ["severity", str(tmp_path), "--as-of", str(AS_OF)])
+    report = tmp_path / "output/severity" / str(AS_OF) / "report.html"
+    assert (result.exit_code, report.is_file()) == (0, True)
+    assert "is sealed" in result.stdout and str(report) in result.stdout
+    assert sorted(close.rglob("*")) == before

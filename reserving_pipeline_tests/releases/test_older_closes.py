@@ -87,6 +87,18 @@ def test_a_corrected_figure_is_reported_with_its_release_and_both_values(close, 
     assert f"was {total:,.2f} under release 0.1.0, and is {total + 1_000:,.2f} under" in text
 
 
+def test_a_corrected_close_without_payments_reports_its_ibnr(close, replay, capsys):
+    booked = pl.read_csv(close / "tables/booked.csv")
+    ibnr = booked["ultimate"].sum() - booked["incurred"].sum()
+    for folder in (close, replay):
+        edit(folder, "booked.csv", lambda table: table.with_columns(paid=None, reserve=None))
+    seal_again(close)
+    edit(replay, "booked.csv", plus("ultimate", 1_000, segment="Casualty", origin=2024))
+    verify(close)
+    then_and_now = f"IBNR was {ibnr:,.2f} under release 0.1.0, and is {ibnr + 1_000:,.2f} under"
+    assert then_and_now in printed(capsys)
+
+
 def test_a_challenger_may_find_other_segments(close, replay, capsys):
     renamed = pl.when(model="pattern_tree").then(pl.col("segment") + "!").otherwise("segment")
     edit(replay, "triangles.csv", lambda table: table.with_columns(segment=renamed))
@@ -125,14 +137,17 @@ def test_a_close_of_this_release_must_match_exactly(close, replay, change):
         verify(close)
 
 
-def test_input_that_is_now_refused_is_no_fault_of_an_older_close(close, monkeypatch, capsys):
+def test_an_older_close_that_cannot_be_replayed_is_not_verified(close, monkeypatch):
     def refuse(project, as_of, out, progress):
         raise InputError(f"premium.csv: an origin is repeated.\nThe failing rows are in {out}.")
 
     monkeypatch.setattr(runner, "run_close", refuse)
-    verify(close)
-    text = printed(capsys)
-    assert "no longer accepts its input: premium.csv: an origin is repeated." in text
+    verify(close, replay=False)
+    with pytest.raises(ReservingError) as refusal:
+        verify(close)
+    text = str(refusal.value)
+    assert refusal.value.exit_status == 1
+    assert "cannot replay it:\npremium.csv: an origin is repeated." in text
     assert "no figure was compared" in text
     assert "failing rows" not in text
     seal_again(close, release=RELEASE)

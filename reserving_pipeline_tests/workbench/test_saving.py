@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from reserving_pipeline.audit.sealing import SEAL
 from reserving_pipeline.book.errors import InputError, ReservingError
 from reserving_pipeline.book.project import load_project
+from reserving_pipeline.close.records import MANIFEST, SEAL
 from reserving_pipeline.workbench.sitting import Sitting
 from reserving_pipeline_tests.processes import wait_until
 from reserving_pipeline_tests.workbench.sittings import (
@@ -134,7 +134,8 @@ def test_a_failed_write_leaves_the_file_and_the_edits(edited, file, monkeypatch)
 
 def test_nothing_is_written_into_a_sealed_close(tmp_path):
     sitting = sitting_on(tmp_path / "close" / "inputs")
-    (tmp_path / "close" / SEAL).touch()
+    for record in (MANIFEST, SEAL):
+        (tmp_path / "close" / record).touch()
     before = set(tmp_path.rglob("*"))
     with pytest.raises(ReservingError, match="sealed"):
         sitting.start_close(challengers=False)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import dagster as dg
 import polars as pl
 
+from reserving_pipeline.audit.protection import severity_folder
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.book.staging import locked, staged
@@ -99,9 +100,11 @@ def severity_report(
     from reserving_pipeline.reports.severity.report import write_severity_report
 
     close = workspace.close_folder(book.as_of)
-    folder = close / "severity"
-    # A close of the same date replaces the folder around this one, so it has to wait.
-    with locked(close), staged(folder, guard=workspace.require_unchanged) as draft:
+    # A close or a seal of the same date changes the folder around the study, so it has to wait.
+    with (
+        locked(close),
+        staged(folder := severity_folder(close), guard=workspace.require_unchanged) as draft,
+    ):
         write_severity_report(
             project,
             book.as_of,
