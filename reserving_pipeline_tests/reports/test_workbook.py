@@ -1,5 +1,6 @@
 """An edit in the workbook must give what a close with the same change books."""
 
+from dataclasses import replace
 from datetime import date
 
 import openpyxl
@@ -7,7 +8,8 @@ import polars as pl
 import pytest
 from openpyxl.formula.translate import Translator
 
-from reserving_pipeline.book.project import load_project
+from reserving_pipeline.book.project import Project, load_project
+from reserving_pipeline.reports.workbook.document import write_workbook
 from reserving_pipeline.simulate.demo import write_demo
 from reserving_pipeline_tests.books import write_project
 from reserving_pipeline_tests.close.closes import (
@@ -239,6 +241,33 @@ def test_summary_splits_the_reserve_into_case_reserve_and_ibnr(written, calculat
     paid, incurred, ultimate = table.select("paid", "incurred", "ultimate").sum().row(0)
     assert values(summary, "Case reserve")[-1] == pytest.approx(incurred - paid)
     assert values(summary, "IBNR")[-1] == pytest.approx(ultimate - incurred)
+
+
+def test_summary_gives_the_reserve_before_judgement(tmp_path):
+    project = triangles_project(tmp_path, {"a": [[100, 150], [80]]}, extra=selection(tail=1.1))
+    summary = openpyxl.load_workbook(workbook(project, date(2017, 12, 31))[0], data_only=True)
+    assert values(summary["Summary"], "Before judgement")[-1] == pytest.approx(40)
+    assert values(summary["Summary"], "Reserve")[-1] == pytest.approx(40 + 0.1 * (150 + 120))
+
+
+def test_weights_folds_away_the_estimates_without_weight(written):
+    sheet = openpyxl.load_workbook(written["small"][0])["Weights"]
+    groups = [each for each in sheet.column_dimensions.values() if each.outline_level]
+    folded = {at for each in groups if each.hidden for at in range(each.min, each.max + 1)}
+    headings = [cell for cell in sheet[4] if cell.value]
+    assert folded == {cell.column for cell in headings if not any(values(sheet, cell.value))}
+    assert folded
+
+
+def test_the_back_test_shows_the_figures_that_its_verdicts_rest_on(written, tmp_path):
+    figures = {"cutoff_error": 0.01, "origin_error": 0.3, "total_error": -0.01, "chance": 0.05}
+    ranking = pl.DataFrame({"model": ["single"], **figures, "against_booked": 0.2})
+    contents = replace(written["small"][1], tests=ranking, ranking=ranking)
+    write_workbook(tmp_path / "close.xlsx", Project(), contents)
+    sheet = openpyxl.load_workbook(tmp_path / "close.xlsx")["Back-test"]
+    headings = ("Miss in total", "Miss by origin", "Bias", "Chance", "Reserve against booked")
+    shown = [cell_of(sheet, "Standing", "single", heading).value for heading in headings]
+    assert shown == [*figures.values(), 0.2]
 
 
 def test_an_estimate_is_a_formula_or_is_marked_as_closed(written):

@@ -29,14 +29,29 @@ from reserving_pipeline.reports.workbook.sheet import (
 )
 from reserving_pipeline.reports.workbook.workings import APART, LATEST
 
-_UNTOUCHED, _AS_CLOSED, _CHANGE = "Before judgement", "Ultimate as closed", "Change by edits"
+_BEFORE_JUDGEMENT, _AS_CLOSED, _CHANGE = "Before judgement", "Ultimate as closed", "Change by edits"
+_FROM_BOOKED = {
+    "paid": "Paid",
+    "incurred": "Incurred",
+    "ultimate": "Ultimate",
+    "untouched_reserve": _BEFORE_JUDGEMENT,
+}
 _DIFFERENCES = {
     "Reserve": ("Ultimate", "Paid"),
     "Case reserve": ("Incurred", "Paid"),
     "IBNR": ("Ultimate", "Incurred"),
 }
-_AMOUNTS = ("Paid", "Incurred", "Ultimate", "Reserve", _UNTOUCHED, "Case reserve", "IBNR")
-_SUMMED = ("Paid", "Incurred", "Ultimate", "Reserve", "Case reserve", "IBNR", _UNTOUCHED, _CHANGE)
+_AMOUNTS = ("Paid", "Incurred", "Ultimate", "Reserve", _BEFORE_JUDGEMENT, "Case reserve", "IBNR")
+_SUMMED = (
+    "Paid",
+    "Incurred",
+    "Ultimate",
+    "Reserve",
+    "Case reserve",
+    "IBNR",
+    _BEFORE_JUDGEMENT,
+    _CHANGE,
+)
 _KEYS = ("Segment number", "Origin number")
 
 
@@ -52,8 +67,8 @@ class BookedSheet:
         """(segment, origin) by heading, of those that the book has."""
         shape, table = self.table.triangles.shape, self.booked.table
         amounts = {
-            name.replace("_", " ").capitalize(): table[name].to_numpy().reshape(shape)
-            for name in ("paid", "incurred", "ultimate", "untouched_reserve")
+            heading: table[name].to_numpy().reshape(shape)
+            for name, heading in _FROM_BOOKED.items()
             if not table[name].has_nulls()
         }
         for name, (whole, part) in _DIFFERENCES.items():
@@ -86,7 +101,7 @@ class BookedSheet:
         if name not in self._amounts:
             return None
         value, own = float(self._amounts[name][cell]), partial(self.table.own, cell=cell)
-        if name in (_UNTOUCHED, _AS_CLOSED):
+        if name in (_BEFORE_JUDGEMENT, _AS_CLOSED):
             return AsClosed(value)
         if name == "Ultimate":
             return Formula(self.weights.at(WEIGHTED, cell), value)

@@ -159,7 +159,8 @@ class EstimateSheets:
         table.sheet.head(
             "Weights",
             "Blue cells are inputs, and each row's are scaled to add up to 1. Weight on an "
-            "estimate that is empty gives #N/A.",
+            "estimate that is empty gives #N/A. Estimates without weight are folded away: open "
+            "them with the + above the columns.",
         )
         table.start(width=6)
         table.sheet.layout.heights[TOP] = 150
@@ -173,6 +174,11 @@ class EstimateSheets:
 
         for name, title in zip(self._names, titles, strict=True):
             table.add(title, partial(weight, name), "0%", "upright")
+        unweighted = [estimate_name(name) for name in self._names if name not in projection.weights]
+        if unweighted:
+            table.sheet.layout.folded = range(
+                table.column(unweighted[0]), table.column(unweighted[-1]) + 1
+            )
         first, last = (self.estimates.column(title) for title in (titles[0], titles[-1]))
         live = projection.weighted(lambda name: np.array(float(self._is_live(name))))
 

@@ -30,10 +30,11 @@ _RANGES = {
 _QUALITY_WIDTHS = {"criterion": 17, "check": 28, "looks_for": 60}
 _STANDING = {
     "rank_sum": ("Rank sum", "0"),
-    "cutoff_error": ("Error in total, either way", PERCENT),
-    "total_error": ("Error in total, net", SIGNED_PERCENT),
-    "systematic_error": ("Systematic error", PERCENT),
-    "reserve_change": ("Reserve against the incumbent's", SIGNED_PERCENT),
+    "cutoff_error": ("Miss in total", PERCENT),
+    "origin_error": ("Miss by origin", PERCENT),
+    "total_error": ("Bias", SIGNED_PERCENT),
+    "chance": ("Chance", PERCENT),
+    "against_booked": ("Reserve against booked", SIGNED_PERCENT),
     "verdict": ("Verdict", "General"),
 }
 
@@ -142,7 +143,8 @@ def write_backtest(sheet: Sheet, tests: pl.DataFrame, ranking: pl.DataFrame) -> 
     sheet.head(
         "Back-test",
         "Each was made again at earlier dates, from what was known then. Errors are shares of the "
-        "actual movement; below zero, the prediction was too low. The lowest rank sum is best. "
+        "actual movement. A miss adds them up whatever their sign, and the bias with it: below "
+        "zero, the prediction was too low. The lowest rank sum is best. "
         f"tables/backtest.csv has every test. {AS_CLOSED}",
     )
     sheet.widths(label_width(ranking["model"].to_list(), least=20), rest=16)

@@ -24,6 +24,7 @@ class Layout:
     blocks: by first row, the title of rows that stay on one page if they fit on one.
     labels: so many columns are repeated where a sheet is wider than a page.
     headings: the rows that are repeated on every page.
+    folded: columns that are neither shown nor printed until the reader opens their group.
     """
 
     widths: list[float] = field(default_factory=lambda: [14])
@@ -34,6 +35,7 @@ class Layout:
     blocks: dict[int, str] = field(default_factory=dict)
     labels: int = 1
     headings: range = range(0)
+    folded: range = range(0)
 
     def apply(self, page: Worksheet, header: str, note_look: Any) -> None:
         widths = self._column_widths(page)
@@ -49,7 +51,11 @@ class Layout:
         else:
             scale, across = _SMALLEST_PRINT, self._continue_across(page, widths)
         for column, width in enumerate(widths):
-            page.set_column(column, column, width, options={"hidden": not width})
+            is_folded = column in self.folded
+            options = {"hidden": not width, "level": int(is_folded)}
+            # Excel keeps the mark of a closed group on the column after it.
+            options["collapsed"] = bool(self.folded) and column == self.folded.stop
+            page.set_column(column, column, self.widths[-1] if is_folded else width, None, options)
         # Not every spreadsheet makes a row as tall as its text, and none does for merged cells.
         for (row, column), text in self.wrapped.items():
             if widths[column]:
@@ -66,10 +72,12 @@ class Layout:
         page.set_h_pagebreaks(self._page_breaks((page.dim_rowmax or 0) + 1, _PAGE_HEIGHT / scale))
 
     def _column_widths(self, page: Worksheet) -> list[float]:
-        count = max((page.dim_colmax or 0) + 1, len(self.widths) - 1)
+        count = max((page.dim_colmax or 0) + 1, len(self.widths) - 1, self.folded.stop + 1)
         widths = [*self.widths, *self.widths[-1:] * count][:count]
         for column, needed in self.needed.items():
             widths[column] = max(widths[column], needed)
+        for column in self.folded:
+            widths[column] = 0
         # A narrow table leaves its notes room.
         while sum(widths) < 0.6 * _PAGE_WIDTH:
             widths.append(self.widths[-1])
