@@ -7,7 +7,7 @@ from reserving_pipeline.backtest.ranking import Ranking
 from reserving_pipeline.backtest.run import CLOSED_TESTS, RANKED_TESTS, Backtest
 from reserving_pipeline.close.basis_backtest import BasisBacktest
 from reserving_pipeline.models.registry import INCUMBENT
-from reserving_pipeline.reports.backtest_booked import blend_was_closer, booked_blocks, how_to_book
+from reserving_pipeline.reports.backtest_booked import blend_lead, booked_blocks, how_to_book
 from reserving_pipeline.reports.backtest_charts import backtest_charts, worst_features
 from reserving_pipeline.reports.chapter import Chapter
 from reserving_pipeline.reports.charts import shortened
@@ -47,6 +47,12 @@ def backtest_chapter(
     if ranking.change:
         sentence, lines = how_to_book(ranking.change, backtest.as_of)
         blocks += [Text(sentence), Code(lines)]
+    if lead := blend_lead(ranking):
+        caveat = (
+            "The recommendation above chooses among single models, so it passes the blend over. "
+            'To book the blend, set estimate = "blend" under [close].'
+        )
+        blocks.append(Text(f"{lead} {caveat}", "neutral" if ranking.change else "warning"))
     if bias := ranking.booked_bias:
         blocks.append(
             Text(
@@ -58,7 +64,7 @@ def backtest_chapter(
     alerts = _disagreement(backtest, ranking)
     blocks += [Text(alert) for alert in alerts]
     if backtest.cutoffs:
-        blocks += [_ranking_table(backtest, ranking), _rule(ranking), *blend_was_closer(ranking)]
+        blocks += [_ranking_table(backtest, ranking), _rule(ranking)]
         blocks += backtest_charts(backtest, ranking)
         blocks += booked_blocks(backtest, ranking, booked) if booked else []
         blocks += [*_cohorts(backtest, ranking), *_tests(ranking.scores, ranking.table)]
@@ -125,8 +131,8 @@ def _rule(ranking: Ranking) -> Text:
     return Text(
         f"The rule: the model with the lowest rank sum is recommended if it was {least} points "
         "closer than the booked basis, both in total and by origin, and would move the booked "
-        f"reserve by {least}% or more. Nothing changes while the booked basis's bias is no more "
-        "than chance explains."
+        f"reserve by {least}% or more. Nothing changes while the booked basis has the lower rank "
+        "sum, or a bias no larger than chance explains."
     )
 
 

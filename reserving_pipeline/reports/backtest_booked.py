@@ -16,7 +16,6 @@ from reserving_pipeline.reports.page import (
     Bullets,
     Heading,
     Table,
-    Text,
 )
 
 
@@ -43,15 +42,16 @@ def booked_blocks(backtest: Backtest, ranking: Ranking, booked: BasisBacktest) -
     return [*blocks, Bullets(booked.notes)] if booked.notes else blocks
 
 
-def blend_was_closer(ranking: Ranking) -> list[Block]:
-    rows = ranking.table.filter(model=BLEND, verdict=Verdict.BETTER.value)
-    return [
-        Text(
-            f"The blend did better than the booked basis: it missed by {in_total:.1%} in total "
-            f"and {by_origin:.1%} by origin. It is no single model, so the rule does not choose it."
-        )
-        for in_total, by_origin in rows.select("cutoff_error", "origin_error").rows()
-    ]
+def blend_lead(ranking: Ranking) -> str | None:
+    """A sentence, if the blend did better. The recommendation chooses among models alone."""
+    if ranking.table.filter(model=BLEND, verdict=Verdict.BETTER.value).is_empty():
+        return None
+    blend, booked = ranking.row(BLEND), ranking.row(ranking.booked)
+    return (
+        f"The blend did better than the booked basis in the back-tests: it missed by "
+        f"{blend['cutoff_error']:.1%} in total and {blend['origin_error']:.1%} by origin, against "
+        f"{booked['cutoff_error']:.1%} and {booked['origin_error']:.1%}."
+    )
 
 
 def how_to_book(model: str, as_of: date) -> tuple[str, str]:

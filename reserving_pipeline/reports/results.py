@@ -31,11 +31,11 @@ from reserving_pipeline.quality.suites import CheckedData
 class Headline:
     """`reserve` is booked ultimate less paid, or less incurred in a book without payments.
 
-    `untouched` is the same for the default estimate without judgement.
+    `before_judgement` is the same for the default estimate, without any selection.
     """
 
     reserve: float
-    untouched: float
+    before_judgement: float
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class BookedResults:
         booked = self.booked.table
         return Headline(
             reserve=float((booked["ultimate"] - booked[measure]).sum()),
-            untouched=float((booked["untouched_ultimate"] - booked[measure]).sum()),
+            before_judgement=float((booked["untouched_ultimate"] - booked[measure]).sum()),
         )
 
 

@@ -5,7 +5,7 @@ import polars as pl
 from reserving_pipeline.backtest.ranking import Ranking
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.project import Project
-from reserving_pipeline.reports.backtest_booked import how_to_book
+from reserving_pipeline.reports.backtest_booked import blend_lead, how_to_book
 from reserving_pipeline.reports.booked import default_title
 from reserving_pipeline.reports.booked_range import range_figure
 from reserving_pipeline.reports.chapter import Chapter
@@ -76,15 +76,16 @@ def extent(book: Book) -> str:
 def _figures(project: Project, results: BookedResults) -> list[Figure]:
     headline, provisions = results.headline(), results.provisions
     measure = results.book.measures[0]
-    judgement = headline.reserve - headline.untouched
+    before = headline.before_judgement
+    judgement = headline.reserve - before
     default = default_title(results.book, results.booked)
-    basis = f"{default}: {compact(headline.untouched)} before judgement of {_signed(judgement)}"
+    detail = f"{default}: {compact(before)} before judgement of {_signed(judgement)}"
     name = "Booked reserve" if measure == "paid" else "Booked IBNR"
     figures = [
         Figure(
             f"{name}, {project.book.currency}" if project.book.currency else name,
             formatted(headline.reserve),
-            basis if abs(judgement) >= 0.5 else f"{default}, no judgement",
+            detail if abs(judgement) >= 0.5 else f"{default}, no judgement",
         )
     ]
     return [
@@ -123,6 +124,8 @@ def _movement(results: BookedResults) -> list[str]:
 
 
 def _recommendation(ranking: Ranking) -> str:
+    if ranking.change is None and (lead := blend_lead(ranking)):
+        return f"No model is recommended. {lead} See the appendix on the challenge."
     if ranking.alternative is None:
         return ranking.reason
     if ranking.change is None:

@@ -13,6 +13,7 @@ from reserving_pipeline.backtest.run import run_backtest
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.ingest.intake import load_book
 from reserving_pipeline.reports.backtest import backtest_chapter
+from reserving_pipeline.reports.summary import _recommendation
 from reserving_pipeline_tests.books import triangle_project
 
 CHALLENGERS = [f"line_of_business+{name}" for name in ("region", "contract", "channel")]
@@ -67,16 +68,17 @@ def with_errors(backtest, predicted, noise=0.002):
     )
 
 
-def ranked(plain, predicted, reserves=None, booked=None, noise=0.002, project=None):
+def ranked(plain, predicted, reserves=None, booked=None, noise=0.002, project=None, blend=None):
     """The later cut-off is the test of the next year. Today's reserves are 100 unless given."""
     backtest = with_errors(plain, predicted, noise)
     tests = backtest.run_offs.filter(cutoff=date(2018, 12, 31)).with_columns(
         test=pl.lit("next_year")
     )
     backtest, beside = replace(backtest, table=tests.select(plain.table.columns)), []
-    if booked:
-        rows = with_errors(plain, {"booked": booked}).run_offs.filter(model="booked")
-        beside = [score_beside("booked", rows, backtest)]
+    for name, amounts in (("blend", blend), ("booked", booked)):
+        if amounts:
+            rows = with_errors(plain, {name: amounts}).run_offs.filter(model=name)
+            beside.append(score_beside(name, rows, backtest))
     today = dict.fromkeys([*backtest.models, "booked"], 100.0) | {"a": 110.0} | (reserves or {})
     return rank_models(backtest, project or Project(), None, beside, today)
 
@@ -124,6 +126,17 @@ def test_a_model_that_beats_only_the_incumbent_is_not_recommended(plain, estimat
 
 def test_it_says_so_when_no_challenger_ran(plain):
     assert ranked(plain, {}).reason == "Keep the booked basis: no challenger was back-tested."
+
+
+@pytest.mark.parametrize("challengers", [{}, {"a": (10, 10)}])
+def test_the_first_screen_does_not_say_keep_when_the_blend_did_better(plain, challengers):
+    better, worse = (
+        _recommendation(ranked(plain, challengers, booked=(20, 25), blend=blend))
+        for blend in ((24, 27), (10, 10))
+    )
+    assert better.startswith("No model is recommended. The blend did better")
+    assert "2.0% in total and 6.0% by origin, against 10.0% and 10.0%" in better
+    assert "blend" not in worse
 
 
 @pytest.mark.parametrize(("noise", "bias"), [(0.002, pytest.approx(-0.1)), (0.05, None)])
