@@ -3,10 +3,12 @@
 import random
 from datetime import date
 
+import polars as pl
 import pytest
 
 from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.book.project import load_project
+from reserving_pipeline.close.prior_period import prior_period_table
 from reserving_pipeline.workbench.sitting import Sitting
 from reserving_pipeline.workbench.views.overview import headline, net_reserve
 from reserving_pipeline.workbench.views.triangle import cell_claims
@@ -189,6 +191,25 @@ def test_the_change_in_ended_origins_leaves_out_the_new_origin(tmp_path):
     # Motor's factors were 2 and 5 / 3, and each of its three ultimates is now 275.
     then = 250 + 250 * 5 / 3 + 100 * 2 * 5 / 3
     assert previous["ultimate_change"] == pytest.approx([0, 825 - then, 825 - then])
+
+
+@pytest.mark.parametrize(
+    ("since", "open_origin"), [(date(2018, 12, 31), None), (date(2019, 9, 30), "2019")]
+)
+def test_prior_period_development_differs_only_by_the_origin_that_is_named(
+    tmp_path, since, open_origin
+):
+    out = tmp_path / "output"
+    close(steady_project(tmp_path), since, out)
+    project = steady_project(tmp_path, selection(tail=1.1), payments=(40, 30, 25, 10, 5))
+    moved = close(project, AS_OF, out).movement.table
+    reported = prior_period_table(moved, project.book.calendar, since)
+    sitting = Sitting(tmp_path, AS_OF)
+    previous = headline(sitting, sitting.state)["previous"]
+    assert (previous["open_origin"], previous["has_exchange"]) == (open_origin, False)
+    rest = reported.filter(pl.col("origin").ne_missing(open_origin))["prior_period"].sum()
+    assert previous["ultimate_change"][-1] == pytest.approx(rest)
+    assert (rest == pytest.approx(reported["prior_period"].sum())) == (open_origin is None)
 
 
 def test_the_net_reserve_follows_an_edit(tmp_path):

@@ -58,6 +58,12 @@ function masthead() {
   );
 }
 
+/** Where the change in ended origins is not the report's prior-period development, the reason. */
+function againstReport({ open_origin, has_exchange }) {
+  const differences = [open_origin && `adds origin ${open_origin}`, has_exchange && "leaves out exchange"].filter(Boolean);
+  return differences.length ? `; the report's prior-period development ${differences.join(" and ")}` : "";
+}
+
 function figures() {
   const { head } = store.view;
   const { range } = store;
@@ -70,7 +76,7 @@ function figures() {
     figure("Against saved", signed(reserve - saved), head.unsaved ? `${signed(over(reserve - saved, Math.abs(saved)), percent)} · ${count(head.unsaved, "unsaved selection")}` : "nothing unsaved", { id: "change", class: direction(reserve - saved) }),
     figure("90% range", rangeOf(-1), range?.percentile?.at(-1) != null && `${Math.round(100 * range.percentile.at(-1))}% chance of being enough, by the blend`, { id: "range", class: staleness(range), title: range?.note?.at(-1) }),
     head.has_reinsurance && figure("Net of reinsurance", money(store.net?.net) || "…", store.net?.ceded != null && `${short(store.net.ceded)} ceded`, { id: "net", class: staleness(store.net) }),
-    previous?.last_ended && figure(`Ultimate of origins to ${previous.last_ended}`, signed(previous.ultimate_change.at(-1)), `change since ${previous.as_of}`, { class: direction(previous.ultimate_change.at(-1)) }),
+    previous?.last_ended && figure(`Ultimate of origins to ${previous.last_ended}`, signed(previous.ultimate_change.at(-1)), `change since ${previous.as_of}${againstReport(previous)}`, { class: direction(previous.ultimate_change.at(-1)) }),
   );
 }
 

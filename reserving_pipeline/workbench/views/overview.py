@@ -127,7 +127,8 @@ def previous_cells(book: ReviewedBook, column: str) -> Array:
 def _previous(trial: Trial) -> View | None:
     """`ultimate_change` is of the origins that had ended by then, exchange included.
 
-    It is not prior-period development, which needs the close's analysis of change.
+    The report's prior-period development needs the close's analysis of change. It is the same
+    figure, unless the book `has_exchange` or an origin was still open then: `open_origin`.
     """
     book, measure = trial.book, trial.frame.measures[0]
     if (previous := book.previous) is None or previous.booked[measure].has_nulls():
@@ -135,6 +136,7 @@ def _previous(trial: Trial) -> View | None:
     calendar = book.grid.calendar
     has_ended = [calendar.end(calendar.parse(each)) <= previous.as_of for each in book.grid.origins]
     ended = [origin for origin, has in zip(book.grid.origins, has_ended, strict=True) if has]
+    open_origins = set(previous.booked["origin"]).intersection(book.grid.origins) - set(ended)
     sums = previous.booked.group_by("segment").agg(
         reserve=(pl.col("ultimate") - pl.col(measure)).sum(),
         ultimate=pl.col("ultimate").filter(pl.col("origin").is_in(ended)).sum(),
@@ -146,6 +148,8 @@ def _previous(trial: Trial) -> View | None:
         "as_of": previous.as_of,
         "reserve": reserve,
         "last_ended": ended[-1] if ended else None,
+        "open_origin": max(open_origins, default=None),
+        "has_exchange": trial.file.project.exchange_rates is not None,
         "ultimate_change": with_total(trial.booked.ultimate[:, has_ended]) - ultimate,
     }
 
