@@ -164,11 +164,11 @@ def _summarise(results: "TriangleResults") -> None:
     console.print(
         f"Read as {read['layout']}. Origins: {read['origins']}. Development: {read['development']}."
     )
+    names = {"paid": "reserve", "incurred": "IBNR"}
+    if totals["measure"].n_unique() > 1:
+        names = {"paid": "paid chain ladder, reserve", "incurred": "incurred, IBNR"}
     for row in totals.head(_MOST_LINES).iter_rows(named=True):
-        line = f"{row['segment']}: reserve {row['reserve']:,.2f}"
-        if totals["measure"].n_unique() > 1:
-            what = "paid chain ladder, reserve" if row["measure"] == "paid" else "incurred, IBNR"
-            line = f"{row['segment']}: {what} {row['reserve']:,.2f}"
+        line = f"{row['segment']}: {names[row['measure']]} {row['reserve']:,.2f}"
         if row["mack_se"] is not None:
             line += f", standard error {row['mack_se']:,.2f}, one-year {row['one_year_se']:,.2f}"
         console.print(line)

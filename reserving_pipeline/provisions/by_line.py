@@ -9,7 +9,7 @@ import polars as pl
 
 from reserving_pipeline.book.arrays import Array
 from reserving_pipeline.book.book import HALF_A_CENT
-from reserving_pipeline.provisions.claims_template import Figures, by_close, template_cells
+from reserving_pipeline.provisions.claims_template import SideAmounts, by_close, template_cells
 from reserving_pipeline.provisions.lines import Lines
 from reserving_pipeline.provisions.own_volatility import own_volatility
 from reserving_pipeline.provisions.provisions_template import provisions_template
@@ -99,7 +99,7 @@ def _claims_templates(
         }
         held = {day: table for day, table in own.items() if table is not None}
         sides = {
-            side: Figures(
+            side: SideAmounts(
                 {measure: lines.sums(each)[k] for measure, each in balances.items()},
                 by_close(years, held, undiscounted),
                 years.by_origin_year(held[as_of], discounted),

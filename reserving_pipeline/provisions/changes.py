@@ -132,9 +132,11 @@ def _best_estimate_change(
     then, now = (
         YieldCurve(times, each ** (-1 / times) - 1) for each in (factors, curve.discount(times))
     )
-    half = times[0]
-    ahead = ((times + half - years) / (2 * half)).clip(0.0, 1.0)
-    left = np.maximum(times + half - years - ahead * half, 0.0)
+    # Of each period's payments: the share that is still to come, and the years from today to the
+    # middle of that share.
+    half_period = times[0]
+    ahead = ((times + half_period - years) / (2 * half_period)).clip(0.0, 1.0)
+    years_left = np.maximum(times + half_period - years - ahead * half_period, 0.0)
 
     def steps(column: str) -> Array:
         start, end = (
@@ -143,7 +145,7 @@ def _best_estimate_change(
         )
         payments = start / factors
         due = payments @ (1 - ahead)
-        unwound, revalued = ((payments * ahead) @ each.discount(left) for each in (then, now))
+        unwound, revalued = ((payments * ahead) @ each.discount(years_left) for each in (then, now))
         rest = end.sum() - revalued
         new = [0.0, rest] if column in opening.columns else [rest, 0.0]
         unwinding = unwound + due - start.sum()

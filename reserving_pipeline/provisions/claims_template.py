@@ -43,7 +43,7 @@ def row_codes(side: str = "gross") -> list[str]:
 
 
 @dataclass(frozen=True)
-class Figures:
+class SideAmounts:
     """One side of a sheet. NaN is unknown.
 
     balances, undiscounted: (origin year, calendar year). The latter is the best estimate.
@@ -78,7 +78,7 @@ def whole_book_template(
 ) -> pl.DataFrame:
     """Gross, with RBNS undiscounted throughout. `closes` ends with today's `provisions`."""
     balances = {measure: each.sum(axis=0) for measure, each in years.gross.items()}
-    figures = Figures(
+    figures = SideAmounts(
         balances,
         by_close(years, closes, "undiscounted"),
         years.by_origin_year(provisions, "best_estimate"),
@@ -87,7 +87,7 @@ def whole_book_template(
     return template_cells(figures, "gross", years.last)
 
 
-def template_cells(figures: Figures, side: str, year: int) -> pl.DataFrame:
+def template_cells(figures: SideAmounts, side: str, year: int) -> pl.DataFrame:
     """One row per cell that we can fill."""
     cells = []
     if (paid := figures.balances.get("paid")) is not None:

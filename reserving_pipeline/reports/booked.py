@@ -17,7 +17,7 @@ from reserving_pipeline.reports.booked_tables import (
     totals_by,
 )
 from reserving_pipeline.reports.chapter import Chapter
-from reserving_pipeline.reports.charts import BLUE, GREEN, GREY, ORANGE, chart, money_axis
+from reserving_pipeline.reports.charts import BLUE, GREEN, GREY, ORANGE, chart, label_origins
 from reserving_pipeline.reports.model_names import estimate_name
 from reserving_pipeline.reports.page import (
     FACTOR,
@@ -58,10 +58,10 @@ def booked_chapter(book: Book, booked: Booked, compared: Projection | None = Non
     by_origin = totals_by(table, "origin", amounts)
     selections = selections_table(book, booked)
     set_apart = booked.claims.filter("set_apart").drop("set_apart")
-    footing = "gross" if book.has_claims else "as gross or net as the triangles"
+    gross_or_net = "gross" if book.has_claims else "as gross or net as the triangles"
     blocks: list[Block] = [
         _headline(book, booked, table, is_judged),
-        Text(f"Booked on {booked.segmentation}. Amounts are undiscounted and {footing}."),
+        Text(f"Booked on {booked.segmentation}. Amounts are undiscounted and {gross_or_net}."),
         _amounts_table(totals_by(table, "segment", amounts), "By segment."),
         Columns(_charts(book, by_origin.head(-1), is_judged)),
         _amounts_table(by_origin, "By origin.", most=by_origin.height),
@@ -75,7 +75,9 @@ def booked_chapter(book: Book, booked: Booked, compared: Projection | None = Non
     ]
     if set_apart.height:
         blocks.append(
-            Details(f"Claims set apart ({set_apart.height:,})", [_apart(book, set_apart)])
+            Details(
+                f"Claims set apart ({set_apart.height:,})", [_claims_set_apart(book, set_apart)]
+            )
         )
     tables = {
         "booked.csv": booked.table,
@@ -100,12 +102,12 @@ def _headline(book: Book, booked: Booked, table: pl.DataFrame, is_judged: bool) 
         detail = f"ultimate less incurred; case reserves are {compact(reserve - ibnr)}"
         figures.append(Figure("Of which IBNR", formatted(ibnr), detail))
     if is_judged:
-        untouched = reserve - judgement
-        share = f"{judgement / untouched:+.1%} of the figure before it" if untouched > 0 else ""
+        before = reserve - judgement
+        share = f"{judgement / before:+.1%} of the figure before it" if before > 0 else ""
         figures += [
             Figure(
                 "Before judgement",
-                formatted(untouched),
+                formatted(before),
                 f"{default_title(book, booked)}, no selection",
             ),
             Figure("Judgement", formatted(judgement, "+,.0f"), share),
@@ -177,13 +179,6 @@ def _charts(book: Book, by_origin: pl.DataFrame, is_judged: bool) -> list[Block]
             )
         )
     return charts
-
-
-def label_origins(axes: Axes, origins: list[str]) -> None:
-    step = -(-len(origins) // (10 if len(origins[0]) == 4 else 7))
-    axes.set_xticks(range(len(origins))[::-step], origins[::-step])
-    axes.grid(axis="x", visible=False)
-    money_axis(axes.yaxis)
 
 
 def _draw_ultimates(axes: Axes, book: Book, by_origin: pl.DataFrame) -> None:
@@ -261,7 +256,7 @@ def _factors(book: Book, booked: Booked) -> list[Block]:
     return blocks
 
 
-def _apart(book: Book, claims: pl.DataFrame) -> Table:
+def _claims_set_apart(book: Book, claims: pl.DataFrame) -> Table:
     frame = claims.sort(book.fullest_measure, "claim_id", descending=True).select(
         pl.col("claim_id").alias("Claim"),
         pl.col("segment").cast(pl.String).alias("Segment"),

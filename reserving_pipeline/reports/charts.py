@@ -78,6 +78,14 @@ def age_axis(axis: Axis, ages: Iterable[int]) -> None:
     axis.set_ticks(real[:: len(real) // 13 + 1])
 
 
+def label_origins(axes: Axes, origins: list[str]) -> None:
+    """For amounts by origin. The latest origin always has a label."""
+    step = -(-len(origins) // (10 if len(origins[0]) == 4 else 7))
+    axes.set_xticks(range(len(origins))[::-step], origins[::-step])
+    axes.grid(axis="x", visible=False)
+    money_axis(axes.yaxis)
+
+
 def percent_axis(axis: Axis) -> None:
     axis.set_major_formatter(PercentFormatter(xmax=1))
 

@@ -26,6 +26,7 @@ from reserving_pipeline.reports.failures import failures_chapter
 from reserving_pipeline.reports.features import features_chapter
 from reserving_pipeline.reports.findings import findings_chapter, findings_table
 from reserving_pipeline.reports.method_backtest import method_backtest_chapter
+from reserving_pipeline.reports.models import models_chapter
 from reserving_pipeline.reports.movement import movement_chapter
 from reserving_pipeline.reports.provisions import provisions_chapter
 from reserving_pipeline.reports.quality import quality_chapter
@@ -33,7 +34,7 @@ from reserving_pipeline.reports.reinsurance import reinsurance_chapter
 from reserving_pipeline.reports.results import BookedResults, CloseResults, TriangleCloseResults
 from reserving_pipeline.reports.segmentations import segmentations_chapter
 from reserving_pipeline.reports.summary import SIMULATED, extent, summary_chapter
-from reserving_pipeline.reports.triangles import models_chapter, triangles_chapter
+from reserving_pipeline.reports.triangles import triangles_chapter
 from reserving_pipeline.reports.uncertainty import uncertainty_chapter
 from reserving_pipeline.reports.workbook.document import Contents, write_workbook
 

@@ -9,9 +9,8 @@ from matplotlib.ticker import ScalarFormatter
 
 from reserving_pipeline.book.arrays import Array
 from reserving_pipeline.close.projection import Projection
-from reserving_pipeline.reports.booked import label_origins
 from reserving_pipeline.reports.chapter import Chapter
-from reserving_pipeline.reports.charts import chart, percent_axis, shortened
+from reserving_pipeline.reports.charts import chart, label_origins, percent_axis, shortened
 from reserving_pipeline.reports.page import PERCENT, Block, Chart, Columns, Section, Table, Text
 from reserving_pipeline.triangles.chain_ladder import latest_diagonal
 from reserving_pipeline.triangles.diagnostics import Diagnostics, diagnose

@@ -199,8 +199,8 @@ def _cohort_grid(reserves: pl.DataFrame, feature: str, drift: MixDrift) -> HeatM
         grid,
         [*map(plain_name, models)],
         [*columns, "Total"],
-        f"{drift.measure.capitalize()} reserve by {feature}. Orange is above {models[base]}, blue "
-        "below.",
+        f"{drift.measure.capitalize()} reserve by {feature}. Orange is above the row "
+        f'"{plain_name(models[base])}", and blue below.',
         shades=shades,
         corner=shortened(feature, 24),
     )

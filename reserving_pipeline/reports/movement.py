@@ -8,10 +8,17 @@ from matplotlib.axes import Axes
 
 from reserving_pipeline.close.change import STEPS
 from reserving_pipeline.close.movement import Movement
-from reserving_pipeline.reports.booked import label_origins
 from reserving_pipeline.reports.booked_tables import totals_by
 from reserving_pipeline.reports.chapter import Chapter
-from reserving_pipeline.reports.charts import BLUE, GREEN, GREY, ORANGE, chart, money_axis
+from reserving_pipeline.reports.charts import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    chart,
+    label_origins,
+    money_axis,
+)
 from reserving_pipeline.reports.page import (
     SIGNED_PERCENT,
     Block,

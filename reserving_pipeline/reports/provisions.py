@@ -86,14 +86,14 @@ def provisions_chapter(provisions: Provisions) -> Chapter:
 
 
 def scope_note(provisions: Provisions) -> str:
-    basis = "gross and net" if provisions.treaties else "gross"
-    footing = (
-        f"{basis} of reinsurance."
+    sides = "gross and net" if provisions.treaties else "gross"
+    gross_or_net = (
+        f"{sides} of reinsurance."
         if provisions.is_known_gross
         else f"as gross or net of reinsurance as the triangles. {grids.AS_GIVEN_NOTE}"
     )
     return (
-        f"These are provisions for claims, {footing} Premium provisions and XBRL filing are "
+        f"These are provisions for claims, {gross_or_net} Premium provisions and XBRL filing are "
         "outside this close."
     )
 

@@ -1,33 +1,25 @@
-"""Triangles as heat maps, development patterns, and every model's reserve side by side."""
+"""Triangles as heat maps, and their development patterns before any selection."""
 
-from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
-import polars as pl
 from matplotlib.axes import Axes
 
 from reserving_pipeline.book.arrays import Array
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.models.base import Segments
-from reserving_pipeline.models.registry import INCUMBENT, describe_model
-from reserving_pipeline.models.result import ModelResult
 from reserving_pipeline.reports.chapter import Chapter
 from reserving_pipeline.reports.charts import PALETTE, age_axis, chart, percent_axis, shortened
-from reserving_pipeline.reports.model_names import plain_name
 from reserving_pipeline.reports.page import (
     FACTOR,
-    SIGNED_PERCENT,
     Block,
-    Bullets,
     Chart,
     Columns,
     Details,
     Heading,
     HeatMap,
     Section,
-    Table,
     Text,
 )
 from reserving_pipeline.triangles.aggregate import book_triangles
@@ -84,39 +76,6 @@ def triangles_chapter(book: Book, segments: Segments) -> Chapter:
     return Chapter([Section("Triangles", blocks)])
 
 
-def models_chapter(results: Sequence[ModelResult], reserves: pl.DataFrame) -> Chapter:
-    table = pl.DataFrame(
-        {
-            "Model": [plain_name(result.name) for result in results],
-            "What it is": [describe_model(result.name) for result in results],
-            "Key": [result.name for result in results],
-            "Segments": [len(result.segments.names) for result in results],
-        }
-    )
-    formats = {}
-    for (measure,), rows in reserves.group_by("measure", maintain_order=True):
-        totals = dict(rows.group_by("model").agg(pl.col("reserve").sum()).rows())
-        name = f"Projected less {measure}"
-        amounts = pl.Series(name, [totals[result.name] for result in results])
-        table = table.with_columns(amounts)
-        if totals[INCUMBENT] > 0:
-            formats[f"Against incumbent, {measure}"] = SIGNED_PERCENT
-            table = table.with_columns(
-                (amounts / totals[INCUMBENT] - 1).alias(f"Against incumbent, {measure}")
-            )
-    caption = (
-        "Each measure is projected on its own, with no tail and no judgement. The incumbent is the "
-        "chain ladder on today's segmentation, and the key is a model's name in the project file."
-    )
-    notes = [
-        f"{plain_name(result.name)}: {note}" for result in results for note in result.evidence.notes
-    ]
-    blocks: list[Block] = [Table(table, caption, formats)]
-    if notes:
-        blocks.append(Details("Notes from the models", [Bullets(notes)]))
-    return Chapter([Section("Models", blocks)])
-
-
 def _heat_map(book: Book, triangle: Array, caption: str) -> HeatMap:
     return HeatMap(
         triangle, book.grid.origins, [str(age) for age in book.grid.ages], caption, corner="Origin"
@@ -127,7 +86,7 @@ def _factors(book: Book, measure: Measure, pattern: Pattern, names: list[str]) -
     if book.grid.size < 2:
         return []
     factors, not_own = pattern.factors, pattern.sources != "own"
-    caption = f"Volume-weighted {measure} factors by booked segment."
+    caption = f"Volume-weighted {measure} factors by booked segment, before any selection."
     if not_own.any():
         caption += " Outlined ones lack a link ratio: they are the book's, interpolated, or else 1."
     ages = book.grid.ages
@@ -146,12 +105,15 @@ def _patterns(book: Book, measure: Measure, pattern: Pattern, names: list[str]) 
         lines = [axes.plot(book.grid.ages, shares[k], marker=".")[0] for k in sorted(shown)]
         axes.legend(lines, [shortened(names[k]) for k in sorted(shown)], fontsize=8)
         axes.set(
-            title=f"{measure.capitalize()} as a share of ultimate", xlabel="Months of development"
+            title=f"{measure.capitalize()} as a share of the last age's",
+            xlabel="Months of development",
         )
         age_axis(axes.xaxis, book.grid.ages)
         percent_axis(axes.yaxis)
 
+    which = "booked" if len(shown) == len(names) else f"{len(shown)} largest booked"
     return chart(
         draw,
-        f"The {measure} pattern of the booked segments: the lower, the more is to come.",
+        f"The {measure} pattern of the {which} segments, before any selection or tail: the lower, "
+        "the more is to come.",
     )

@@ -79,7 +79,7 @@ def test_a_mistake_names_its_remedy_and_writes_nothing(tmp_path, options, messag
     assert not (tmp_path / "output").exists()
 
 
-def test_a_premium_in_another_unit_is_noted_and_an_incurred_blend_is_called_ibnr(tmp_path):
+def test_a_premium_in_another_unit_is_noted_and_incurred_results_are_called_ibnr(tmp_path):
     rows = [
         f"{2020 + i},{j + 1},{100 + 9 * j + i},{premium}"
         for i, premium in enumerate([200, 210, 190, 205_000])
@@ -91,5 +91,6 @@ def test_a_premium_in_another_unit_is_noted_and_an_incurred_blend_is_called_ibnr
     options = ["--amounts", "cumulative", "--incurred", "cost", "--premium", "premium"]
     result = CliRunner().invoke(app, [str(tmp_path / "in.csv"), *options, "--simulations", "200"])
     assert "blend of methods, IBNR" in result.stdout
+    assert "all: IBNR" in result.stdout and "all: reserve" not in result.stdout
     total = table(tmp_path, "uncertainty").filter(origin="total")
     assert "The premium of 2023 is far from the usual one" in total["note"][0]

@@ -95,14 +95,16 @@ def future_claims(
     certain = on_apart + shared(recovered, np.maximum(paid, 0.0) * ~is_apart)
     certain += shared(np.minimum(rest, 0.0) - recovered, np.maximum(paid, 0.0) * is_apart)
 
+    # Only claims that could reach a layer get rows: one if their cost is certain, else one for
+    # each outcome of their case reserve.
     highest = paid + np.maximum(certain, 0.0) + uncertain * outcomes.spread[group, -1]
-    one, many = (
+    fixed, varying = (
         np.flatnonzero((highest > lowest_attachment) & is_so)
         for is_so in (uncertain == 0, uncertain > 0)
     )
-    rows = np.append(one, many.repeat(len(PROBABILITIES)))
-    weight = np.append(np.ones(len(one)), np.tile(PROBABILITIES, len(many)))
-    multiple = np.append(np.ones(len(one)), outcomes.spread[group[many]])
+    rows = np.append(fixed, varying.repeat(len(PROBABILITIES)))
+    weight = np.append(np.ones(len(fixed)), np.tile(PROBABILITIES, len(varying)))
+    multiple = np.append(np.ones(len(fixed)), outcomes.spread[group[varying]])
 
     def payments_of(claims: Mask) -> PastPayments:
         return past_payments(book, projection, segment, claims, expected, lowest_attachment)
@@ -110,7 +112,7 @@ def future_claims(
     return FutureClaims(
         known=ClaimAmounts(cell[rows], paid[rows], weight),
         future=certain[rows] + uncertain[rows] * multiple,
-        large=_like(held, segment, allowance),
+        large=_large_claims(held, segment, allowance),
         remainders=_remainders(book, projection, rest, on_open, payments_of),
     )
 
@@ -138,7 +140,7 @@ def _remainders(
     return [*remainders, Remainder(later, past)]
 
 
-def _like(held: Array, segment: Codes, allowance: Array) -> ClaimAmounts:
+def _large_claims(held: Array, segment: Codes, allowance: Array) -> ClaimAmounts:
     """Each cell's allowance, as claims like its segment's that are `held` apart."""
     claim = np.flatnonzero((held > 0) & (allowance.sum(axis=1)[segment] > 0))
     own, origins = segment[claim], allowance.shape[1]

@@ -88,7 +88,7 @@ def past_payments(
     lowest_attachment: float,
 ) -> PastPayments:
     """Of the claims `included`. What a case reserve is `expected` to cost counts as a payment."""
-    level = size_level(projection)
+    level = _size_level(projection)
     claim, age, before, after = _payments(book, included, expected)
     before, after = (_rounded(each / level[book.origin_index[claim]]) for each in (before, after))
     rises = after > before
@@ -126,7 +126,7 @@ def _weights(
     return 1 + extra * (1 - quotient(completed, wanted).clip(max=1.0))[own]
 
 
-def size_level(projection: Projection) -> Array:
+def _size_level(projection: Projection) -> Array:
     """(origin): a steady trend in the mean cost of a claim, as far as the book shows one.
 
     The slope is common to the segments, and is shrunk towards none by its standard error.

@@ -105,7 +105,7 @@ def years_chart(price: ProgrammePrice, count: int = 100) -> Chart:
         money_axis(axes.yaxis)
         axes.legend(ncols=2, loc="lower right", bbox_to_anchor=(1, 0.97))
 
-    return chart(draw, f"The first {count} of {price.years.height:,} simulated years.")
+    return chart(draw, f"The first {years.height} of {price.years.height:,} simulated years.")
 
 
 def treaties_chapter(price: ProgrammePrice, search: Search) -> Chapter:
