@@ -12,6 +12,8 @@ import polars as pl
 from scipy.special import ndtr
 
 from reserving_pipeline.book.arrays import Array
+from reserving_pipeline.book.project import DEFAULT_NAME
+from reserving_pipeline.simulate.files import require_only_simulated
 
 # The ground acceleration, in g, at which half of the value is lost.
 _STRENGTH = {"MASONRY": 0.55, "CONCRETE": 0.9, "STEEL": 1.25, "TIMBER": 1.05}
@@ -20,9 +22,10 @@ _AMPLIFICATION = {"ROCK": 0.8, "STIFF": 1.0, "SOFT": 1.4}
 _FAULTS = np.array([[[40, 60], [560, 140]], [[120, 420], [420, 180]], [[380, 460], [580, 380]]])
 _TOWNS, _ZONE_KM, _EVENTS_A_YEAR, _REACH = 24, 25, 1.2, 1 / 6
 
+_FILES = ["event_losses.parquet", "sites.csv", "new_sites.csv", "zones.csv"]
+_MARK = '[book]\nname = "Simulated earthquake portfolio"'
 _PROJECT = """\
-[book]
-name = "Simulated earthquake portfolio"
+{mark}
 currency = "EUR"
 seed = {seed}
 simulated = true
@@ -83,6 +86,7 @@ reinstatement_rate = 1.0
 
 def write_portfolio(folder: Path, seed: int = 0, sites: int = 3_000, events: int = 3_000) -> Path:
     """Writes the files and returns the project file. Each event reaches a sixth of the sites."""
+    require_only_simulated(folder, _FILES, _MARK)
     random = np.random.default_rng(seed)
     unlisted, new = sites // 200, max(sites // 100, 2)
     exposure = _exposure(sites + new, random)
@@ -98,8 +102,8 @@ def write_portfolio(folder: Path, seed: int = 0, sites: int = 3_000, events: int
         folder / "new_sites.csv"
     )
     zones.write_csv(folder / "zones.csv")
-    project = folder / "reserving.toml"
-    project.write_text(_PROJECT.format(seed=seed), encoding="utf-8")
+    project = folder / DEFAULT_NAME
+    project.write_text(_PROJECT.format(mark=_MARK, seed=seed), encoding="utf-8")
     return project
 
 

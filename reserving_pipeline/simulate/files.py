@@ -88,11 +88,17 @@ def write_book(
 def require_no_real_book(folder: Path) -> None:
     """A user's own extract may well be called claims.csv: only simulated files are replaced."""
     names = [f"{table}.{format}" for table in ("claims", "transactions") for format in FORMATS]
-    taken = [name for name in (DEFAULT_NAME, "premium.csv", *names) if (folder / name).exists()]
+    require_only_simulated(folder, ["premium.csv", "yield_curve.csv", *names], _MARK)
+
+
+def require_only_simulated(folder: Path, names: list[str], mark: str) -> None:
+    """Refuses to replace these files or the project file, unless that one starts with `mark`."""
+    taken = [name for name in (DEFAULT_NAME, *names) if (folder / name).exists()]
     project = folder / DEFAULT_NAME
-    if taken and not (project.is_file() and project.read_bytes().startswith(_MARK.encode())):
+    text = project.read_text(encoding="utf-8", errors="replace") if project.is_file() else ""
+    if taken and not text.startswith(mark):
         raise InputError(
-            f"{folder} already holds {taken[0]}, and no simulated book's project file. "
+            f"{folder} already holds {taken[0]}, which is not from this simulation. "
             "Choose an empty folder with --out."
         )
 
