@@ -14,9 +14,13 @@ from reserving_pipeline.book.periods import month_number
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.book.settings.files import ReadOptions
 from reserving_pipeline.book.wording import counted
-from reserving_pipeline.ingest.reader import FILE, ROW, Column, RawTable, parse_columns, read_raw
+from reserving_pipeline.ingest.reader import FILE, ROW, Column, RawTable, parse_columns
 from reserving_pipeline.ingest.triangle_axes import Axes, month_label, place_on_calendar
-from reserving_pipeline.ingest.triangle_cells import TriangleColumns, joined, read_cells
+from reserving_pipeline.ingest.triangle_cells import (
+    TriangleColumns,
+    joined,
+    read_cells,
+)
 from reserving_pipeline.ingest.triangle_faults import (
     Amounts,
     require_a_future,
@@ -25,7 +29,7 @@ from reserving_pipeline.ingest.triangle_faults import (
     require_sound_amounts,
 )
 from reserving_pipeline.ingest.triangle_periods import in_longer_periods
-from reserving_pipeline.ingest.triangle_sheets import ONE_PER_SHEET
+from reserving_pipeline.ingest.triangle_rows import read_rows
 
 MOST_ORIGINS = 240
 MOST_CELLS = 2_000_000
@@ -124,20 +128,6 @@ def read_triangles(
     if not triangles:
         raise _none_usable(unusable)
     return TriangleFile(triangles, 12 // axes.months, dict(sorted(unusable.items())), detected)
-
-
-def read_rows(path: Path, options: ReadOptions) -> RawTable:
-    try:
-        raw = read_raw(path, options)
-    except InputError as error:
-        if "are both headed" not in str(error):
-            raise
-        raise InputError(
-            f"{error} Is a second triangle beside the first? {ONE_PER_SHEET}"
-        ) from None
-    if raw.cells.is_empty():
-        raise InputError(f"{path.name}: there is a header but no rows. Export the file again.")
-    return raw
 
 
 def _with_premium(frame: pl.DataFrame, raw: RawTable, title: str | None) -> pl.DataFrame:

@@ -14,7 +14,7 @@ from reserving_pipeline.ingest.triangle_cells import (
     joined,
     read_cells,
 )
-from reserving_pipeline.ingest.triangle_file import read_rows
+from reserving_pipeline.ingest.triangle_rows import read_rows
 
 _KEYS = {
     "--by": "segment",

@@ -209,3 +209,19 @@ def test_two_digit_years_run_on_over_the_century(read):
     (triangle,) = read(lines(origins=["98", "99", "00", "01"])).triangles
     assert triangle.origins == ("1998", "1999", "2000", "2001")
     assert_amounts(triangle, SMALL)
+
+
+def grids_by_pattern(folder, **grids):
+    for name, text in grids.items():
+        (folder / f"{name}.csv").write_text(text)
+    columns = TriangleColumns(by=("line",))
+    return read_triangles(folder / "*.csv", "cumulative", columns, ReadOptions()).triangles
+
+
+def test_an_age_that_only_a_later_file_has_is_not_dropped(tmp_path):
+    short = "line,origin,12,24\nfire,2024,10,20\nfire,2025,10,\n"
+    long = "line,origin,12,24,36\nmotor,2023,10,20,90\nmotor,2024,10,20,\nmotor,2025,10,,\n"
+    with pytest.raises(InputError, match=r'motor\.csv has the column "36", which fire\.csv lacks'):
+        grids_by_pattern(tmp_path, fire=short, motor=long)
+    padded = "line,origin,12,24,36\nfire,2024,10,20,\nfire,2025,10,,\n"
+    assert grids_by_pattern(tmp_path, fire=padded)[1].cumulative[0].tolist() == [10, 20, 90]
