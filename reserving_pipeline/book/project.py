@@ -140,10 +140,15 @@ def load_project(path: Path) -> Project:
         if not file.exists() and Path(f"{file}.txt").exists():
             problem += f" Notepad saved it as {file.name}.txt: rename it to {file.name}."
         raise InputError(problem) from error
-    if content.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
+    if (version := content.get("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+        remedy = (
+            "Upgrade reserving-pipeline."
+            if isinstance(version, int) and version > FORMAT_VERSION
+            else f"Write format_version = {FORMAT_VERSION}, without quotes."
+        )
         raise InputError(
-            f"{file.name}: format_version is {content['format_version']}, and this release reads "
-            f"version {FORMAT_VERSION}. Upgrade reserving-pipeline."
+            f"{file.name}: format_version is {version!r}, and this release reads version "
+            f"{FORMAT_VERSION}. {remedy}"
         )
     try:
         project = Project.model_validate(content, context={"folder": file.parent})

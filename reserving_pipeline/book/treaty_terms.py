@@ -61,13 +61,19 @@ def check_order(programme: Sequence[TreatySettings]) -> None:
 
 
 def check_stack(below: TreatySettings | None, treaty: TreatySettings) -> None:
+    """Refuses a `stacked` layer that does not sit on top of the one `below`, as in a tower."""
     where = f'Treaty "{treaty.name}"'
     if below is None or (below.kind, below.per) != (treaty.kind, treaty.per):
         raise InputError(
             f"{where} is stacked, but does not follow a layer of the same kind and basis. "
             "Move it, or remove `stacked`."
         )
-    if (treaty.attachment or 0) < (below.attachment or 0) + (below.limit or math.inf):
+    if below.limit is None:
+        raise InputError(
+            f'{where} is stacked on "{below.name}", which is unlimited, so both would pay the same '
+            f'loss. Give "{below.name}" a limit, or remove `stacked`.'
+        )
+    if (treaty.attachment or 0) < (below.attachment or 0) + below.limit:
         raise InputError(
             f'{where} is stacked on "{below.name}" and attaches below the top of it, so both '
             "would pay the same loss. Raise its attachment, or remove `stacked`."

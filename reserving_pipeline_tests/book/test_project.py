@@ -41,6 +41,7 @@ def test_paths_are_relative_to_the_project_file(tmp_path):
             "reason: this key is required",
         ),
         ("format_version = 2" + MINIMAL, "Upgrade"),
+        ('format_version = "1"' + MINIMAL, "Write format_version = 1,"),
         ("[claims", "not valid TOML"),
     ],
 )
