@@ -1,5 +1,7 @@
 """The quality suites of a catastrophe portfolio. Rows that cannot be priced stop the reading."""
 
+from typing import Any
+
 import numpy as np
 import polars as pl
 
@@ -14,6 +16,8 @@ from reserving_pipeline.catastrophe.portfolio import (
 from reserving_pipeline.quality.checks import Check, Expected, at_least, at_most, no_rows
 from reserving_pipeline.quality.runner import Quality, require_known, run_checks
 from reserving_pipeline.quality.suites import CHECKS as CLAIMS_CHECKS
+from reserving_pipeline.quality.triangles import CHECKS as TRIANGLE_CHECKS
+from reserving_pipeline.quality.triangles import FIRST_FACTOR_MISSING
 
 _SHOWN = ("site_id", "insured_value", "pure_premium")
 
@@ -177,5 +181,7 @@ CHECKS: list[Check[Portfolio]] = [
 
 
 def check_portfolio(portfolio: Portfolio, project: Project) -> Quality:
-    require_known(project.quality.overrides, [*CHECKS, *CLAIMS_CHECKS])
+    # The project's book, if it has one, shares the table of overrides.
+    known: list[Check[Any]] = [*CHECKS, *CLAIMS_CHECKS, *TRIANGLE_CHECKS]
+    require_known(project.quality.overrides, known, FIRST_FACTOR_MISSING)
     return run_checks(CHECKS, portfolio, project.quality.overrides)

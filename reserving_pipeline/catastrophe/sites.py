@@ -45,8 +45,9 @@ def read_new_sites(settings: SitesSettings) -> SiteTable | None:
     """Sites to be priced: laid out like the main table, and joined to the same further tables."""
     if settings.new is None:
         return None
-    given = settings.new.model_dump(exclude_unset=True)
-    # Unless the file has options of its own, it is read as the main table is.
+    # It is read as the main table is, unless it says otherwise, but from its own source.
+    own = settings.new.model_fields_set | {"path", "database_env", "table", "query"}
+    given = {key: getattr(settings.new, key) for key in own}
     return _read_with_joins(settings, settings.model_copy(update=given), {})
 
 

@@ -12,7 +12,7 @@ from reserving_pipeline.close.estimates import estimate_reserves, segmented_book
 from reserving_pipeline.close.projection import Projection
 from reserving_pipeline.close.segmentation import booked_segmentation
 from reserving_pipeline.quality.checks import Check, Expected, no_rows
-from reserving_pipeline.quality.triangles import Data
+from reserving_pipeline.quality.triangles import FIRST_FACTOR_MISSING, TriangleData
 from reserving_pipeline.triangles.aggregate import book_triangles
 from reserving_pipeline.triangles.pattern import Pattern, select_pattern
 from reserving_pipeline.triangles.pattern.judgement import UNDEFINED
@@ -25,8 +25,8 @@ _REMEDY = (
 _SCHEMA = {"segment": pl.String(), "origin": pl.String(), "measure": pl.String()}
 
 
-def _first_factor(data: Data, tolerance: float) -> Expected | None:
-    book, project = data[0].book, data[1]
+def _first_factor(data: TriangleData, tolerance: float) -> Expected | None:
+    book, project = data.book, data.project
     if book.grid.size < 2:
         return None
     segmentation = booked_segmentation(book, project)
@@ -68,8 +68,8 @@ def _is_left_to_evidence(projection: Projection, measure: Measure) -> Mask:
     return (projection.reliance_on(measure)[:, -1] > 0) & ~np.array(is_chosen)
 
 
-FIRST_FACTOR: Check[Data] = Check(
-    "first_factor_missing",
+FIRST_FACTOR: Check[TriangleData] = Check(
+    FIRST_FACTOR_MISSING,
     "appropriateness",
     "error",
     "No earlier origin shows how amounts grow from the latest origin's age, so it would be "

@@ -7,6 +7,7 @@ from reserving_pipeline.ingest.findings import Finding
 from reserving_pipeline.ingest.forms.footer import DISAGREES, TOTALS_ROW
 from reserving_pipeline.quality.checks import Check, Expected, at_least, at_most, no_rows, unique
 from reserving_pipeline.quality.claims_data import ClaimsData, none_found
+from reserving_pipeline.quality.control_totals import against_ledger
 
 # "NA" is not among them: it is Namibia, or North America.
 _PLACEHOLDER_TEXT = (
@@ -152,16 +153,7 @@ def _control_totals(data: ClaimsData, tolerance: float) -> Expected | None:
     extract: dict[str, float] = {"claims": len(data.book) + excluded.height}
     for measure in data.book.measures:
         extract[measure] = float(data.balances[measure].sum()) + float(excluded[measure].sum())
-    rows = [
-        {"figure": figure, "ledger": float(stated), "extract": float(extract.get(figure, 0))}
-        for total in data.project.quality.control_totals
-        if total.as_of == data.book.as_of
-        for figure, stated in total.model_dump(exclude={"as_of"}, exclude_none=True).items()
-    ]
-    if not rows:
-        return None
-    difference = (pl.col("extract") - pl.col("ledger")).abs() / pl.col("ledger").abs().clip(1)
-    return at_most(pl.DataFrame(rows).with_columns(difference=difference), "difference", tolerance)
+    return against_ledger(extract, data.project, data.book.as_of, tolerance)
 
 
 CHECKS: list[Check[ClaimsData]] = [

@@ -18,8 +18,10 @@ _WEAK = ("JPY", "KRW", "INR", "CNY", "HKD", "SEK", "NOK", "DKK", "ISK", "CZK", "
 
 
 def _recovery_signs(data: ClaimsData, tolerance: float) -> Expected | None:
-    meaning = pl.col("meaning")
-    rows = data.intake.sources.filter((meaning == "recovery") | (meaning == "subtracted from paid"))
+    """A sum that only subtracts turns a ledger's signs round, and holds no recoveries."""
+    sources = data.intake.sources
+    subtracted = [f"subtracted from {added}" for added in sources["meaning"]]
+    rows = sources.filter(pl.col("meaning").is_in(["recovery", *subtracted]))
     return at_least(rows, "total", -tolerance) if rows.height else None
 
 
@@ -117,7 +119,7 @@ CHECKS: list[Check[ClaimsData]] = [
         "recovery_signs",
         "accuracy",
         "error",
-        "Recoveries that are negative in the file, so that subtracting them raises paid",
+        "Recoveries that are negative in the file, so that subtracting them raises the amount",
         'They carry their sign already: mark the type as "paid", or move the column to add.',
         _recovery_signs,
         tolerance=0.01,

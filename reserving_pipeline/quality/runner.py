@@ -71,8 +71,11 @@ class Quality:
             raise ReservingError("\n".join([*lines, postscript]).strip())
 
 
-def require_known(overrides: Mapping[str, Override], checks: Sequence[Check[Any]]) -> None:
-    names = [check.name for check in checks]
+def require_known(
+    overrides: Mapping[str, Override], checks: Sequence[Check[Any]], *others: str
+) -> None:
+    """Refuses an override that names none of these checks, nor one of the `others`."""
+    names = [*(check.name for check in checks), *others]
     for name in overrides:
         if name not in names:
             raise InputError(

@@ -1,7 +1,12 @@
+import sqlite3
+from contextlib import closing
+
 import pytest
 
 from reserving_pipeline.book.errors import InputError
+from reserving_pipeline.catastrophe.checks import check_portfolio
 from reserving_pipeline.catastrophe.portfolio import load_portfolio
+from reserving_pipeline.catastrophe.sites import read_new_sites
 from reserving_pipeline_tests.catastrophe.projects import (
     EVENTS,
     LAYER,
@@ -45,6 +50,7 @@ def test_an_unusable_event_is_refused_with_its_place(tmp_path, toml, rows, messa
         (LAYER + 'per = "risk"', "one loss per event"),
         (LAYER + LAYER, "two treaties have this name"),
         (LAYER + STACKED, "would pay the same loss"),
+        (LAYER.replace("limit = 4000", "") + STACKED, 'Give "cat" a limit'),
         (STACKED, "does not follow a layer"),
     ],
 )
@@ -94,3 +100,29 @@ def test_a_features_placeholder_blanks_no_annual_loss_and_a_dash_is_nil(tmp_path
     portfolio = load_portfolio(project(tmp_path, toml, sites=sites))
     assert portfolio.table["pure_premium"].to_list() == [0, 0, 6, None]
     assert portfolio.sites.features["built"][0] is None
+
+
+@pytest.mark.parametrize(
+    ("known", "new"),
+    [
+        ('query = "select * from known"', 'path = "sites.db"\ntable = "quotes"'),
+        ('table = "known"', 'path = "quotes.csv"'),
+    ],
+)
+def test_new_sites_come_from_their_own_table_and_not_from_the_known_ones(tmp_path, known, new):
+    with closing(sqlite3.connect(tmp_path / "sites.db")) as database:
+        database.executescript(
+            "create table known as select 'old' as site, 100 as value;"
+            "create table quotes as select 'new' as site, 200 as value;"
+        )
+    toml = f"{SITES.replace('sites.csv', 'sites.db')}{known}\n[sites.new]\n{new}"
+    settings = project(tmp_path, toml, quotes="site,value\nnew,200\n").sites
+    assert read_new_sites(settings).table["site_id", "insured_value"].rows() == [("new", 200)]
+
+
+@pytest.mark.parametrize("check", ["one_diagonal", "first_factor_missing"])
+def test_an_override_for_the_projects_triangles_does_not_stop_its_pricing(tmp_path, check):
+    triangles = '[triangles]\npath = "cells.csv"\namounts = "cumulative"\npaid = "paid"\n'
+    toml = f'{EVENTS}{triangles}[quality.overrides.{check}]\nreason = "A new class"\n'
+    both = project(tmp_path, toml, events=THREE_EVENTS)
+    assert check_portfolio(load_portfolio(both), both).errors.is_empty()

@@ -379,3 +379,12 @@ def test_a_first_factor_borrowed_from_another_segment_is_evidence(tmp_path):
     late = {origin: [None, *row[1:]] for origin, row in PAID.items()} | {2023: [400]}
     rows, keys = cells(line="a") + cells(late, line="b"), KEYS + 'segment = "line"'
     assert failed(project_of(tmp_path, rows, keys)) == {"unknown_cells"}
+
+
+@pytest.mark.parametrize(
+    ("totals", "passes"),
+    [("paid = 1930", True), ("paid = 1931", False), ("paid = 1930\nincurred = 2500", False)],
+)
+def test_control_totals_are_compared_with_the_latest_diagonal(tmp_path, totals, passes):
+    keys = f"{KEYS}[[quality.control_totals]]\nas_of = {END}\n{totals}"
+    assert failed(project_of(tmp_path, cells(), keys)) == (set() if passes else {"control_totals"})

@@ -233,3 +233,16 @@ def test_sas_day_numbers_are_not_taken_for_a_spreadsheets(tmp_path):
         intake_of(tmp_path, rows, keys + 'date_format = "excel"')
     book = intake_of(tmp_path, rows, keys + 'date_format = "sas"').book
     assert book.movements["date"].to_list() == [date(2020, 2, 1)]
+
+
+def test_negative_recoveries_are_noticed_in_a_book_of_incurred_amounts_alone(tmp_path):
+    rows = "id,loss,day,cost,salvage\na,2020,2020-12-31,100,-20"
+    keys = TRANSACTIONS + 'incurred = { add = "cost", subtract = "salvage" }'
+    assert "recovery_signs" in failed_checks(tmp_path, rows, keys)
+
+
+def test_payments_that_a_ledger_writes_as_negative_are_no_recoveries(tmp_path):
+    rows = "id,loss,day,indemnity,fees\na,2020,2020-12-31,-100,-10"
+    keys = TRANSACTIONS + 'paid = { subtract = ["indemnity", "fees"] }'
+    assert balances(intake_of(tmp_path, rows, keys).book) == {"a": (110,)}
+    assert "recovery_signs" not in failed_checks(tmp_path, rows, keys)
