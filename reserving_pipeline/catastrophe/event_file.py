@@ -77,9 +77,8 @@ def _check_figures(
         raise InputError(
             f'{settings.path.name}, column "{settings.rate}": the rate is missing in every row.\n'
             "If the model lists its events by period, as Oasis does, remove `rate`, give the "
-            "number "
-            "of `periods`, and name the occurrence file under [events.occurrences]. Or use the "
-            "period loss table, with `period` and `periods`."
+            "number of `periods`, and name the occurrence file under [events.occurrences]. Or use "
+            "the period loss table, with `period` and `periods`."
         )
     for name, column in figures.items():
         value, noun = pl.col(name), name.rstrip(" 0123456789")

@@ -47,7 +47,10 @@ class EventTable:
 
     @property
     def fixed(self) -> "EventTable":
-        """Events with one loss each that stand for these in every sum and transform."""
+        """This table or, with secondary uncertainty, an equivalent one of events with fixed losses.
+
+        Sums and FFTs need one loss per event, so each event is split into its possible losses.
+        """
         return self._points if self.uncertainty else self
 
     @cached_property
@@ -65,7 +68,7 @@ class EventTable:
 
     @property
     def years_method(self) -> str:
-        """What to call a figure that is taken from settled years."""
+        """What to call a figure that comes from applying the treaties year by year."""
         return PERIOD_TABLE if self.periods and not self.uncertainty else "simulation"
 
     @property

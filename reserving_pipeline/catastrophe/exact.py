@@ -28,7 +28,11 @@ _ACCEPTABLE = 1e-2
 
 @dataclass(frozen=True)
 class Moments:
-    """Of a yearly amount. `error` is the mean's standard error, or its change on a finer grid."""
+    """Of a yearly amount, such as a treaty's recoveries.
+
+    error: the mean's standard error, or its change on a finer grid.
+    reinstated: the expected number of limits reinstated in a year.
+    """
 
     mean: float
     standard_deviation: float
@@ -41,8 +45,9 @@ class Moments:
 class YearSplit:
     """After one treaty with annual terms, what is left depends on two yearly totals alone.
 
-    They are those of `covered` and of `outside`, the loss that no earlier treaty touches. `later`
-    holds the treaties that follow, for as long as they too see only yearly totals.
+    covered: per event, the loss within that treaty, to which its annual `terms` apply.
+    outside: per event, the loss that neither it nor a treaty without annual terms touches.
+    later: the stop losses and quota shares that follow it, which see only yearly totals.
     """
 
     covered: Array
@@ -105,7 +110,7 @@ def split_year(table: EventTable, programme: Programme, cover: EventCover) -> Ye
 def exact_prices(
     table: EventTable, programme: Programme, cover: EventCover
 ) -> list[Moments | None]:
-    """One entry per treaty: None where only settled years can price it."""
+    """One entry per treaty: None where it must be priced year by year."""
     if not table.has_exact_years:
         return [None] * len(programme)
     table = table.fixed

@@ -52,9 +52,8 @@ def with_listed_periods(
     if never.height:
         notes.append(
             f"{file.path.name} gives no period to {counted(never.height, 'event')} with a loss, "
-            "the "
-            f"first at {place(never)}. They are in no price: check that both files come from one "
-            "run."
+            f"the first at {place(never)}. They are in no price: check that both files come from "
+            "one run."
         )
     matched = {"occurrences with no row in the loss table": f"{rows.height - listed.height:,}"}
     detected = table.detected | {"occurrences": source.detected | matched}

@@ -106,7 +106,7 @@ def completed_prices(
     exact: list[Moments | None],
     years: pl.DataFrame,
 ) -> list[Moments]:
-    """The exact prices, and for the other treaties those of the settled years."""
+    """The exact prices, and for the other treaties their averages over `years`."""
     prices = [
         price or replace(simulated_price(treaty, years), method=table.years_method)
         for treaty, price in zip_longest(programme, exact)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from reserving_pipeline.book.errors import InputError
-from reserving_pipeline.book.wording import counted
+from reserving_pipeline.book.wording import more_rows
 from reserving_pipeline.ingest.reader import FILE, ROW, Column
 
 
@@ -38,7 +38,8 @@ def place(rows: pl.DataFrame) -> str:
 def refuse(rows: pl.DataFrame, header: str, cause: str, remedy: str) -> None:
     """Stops at the first of these rows, if there is one."""
     if rows.height:
-        raise InputError(f'{place(rows)}, column "{header}": {cause}{_others(rows)}.\n{remedy}')
+        more = more_rows(rows.height)
+        raise InputError(f'{place(rows)}, column "{header}": {cause}{more}.\n{remedy}')
 
 
 def refuse_repeats(rows: pl.DataFrame, keys: Sequence[str], remedy: str) -> None:
@@ -49,9 +50,5 @@ def refuse_repeats(rows: pl.DataFrame, keys: Sequence[str], remedy: str) -> None
         what = " at ".join(f'{key} "{value}"' for key, value in values.items())
         raise InputError(
             f"{place(repeats)}: duplicate {what}, first listed at {place(earlier)}"
-            f"{_others(repeats)}.\n{remedy}"
+            f"{more_rows(repeats.height)}.\n{remedy}"
         )
-
-
-def _others(rows: pl.DataFrame) -> str:
-    return f" ({counted(rows.height - 1, 'more row')} like it)" if rows.height > 1 else ""

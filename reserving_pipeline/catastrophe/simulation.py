@@ -106,6 +106,7 @@ def _gross(table: EventTable, years: Occurrences, random: np.random.Generator) -
 def _settle(
     table: EventTable, programme: Programme, cover: EventCover, years: Occurrences, gross: Array
 ) -> dict[str, Array | Codes]:
+    """Applies the treaties to each year's events in turn: the columns of the year loss table."""
     by_site = _follows_sites(programme, cover)
     left = subject = _site_losses(table, years.event) if by_site else Losses(gross, len(gross))
     recoveries = {}

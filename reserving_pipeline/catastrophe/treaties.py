@@ -17,7 +17,11 @@ Programme = Sequence[TreatySettings]
 
 @dataclass(frozen=True)
 class Losses:
-    """What is left of `events` losses: one row each or, with `event` and `insured`, per site."""
+    """The losses of so many `events`, net of the treaties applied so far.
+
+    `amount` has a row per event or, for treaties per risk, a row per event and site. `event` and
+    `insured` then give each row's event and its site's insured value.
+    """
 
     amount: Array
     events: int

@@ -8,10 +8,9 @@ keeps the mean and the standard deviation that its table states.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
-from reserving_pipeline.book.arrays import Array, Codes
+from reserving_pipeline.book.arrays import Array, Codes, Mask
 
 # A deviation below this share of the mean is rounding, and the loss is taken as fixed.
 _NEGLIGIBLE = 1e-5
@@ -29,16 +28,16 @@ class UncertainLosses:
     exposed: Array
 
     @property
-    def varies(self) -> NDArray[np.bool_]:
+    def varies(self) -> Mask:
         return (self.mean > 0) & (self.deviation > _NEGLIGIBLE * self.mean)
 
     @property
-    def is_beta(self) -> NDArray[np.bool_]:
+    def is_beta(self) -> Mask:
         room = np.where(np.isfinite(self.exposed), self.exposed - self.mean, 0)
         return self.varies & (self.deviation**2 < self.mean * room * (1 - 1e-6))
 
     @property
-    def is_gamma(self) -> NDArray[np.bool_]:
+    def is_gamma(self) -> Mask:
         return self.varies & ~self.is_beta
 
     def draw(self, event: Codes, random: np.random.Generator) -> Array:

@@ -75,8 +75,7 @@ class VendorColumns:
                 raise InputError(
                     f"{place}: the periods have different weights, and `periods` counts them alike."
                     f"\nRemove `period` and `periods`, add the period to `id`, and set rate = "
-                    f'"{title}"'
-                    ". The events are then priced as independent."
+                    f'"{title}". The events are then priced as independent.'
                 )
             weight = weights.drop_nulls().first()
             if not isinstance(weight, float) or not weight:
@@ -86,9 +85,8 @@ class VendorColumns:
             if not math.isclose(weight, samples / settings.periods, rel_tol=1e-6, abs_tol=5.1e-7):
                 raise InputError(
                     f"{place}: a weight of {weight:g} means {1 / weight:,.0f} periods, but "
-                    "`periods` "
-                    f"is {settings.periods:,}.\nCorrect `periods`: it counts those without a loss "
-                    "too."
+                    f"`periods` is {settings.periods:,}.\nCorrect `periods`: it counts those "
+                    "without a loss too."
                 )
 
     def unused_deviations(self, settings: EventsSettings) -> list[str]:

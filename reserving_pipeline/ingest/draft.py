@@ -19,7 +19,7 @@ from reserving_pipeline.ingest.drafting.roles import Roles, guess_roles
 from reserving_pipeline.ingest.drafting.survey import Table, survey
 from reserving_pipeline.ingest.drafting.text import Draft, as_toml, printable
 from reserving_pipeline.ingest.drafting.triangles import (
-    Found,
+    FoundTriangles,
     draft_keys,
     find_triangles,
     reading_of,
@@ -62,7 +62,7 @@ def _extract(draft: Draft, tables: list[Table], folder: Path, amounts: str | Non
 
 
 def _triangles(
-    draft: Draft, found: Found, tables: list[Table], folder: Path, amounts: str | None
+    draft: Draft, found: FoundTriangles, tables: list[Table], folder: Path, amounts: str | None
 ) -> None:
     for table in tables:
         if table is not found.table and table.options.sheet not in found.names:

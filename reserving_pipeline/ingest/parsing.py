@@ -8,7 +8,7 @@ from typing import Literal
 import polars as pl
 
 from reserving_pipeline.book.errors import InputError
-from reserving_pipeline.book.wording import counted
+from reserving_pipeline.book.wording import more_rows
 from reserving_pipeline.ingest.forms import header
 from reserving_pipeline.ingest.forms.cells import (
     Unreadable,
@@ -79,7 +79,7 @@ def parse_columns(
         detected["files"] = f"{len(files):,}, from {files[0]} to {files[-1]}"
     for name, column in columns.items():
         title = titles[name]
-        with _placed(raw, title):
+        with _naming_the_row(raw, title):
             if column.kind in ("text", "id"):
                 typed[name], notes = parse_text(_text(raw, title)), list[str]()
             elif column.kind in _NUMERIC:
@@ -161,7 +161,7 @@ class _Numbers:
             rows = shown.is_in(others).arg_true()
             raise InputError(
                 f'{raw.place(rows[0])}, column "{title}": {quoted(_text(raw, title)[rows[0]])} is '
-                f"in another currency than the amounts in {main}{_more(rows)}.\n"
+                f"in another currency than the amounts in {main}{more_rows(len(rows))}.\n"
                 "Convert the column to one currency."
             )
         return shown
@@ -201,7 +201,7 @@ def _periods(raw: RawTable, title: str, year_end_month: int) -> Periods:
 
 
 @contextmanager
-def _placed(raw: RawTable, title: str) -> Iterator[None]:
+def _naming_the_row(raw: RawTable, title: str) -> Iterator[None]:
     """Turns a parser's complaint about some values into a message about their first row."""
     try:
         yield
@@ -209,10 +209,5 @@ def _placed(raw: RawTable, title: str) -> Iterator[None]:
         text = _text(raw, title)
         rows = text.is_in(problem.values.implode()).arg_true()
         cause = problem.cause.replace("{}", quoted(text[rows[0]]), 1)
-        raise InputError(
-            f'{raw.place(rows[0])}, column "{title}": {cause}{_more(rows)}.\n{problem.remedy}'
-        ) from problem
-
-
-def _more(rows: pl.Series) -> str:
-    return f" ({counted(len(rows) - 1, 'more row')} like it)" if len(rows) > 1 else ""
+        place = f'{raw.place(rows[0])}, column "{title}"'
+        raise InputError(f"{place}: {cause}{more_rows(len(rows))}.\n{problem.remedy}") from problem

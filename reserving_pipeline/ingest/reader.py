@@ -14,9 +14,7 @@ import polars as pl
 from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.book.settings.files import ReadOptions
 from reserving_pipeline.ingest.forms import header
-from reserving_pipeline.ingest.forms.cells import (
-    as_text,
-)
+from reserving_pipeline.ingest.forms.cells import as_text
 from reserving_pipeline.ingest.forms.dates import Precision
 from reserving_pipeline.ingest.forms.files import merged, read_files
 from reserving_pipeline.ingest.forms.raw import FILE, ROW, RawTable

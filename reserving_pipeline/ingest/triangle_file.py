@@ -80,6 +80,16 @@ class TriangleFile:
     detected: dict[str, str]
 
 
+@dataclass(frozen=True)
+class _OneMeasure:
+    """A triangle's paid or incurred amounts, with the fields of `Triangle`."""
+
+    origins: tuple[str, ...]
+    ages: tuple[int, ...]
+    cumulative: Array
+    notes: list[str]
+
+
 def read_triangles(
     path: Path,
     amounts: Amounts,
@@ -117,7 +127,7 @@ def read_triangles(
     cell_count = 0
     for (name,), rows in parts.items():
         try:
-            triangles.append(_measured(name, rows, axes, amounts, valuation, latest, reading))
+            triangles.append(_all_measures(name, rows, axes, amounts, valuation, latest, reading))
         except InputError as error:
             unusable[name] = str(error)
             continue
@@ -143,7 +153,7 @@ def _none_usable(unusable: dict[str, str]) -> InputError:
     return InputError(lead + reason if len(unusable) > 1 else reason)
 
 
-def _measured(
+def _all_measures(
     name: str,
     rows: pl.DataFrame,
     axes: Axes,
@@ -157,28 +167,30 @@ def _measured(
     for measure in reading.measures:
         own = rows.filter(rows["part"] == measure) if is_several else rows
         try:
-            parts[measure] = _triangle(own, axes, amounts, as_of, latest, reading.carry)
+            parts[measure] = _one_measure(own, axes, amounts, as_of, latest, reading.carry)
         except InputError as error:
             raise InputError(f"In {measure}: " * is_several + str(error)) from None
-    (origins, ages, _, shared), *others = parts.values()
-    if any(other[:2] != (origins, ages) for other in others):
+    first, *others = parts.values()
+    if any((other.origins, other.ages) != (first.origins, first.ages) for other in others):
         spans = (
-            f"{m} has origins {o[0]} to {o[-1]} and ages {a[0]} to {a[-1]}"
-            for m, (o, a, *_) in parts.items()
+            f"{measure} has origins {part.origins[0]} to {part.origins[-1]} and ages "
+            f"{part.ages[0]} to {part.ages[-1]}"
+            for measure, part in parts.items()
         )
         raise InputError(f"{rows[FILE][0]}: {', but '.join(spans)}. Complete the shorter one.")
-    shared = [note for note in shared if all(note in other[3] for other in others)]
+    shared = [note for note in first.notes if all(note in other.notes for other in others)]
     notes = shared + [
         f"In {measure}: {note}"
-        for measure, (*_, own_notes) in parts.items()
-        for note in own_notes
+        for measure, part in parts.items()
+        for note in part.notes
         if note not in shared
     ]
     premium = None
     if reading.premium:
-        premium, remarks = _premium(rows, len(origins), axes.months, as_of)
+        premium, remarks = _premium(rows, len(first.origins), axes.months, as_of)
         notes += remarks
-    return Triangle(name, origins, ages, {m: part[2] for m, part in parts.items()}, notes, premium)
+    cumulative = {measure: part.cumulative for measure, part in parts.items()}
+    return Triangle(name, first.origins, first.ages, cumulative, notes, premium)
 
 
 def _premium(
@@ -194,10 +206,10 @@ def _premium(
     return premium, ["Premium changes within an origin, so its latest figure is used."] * varies
 
 
-def _triangle(
+def _one_measure(
     rows: pl.DataFrame, axes: Axes, amounts: Amounts, as_of: int | None, latest: int, carry: bool
-) -> tuple[tuple[str, ...], tuple[int, ...], Array, list[str]]:
-    """One measure's origins, ages, cumulative amounts and notes."""
+) -> _OneMeasure:
+    """`as_of` and `latest`, the date of the file's last cell, are month numbers."""
     if rows.is_empty():
         raise InputError("no date has an amount for all of an origin. Give --absent carry.")
     file, months = rows[FILE][0], axes.months
@@ -261,7 +273,7 @@ def _triangle(
             f"Origin {origins[-1]} is {first_age} months old and is projected in full, so its "
             "reserve includes claims that have yet to happen."
         )
-    return origins, ages, cumulative, notes
+    return _OneMeasure(origins, ages, cumulative, notes)
 
 
 def _cumulated(sums: Array, given: Mask, past: Mask) -> tuple[Array, list[str]]:

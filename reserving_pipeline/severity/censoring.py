@@ -10,8 +10,10 @@ import numpy as np
 
 from reserving_pipeline.book.arrays import Array, Codes, Mask
 
-# No claim stands for more than so many, and no point of a curve rests on fewer.
-LARGEST_WEIGHT, FEWEST_CLAIMS = 20.0, 50
+# The most claims that one closed claim may stand for.
+LARGEST_WEIGHT = 20.0
+# The fewest claims with a cost that a point of a curve may rest on.
+FEWEST_CLAIMS = 50
 
 
 def censoring_weights(elapsed: Array, is_closed: Mask) -> Array:
@@ -30,7 +32,11 @@ def censoring_weights(elapsed: Array, is_closed: Mask) -> Array:
 
 @dataclass(frozen=True)
 class DurationCurve:
-    """Running totals of actual and expected cost, over closed claims in order of duration."""
+    """Running totals over closed claims in order of duration, each starting at 0.
+
+    actual, expected: their cost and its prediction, times each claim's censoring weight.
+    paying: the count of those that cost anything.
+    """
 
     durations: Array
     actual: Array

@@ -28,7 +28,8 @@ class CostData:
     cost: paid to date, or incurred where the book has no payments.
     window, duration: days from notification to the valuation date, and to closing.
     weight: how many claims a closed one stands for, as slow claims are seldom seen to close.
-    quickness: the share of a claim's expected cost to expect, given that it closed in its window.
+    closed_factor: the cost of a claim known to have closed within its window, over that of any
+        claim like it. Quick claims are cheap, so it is usually below 1 for recent ones.
 
     `subsets` marks the claims of each scenario that takes only some.
     """
@@ -45,13 +46,13 @@ class CostData:
         return self.table[name].to_numpy()
 
     def examples(self, rows: Codes) -> Examples:
-        cost, quickness = self.column("cost"), self.column("quickness")
-        return Examples(self.features[rows], cost[rows], quickness[rows])
+        cost, closed_factor = self.column("cost"), self.column("closed_factor")
+        return Examples(self.features[rows], cost[rows], closed_factor[rows])
 
 
 def cost_data(book: Book, prepared: PreparedFeatures, project: Project) -> CostData:
     _require_named_claims(book, project)
-    table = _timed(book, project)
+    table = _costs_and_times(book, project)
     is_closed = table["is_closed"].fill_null(False).to_numpy()
     cost = table["cost"].to_numpy()
     _require_closed_claims(book, project, is_closed, cost)
@@ -70,12 +71,14 @@ def cost_data(book: Book, prepared: PreparedFeatures, project: Project) -> CostD
     seen = (duration[rows], weight[rows], cost[rows].clip(0))
     gross = DurationCurve.fit(*seen, np.ones(len(rows))).closed_within(window[rows])
     expected = pilot_costs(Examples(features[rows], cost[rows], gross), project.book.seed)
-    quickness = DurationCurve.fit(*seen, expected).closed_within(window)
-    table = table.drop("is_closed").with_columns(role=role, weight=weight, quickness=quickness)
+    closed_factor = DurationCurve.fit(*seen, expected).closed_within(window)
+    table = table.drop("is_closed").with_columns(
+        role=role, weight=weight, closed_factor=closed_factor
+    )
     return CostData(table, features, _subsets(book, project, rows, cost))
 
 
-def _timed(book: Book, project: Project) -> pl.DataFrame:
+def _costs_and_times(book: Book, project: Project) -> pl.DataFrame:
     claims = book.claims
     notified = pl.min_horizontal("reported", "known_from")
     last_moves = book.movements.group_by("claim").agg(pl.col("date").max())

@@ -12,7 +12,7 @@ from reserving_pipeline.book.settings.severity import Scenario
 from reserving_pipeline.severity.learners import FOREST, STARTS, XGBOOST, Parameters, learner
 from reserving_pipeline.severity.sampling import stratified_share
 
-# Claims, for a category's own mean to count for half.
+# With so many claims, a category's own mean cost gets a credibility of one half.
 HALF_CREDIBLE = 30
 # Fits are small, so threads only get in each other's way.
 one_thread = ThreadpoolController().wrap(limits=1)
@@ -20,15 +20,15 @@ one_thread = ThreadpoolController().wrap(limits=1)
 
 @dataclass(frozen=True)
 class Examples:
-    """Closed claims, with the columns of `CostData`."""
+    """Closed claims to fit or to score on. `CostData` explains `cost` and `closed_factor`."""
 
     features: pl.DataFrame
     cost: Array
-    quickness: Array
+    closed_factor: Array
 
     def take(self, rows: Codes | Mask) -> "Examples":
         rows = np.flatnonzero(rows) if rows.dtype == bool else rows
-        return Examples(self.features[rows], self.cost[rows], self.quickness[rows])
+        return Examples(self.features[rows], self.cost[rows], self.closed_factor[rows])
 
     def using(self, names: list[str]) -> "Examples":
         return replace(self, features=pl.DataFrame([self.features[name] for name in names]))
@@ -62,7 +62,7 @@ class Encoding:
 
 @dataclass(frozen=True)
 class CostModel:
-    """The trees predict cost over `scale`, or its logarithm if `on_logs`."""
+    """The trees predict cost over `scale`, or the logarithm of that in a `log` scenario."""
 
     scenario: Scenario
     name: str
@@ -84,7 +84,7 @@ class CostModel:
     def predict(self, closed: Examples) -> Array:
         """The cost of claims known to have closed by the valuation date."""
         expected = self.expected(closed.features)
-        return expected * closed.quickness if self.scenario.corrected else expected
+        return expected * closed.closed_factor if self.scenario.corrected else expected
 
 
 @one_thread
@@ -93,20 +93,22 @@ def fit_cost_model(
 ) -> CostModel:
     """Net recoveries are fitted as nil. Logarithms are fitted on the positive costs alone."""
     cost = examples.cost.clip(0)
-    quickness = examples.quickness if scenario.corrected else np.ones(len(cost))
+    closed_factor = examples.closed_factor if scenario.corrected else np.ones(len(cost))
     if scenario.cap:
         cap = np.quantile(cost[cost > 0], 0.99) if scenario.cap == "auto" else scenario.cap
         cost = cost.clip(max=cap)
     used = cost > 0 if scenario.log else np.ones(len(cost), dtype=bool)
     if scenario.balanced:
         used &= _as_many_small_as_large(cost, np.random.default_rng(seed))
-    target = (cost / quickness)[used]
+    target = (cost / closed_factor)[used]
     scale = target.mean()
     target = np.log(target / scale) if scenario.log else target / scale
     features = examples.features.filter(used)
     encoding = Encoding.fit(features, target.clip(max=np.quantile(target, 0.99)))
     trees = learner(name, parameters, scenario.log, seed)
-    trees.fit(encoding(features), target, sample_weight=None if scenario.log else quickness[used])
+    trees.fit(
+        encoding(features), target, sample_weight=None if scenario.log else closed_factor[used]
+    )
     model = CostModel(scenario, name, encoding, trees, scale)
     if not scenario.corrected:
         return model

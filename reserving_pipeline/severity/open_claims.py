@@ -8,7 +8,7 @@ from reserving_pipeline.book.book import Book
 from reserving_pipeline.severity.claims import OPEN, CostData
 from reserving_pipeline.severity.estimator import CostModel
 from reserving_pipeline.severity.explanation import explain, main_drivers
-from reserving_pipeline.severity.updating import slowness_curve, updated_costs
+from reserving_pipeline.severity.updating import duration_curve, updated_costs
 from reserving_pipeline.triangles.aggregate import book_triangles
 from reserving_pipeline.triangles.pattern import select_pattern
 
@@ -28,8 +28,8 @@ def open_claims(book: Book, data: CostData, model: CostModel) -> pl.DataFrame:
     )
     from_features = predicted = unknown[:0]
     if len(rows):
-        slowness = slowness_curve(data, model).open_after(data.column("window")[rows])
-        from_features = model.expected(data.features[rows]) * slowness
+        open_factor = duration_curve(data, model).open_after(data.column("window")[rows])
+        from_features = model.expected(data.features[rows]) * open_factor
         predicted = updated_costs(book, data, model, rows, from_features)
     shortfall = predicted - (incurred if "incurred" in book.measures else paid)
     table = data.table[rows].select(

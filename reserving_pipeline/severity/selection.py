@@ -26,7 +26,7 @@ def select_features(data: CostData, project: Project) -> pl.DataFrame:
     examples = data.examples(data.rows(TRAINING))
     examples = examples.take(at_most(examples.cost, MOST_CLAIMS, rng))
     # A square root tames the tail, yet unlike a logarithm it keeps nil claims and large ones apart.
-    target = np.sqrt(examples.cost.clip(0) / examples.quickness)
+    target = np.sqrt(examples.cost.clip(0) / examples.closed_factor)
     target = (target - target.mean()) / (target.std() or 1.0)
     # Categories are encoded on other claims, or a feature of many values would always look good.
     apart = stratified_share(target, 1 / 3, rng)

@@ -23,7 +23,7 @@ from reserving_pipeline.severity.learners import CONSTANT
 from reserving_pipeline.severity.losses import Losses
 from reserving_pipeline.severity.open_claims import against_chain_ladder, open_claims
 from reserving_pipeline.severity.sampling import at_most
-from reserving_pipeline.severity.updating import slowness_curve
+from reserving_pipeline.severity.updating import duration_curve
 
 EXPLAINED_CLAIMS, LARGEST_ERRORS, CALIBRATION_GROUPS = 500, 2, 10
 
@@ -82,15 +82,15 @@ def finish_study(
     ]
     listed = open_claims(book, data, model)
     return CostStudy(
-        scores,
-        study_losses(data, project),
-        _counts(data),
-        _calibration(predicted, actual),
-        _durations(data, model),
-        explain(model, data.features[shown]),
-        _waterfalls(data, model, listed, wanted),
-        listed,
-        against_chain_ladder(book, listed),
+        table=scores,
+        losses=study_losses(data, project),
+        counts=_counts(data),
+        calibration=_calibration(predicted, actual),
+        durations=_durations(data, model),
+        summary=explain(model, data.features[shown]),
+        waterfalls=_waterfalls(data, model, listed, wanted),
+        open_claims=listed,
+        reserves=against_chain_ladder(book, listed),
     )
 
 
@@ -162,8 +162,8 @@ def _durations(data: CostData, model: CostModel) -> pl.DataFrame:
     return pl.DataFrame(
         {
             "days": data.column("window")[rows],
-            "closed": data.column("quickness")[rows],
-            "open": slowness_curve(data, model).open_after(data.column("window")[rows]),
+            "closed": data.column("closed_factor")[rows],
+            "open": duration_curve(data, model).open_after(data.column("window")[rows]),
         }
     )
 
@@ -190,8 +190,8 @@ def _waterfalls(
             predicted = entry["predicted_cost"]
             steps.append(("Its amounts to date", predicted - entry["cost_from_features"]))
         elif claim["role"] != NO_STATUS:
-            steps.append((f"Closed within {days}", predicted * (claim["quickness"] - 1)))
-            predicted, actual = predicted * claim["quickness"], claim["cost"]
+            steps.append((f"Closed within {days}", predicted * (claim["closed_factor"] - 1)))
+            predicted, actual = predicted * claim["closed_factor"], claim["cost"]
         table = pl.DataFrame(steps, {"label": pl.String, "amount": pl.Float64}, orient="row")
         waterfalls.append(
             Waterfall(claim["claim_id"], reason, explanation.base, table, float(predicted), actual)

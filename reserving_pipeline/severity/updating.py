@@ -19,7 +19,8 @@ BANDS = (365, 3 * 365)
 FEWEST_CLAIMS = 50
 
 
-def slowness_curve(data: CostData, model: CostModel) -> DurationCurve:
+def duration_curve(data: CostData, model: CostModel) -> DurationCurve:
+    """How the training claims' cost, against the model's, varies with the time taken to close."""
     training = data.rows(TRAINING)
     duration, weight, cost = (data.column(n)[training] for n in ("duration", "weight", "cost"))
     expected = model.expected(data.features[training]).clip(1e-9 * model.scale)
@@ -74,7 +75,7 @@ def _earlier_states(book: Book, data: CostData, model: CostModel) -> tuple[Codes
         for measure in ("paid", "incurred")
     )
     expected = model.expected(data.features[training])[row]
-    from_features = expected * slowness_curve(data, model).open_after(days)
+    from_features = expected * duration_curve(data, model).open_after(days)
     return training[row], days, _state(paid, incurred, from_features)
 
 

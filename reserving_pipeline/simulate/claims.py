@@ -8,7 +8,7 @@ import polars as pl
 
 from reserving_pipeline.book.arrays import Array, Codes
 from reserving_pipeline.book.errors import InputError, suggestion
-from reserving_pipeline.simulate.development import draw_lives, draw_transactions
+from reserving_pipeline.simulate.development import draw_outcomes, draw_transactions
 from reserving_pipeline.simulate.risks import DRIFT_FEATURES, INCUMBENT, draw_risks, with_gaps
 from reserving_pipeline.simulate.shifts import SHIFTS, shifted
 
@@ -73,18 +73,26 @@ def simulate_book(
     risks = draw_risks(origin, tilts, chosen, random)
     signal = scenario != "no_signal"
     size = risks.size * signal + np.log1p(_INFLATION) * origin
-    lives = draw_lives(loss, new_years[origin + ORIGINS] - 1, risks.slowness * signal, size, random)
-    premium = _premium(origin, risks.features[INCUMBENT], np.exp(size), lives.cost * ~lives.is_nil)
+    outcomes = draw_outcomes(
+        loss, new_years[origin + ORIGINS] - 1, risks.slowness * signal, size, random
+    )
+    premium = _premium(
+        origin, risks.features[INCUMBENT], np.exp(size), outcomes.cost * ~outcomes.is_nil
+    )
 
     # Claims are numbered as they are notified, so that an id says nothing of later ones.
-    order = np.argsort(lives.reported, kind="stable")
-    lives, features = lives.take(order), risks.features[order]
+    order = np.argsort(outcomes.reported, kind="stable")
+    outcomes, features = outcomes.take(order), risks.features[order]
     numbers = pl.int_range(1, claims + 1, eager=True).cast(pl.String)
     ids = ("FAC" + numbers.str.zfill(8)).alias("claim_id")
-    rows = draw_transactions(lives, random)
+    rows = draw_transactions(outcomes, random)
     if scenario in SHIFTS:
-        lives, rows = shifted(lives, rows, scenario, AS_OF)
-    days = {"loss_date": loss[order], "report_date": lives.reported, "close_date": lives.closed}
+        outcomes, rows = shifted(outcomes, rows, scenario, AS_OF)
+    days = {
+        "loss_date": loss[order],
+        "report_date": outcomes.reported,
+        "close_date": outcomes.closed,
+    }
     dates = [pl.Series(name, day.astype(np.int32)).cast(pl.Date) for name, day in days.items()]
     return SimulatedBook(
         claims=pl.DataFrame([ids, *dates, *with_gaps(features, random)]),

@@ -15,8 +15,11 @@ _CLAIMS_PER_BATCH = 250_000
 
 
 @dataclass(frozen=True)
-class Lives:
-    """Per claim. Dates are days since 1970. A nil claim is reserved at `cost`, and never paid."""
+class Outcomes:
+    """Per claim. Dates are days since 1970. A nil claim is reserved at `cost`, and never paid.
+
+    adequacy: the logarithm of its case reserve over what is truly left to pay.
+    """
 
     reported: Codes
     closed: Codes
@@ -28,9 +31,9 @@ class Lives:
         return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
 
 
-def draw_lives(
+def draw_outcomes(
     loss: Codes, last_day: Codes, slowness: Array, size: Array, random: np.random.Generator
-) -> Lives:
+) -> Outcomes:
     """Every claim closes by its `last_day`. Slow claims are reported late and reserved low."""
     count = len(loss)
     luck = 0.85 * random.standard_normal(count)
@@ -52,23 +55,23 @@ def draw_lives(
     reported = np.minimum(day(delay) + 1, last_day - 1)
     closed = np.clip(day(delay + duration), reported + 1, last_day)
     adequacy = -0.25 - 0.35 * slowness - 0.1 * luck + 0.35 * random.standard_normal(count)
-    return Lives(reported, closed, cost, is_nil, adequacy)
+    return Outcomes(reported, closed, cost, is_nil, adequacy)
 
 
-def draw_transactions(lives: Lives, random: np.random.Generator) -> pl.DataFrame:
-    """`claim` (a position in `lives`), `date`, and the movements `paid` and `incurred`."""
-    starts = range(0, len(lives.cost), _CLAIMS_PER_BATCH)
+def draw_transactions(outcomes: Outcomes, random: np.random.Generator) -> pl.DataFrame:
+    """`claim` (a position in `outcomes`), `date`, and the movements `paid` and `incurred`."""
+    starts = range(0, len(outcomes.cost), _CLAIMS_PER_BATCH)
     return pl.concat(
-        _transactions(lives.take(slice(start, start + _CLAIMS_PER_BATCH)), start, random)
+        _transactions(outcomes.take(slice(start, start + _CLAIMS_PER_BATCH)), start, random)
         for start in starts
     )
 
 
-def _transactions(lives: Lives, offset: int, random: np.random.Generator) -> pl.DataFrame:
+def _transactions(outcomes: Outcomes, offset: int, random: np.random.Generator) -> pl.DataFrame:
     """A claim's rows: its first case reserve, its payments, and perhaps a recovery."""
-    days_open = lives.closed - lives.reported
-    payments = np.where(lives.is_nil, 1, 2 + random.poisson(0.8 * days_open / _YEAR))
-    recovers = ~lives.is_nil & (random.random(len(payments)) < _RECOVERY_SHARE)
+    days_open = outcomes.closed - outcomes.reported
+    payments = np.where(outcomes.is_nil, 1, 2 + random.poisson(0.8 * days_open / _YEAR))
+    recovers = ~outcomes.is_nil & (random.random(len(payments)) < _RECOVERY_SHARE)
     rows = 1 + payments + recovers
     claim = np.repeat(np.arange(len(rows)), rows)
     first = rows.cumsum() - rows
@@ -84,17 +87,17 @@ def _transactions(lives: Lives, offset: int, random: np.random.Generator) -> pl.
     # Money on account comes early; the closing payment waits longest.
     elapsed = progress(random.gamma(2.0, 1.0, len(claim)) * np.where(step == 1, 0.2, 1.0))
     settled = progress(np.where(is_recovery, 0.0, random.gamma(4.0, 1.0, len(claim))))
-    cost = lives.cost[claim]
-    paid = np.where(lives.is_nil[claim], 0.0, cost * settled)
+    cost = outcomes.cost[claim]
+    paid = np.where(outcomes.is_nil[claim], 0.0, cost * settled)
     paid[is_recovery] *= random.uniform(0.6, 0.95, is_recovery.sum())
-    misjudged = lives.adequacy[claim] + 0.15 * random.standard_normal(len(claim))
+    misjudged = outcomes.adequacy[claim] + 0.15 * random.standard_normal(len(claim))
     case_reserve = cost * (1 - settled) * np.exp(misjudged)
 
     def movements(balance: Array) -> Array:
         cents = np.rint(100 * balance)
         return np.where(step == 0, cents, np.diff(cents, prepend=0.0)) / 100
 
-    day = lives.reported[claim] + np.rint(elapsed * days_open[claim])
+    day = outcomes.reported[claim] + np.rint(elapsed * days_open[claim])
     return pl.DataFrame(
         {
             "claim": (claim + offset).astype(np.uint32),

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from reserving_pipeline.book.arrays import Array, Codes
-from reserving_pipeline.simulate.development import Lives
+from reserving_pipeline.simulate.development import Outcomes
 
 SHIFTS = ("inflation", "inflation_spike", "faster_settlement", "stronger_reserves")
 EXTRA_INFLATION, SPEED, STRENGTH = 0.05, 1.2, 1.2
@@ -15,8 +15,8 @@ _YEARS, _YEARS_OF_STRENGTH = 3, 2
 
 
 def shifted(
-    lives: Lives, rows: pl.DataFrame, shift: str, as_of: date
-) -> tuple[Lives, pl.DataFrame]:
+    outcomes: Outcomes, rows: pl.DataFrame, shift: str, as_of: date
+) -> tuple[Outcomes, pl.DataFrame]:
     """The same claims and luck, so that two scenarios of one seed differ by the shift alone.
 
     inflation: in the three years to `as_of`, and ever after, payments and newly set case reserves
@@ -28,15 +28,15 @@ def shifted(
     back = _YEARS_OF_STRENGTH if shift == "stronger_reserves" else _YEARS
     start = (as_of.replace(year=as_of.year - back) - date(1970, 1, 1)).days
     if shift == "faster_settlement":
-        since = np.maximum(lives.reported, start)
+        since = np.maximum(outcomes.reported, start)
         days = pl.Series(_hastened(day, since[rows["claim"].to_numpy()]).astype(np.int32))
-        lives = replace(lives, closed=_hastened(lives.closed, since))
-        return lives, rows.with_columns(date=days.cast(pl.Date))
+        outcomes = replace(outcomes, closed=_hastened(outcomes.closed, since))
+        return outcomes, rows.with_columns(date=days.cast(pl.Date))
     if shift == "stronger_reserves":
-        return lives, _scaled(rows, np.ones(len(day)), np.where(day > start, STRENGTH, 1.0))
+        return outcomes, _scaled(rows, np.ones(len(day)), np.where(day > start, STRENGTH, 1.0))
     years = ((day - start) / 365.25).clip(0, _YEARS if shift == "inflation_spike" else None)
     prices = (1 + EXTRA_INFLATION) ** years
-    return lives, _scaled(rows, prices, prices)
+    return outcomes, _scaled(rows, prices, prices)
 
 
 def _hastened(day: Codes, since: Codes) -> Codes:

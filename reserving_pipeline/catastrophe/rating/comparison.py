@@ -20,7 +20,7 @@ from reserving_pipeline.catastrophe.rating.models import (
 FOLDS = 4
 HELD_OUT = -1
 # Of every six groups of similar premium, one goes to each fold and two are held out.
-_HAND = (*range(FOLDS), HELD_OUT, HELD_OUT)
+_FOLD_CYCLE = (*range(FOLDS), HELD_OUT, HELD_OUT)
 _CURVE = np.linspace(0, 1, 101)
 
 
@@ -45,13 +45,13 @@ class Comparison:
         return next(known for known in CANDIDATES[self.chosen].values if known == value)
 
 
-def deal_folds(group: Codes, premium: Array, seed: int) -> Codes:
+def assign_folds(group: Codes, premium: Array, seed: int) -> Codes:
     """Each site's fold, or HELD_OUT. A group stays together, and every part gets large losses."""
     random = np.random.default_rng(seed)
     totals = np.bincount(group, premium)
     order = np.lexsort((random.random(len(totals)), -totals))
-    hands = random.permuted(np.tile(_HAND, (len(order) // len(_HAND) + 1, 1)), axis=1)
-    return hands.ravel()[np.argsort(order)][group]
+    cycles = random.permuted(np.tile(_FOLD_CYCLE, (len(order) // len(_FOLD_CYCLE) + 1, 1)), axis=1)
+    return cycles.ravel()[np.argsort(order)][group]
 
 
 def compare_models(
@@ -94,16 +94,18 @@ def compare_models(
         }
         for name in names
     ]
+    roc, auc = _roc(sample, sites, actual)
     return Comparison(
-        pl.DataFrame(rows, schema_overrides={"setting": pl.String, "value": pl.Float64}),
-        chosen,
-        best,
-        _lorenz(actual, rates, sites.insured),
-        explain.importances(fitted[best], design, filled, actual, seed),
-        explain.partial_dependence(fitted[best], design, filled, seed),
-        threshold,
-        scores.mean_residual_life(sample.premium),
-        *_roc(sample, sites, actual),
+        scores=pl.DataFrame(rows, schema_overrides={"setting": pl.String, "value": pl.Float64}),
+        chosen=chosen,
+        explained=best,
+        lorenz=_lorenz(actual, rates, sites.insured),
+        importances=explain.importances(fitted[best], design, filled, actual, seed),
+        partial_dependence=explain.partial_dependence(fitted[best], design, filled, seed),
+        threshold=threshold,
+        mean_residual_life=scores.mean_residual_life(sample.premium),
+        roc=roc,
+        auc=auc,
     )
 
 

@@ -30,7 +30,10 @@ class Sites:
 
 
 class Design:
-    """Learns nothing from losses. The first feature is the insured value, and is never missing."""
+    """Screens, imputes and encodes site features, without a look at the losses.
+
+    The first feature is the insured value, and is never missing.
+    """
 
     def __init__(self, seed: int) -> None:
         self.seed = seed

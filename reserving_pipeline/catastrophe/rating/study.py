@@ -14,8 +14,8 @@ from reserving_pipeline.catastrophe.portfolio import USABLE, Portfolio
 from reserving_pipeline.catastrophe.rating.comparison import (
     HELD_OUT,
     Comparison,
+    assign_folds,
     compare_models,
-    deal_folds,
 )
 from reserving_pipeline.catastrophe.rating.design import Design
 from reserving_pipeline.catastrophe.rating.models import Sample, fit_model
@@ -59,7 +59,7 @@ def study_sites(
     with threadpool_limits(1):
         design = Design(seed).fit(features[fitted["row"]])
         if not reason:
-            fold = deal_folds(group, premium, seed)
+            fold = assign_folds(group, premium, seed)
             comparison = compare_models(
                 features[compared["row"]], premium, group, fold, settings, seed
             )

@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from reserving_pipeline.ingest.drafting.survey import ENOUGH_ROWS, Profile, Table
-from reserving_pipeline.ingest.drafting.words import hint, nature
+from reserving_pipeline.ingest.drafting.words import hint, money_kind
 from reserving_pipeline.ingest.forms import header
 
 KEYS = ("paid", "incurred", "case_reserve")
@@ -39,14 +39,16 @@ class Money:
         return next((self.amounts[key] for key in KEYS if key in self.amounts), Amount([], []))
 
     @property
-    def is_bare(self) -> bool:
+    def is_single_amount(self) -> bool:
         """Whether there is a single amount, which may be of several kinds."""
         return list(self.amounts) == ["paid"] and not self.main.is_wide
 
     @property
     def is_unnamed(self) -> bool:
         """Whether that amount's header does not even say that it was paid."""
-        return self.is_bare and not any(hint(name, "paid") > 1 for name in self.main.columns)
+        return self.is_single_amount and not any(
+            hint(name, "paid") > 1 for name in self.main.columns
+        )
 
     def doubt(self, reason: str) -> None:
         if not self.amounts:
@@ -68,7 +70,7 @@ def money_columns(table: Table, ids: list[str]) -> dict[str, str]:
             continue
         if (hint(name, "reference") or hint(name, "type")) and not column.has_decimals:
             continue
-        if kind := nature(name):
+        if kind := money_kind(name):
             found[name] = kind
         elif _looks_like_money(column, table, ids):
             found[name] = "amount" if hint(name, "claim") else "unclear"
@@ -98,16 +100,16 @@ def _looks_like_money(column: Profile, table: Table, ids: list[str]) -> bool:
 
 def guess_money(table: Table, ids: list[str], is_dated: bool) -> Money:
     """`is_dated` says that the table has a column named like a movement's date."""
-    natures = money_columns(table, ids)
-    money = Money(columns=list(natures))
+    money_kinds = money_columns(table, ids)
+    money = Money(columns=list(money_kinds))
     has_row_per_date = is_dated and bool(ids) and table.height > 1.3 * table.distinct(ids)
-    if has_row_per_date or not _by_period(money, table, ids, natures, is_dated):
-        _by_row(money, table, natures)
+    if has_row_per_date or not _by_period(money, table, ids, money_kinds, is_dated):
+        _by_row(money, table, money_kinds)
     used = {name for amount in money.amounts.values() for name in amount.columns}
-    if rest := [name for name in natures if name not in used and name not in money.explained]:
+    if rest := [name for name in money_kinds if name not in used and name not in money.explained]:
         money.doubt(f"{listed(rest)} may hold money too, and would go unused")
         main = money.main
-        payments = [name for name in rest if natures[name] in ("paid", "amount", "unclear")]
+        payments = [name for name in rest if money_kinds[name] in ("paid", "amount", "unclear")]
         if payments and not main.columns:
             credits = [name for name in payments if re.search("(?i)credit", name)]
             debits = [name for name in payments if name not in credits]
@@ -124,7 +126,7 @@ def guess_money(table: Table, ids: list[str], is_dated: bool) -> Money:
 
 def _is_unreadable_money(column: Profile) -> bool:
     figures = column.text.drop_nulls().head(1000).str.contains(r"^\W*\d[\d\W]*$")
-    is_named = nature(column.header) and not hint(column.header, "dated")
+    is_named = money_kind(column.header) and not hint(column.header, "dated")
     is_label = any(hint(column.header, role) for role in ("reference", "type", "code"))
     return bool(is_named) and not is_label and figures.sum() > len(figures) / 2
 
@@ -141,14 +143,14 @@ def _sum(table: Table, names: list[str]) -> pl.Series:
 
 
 def agree(one: pl.Series, other: pl.Series) -> bool:
-    """To a rounding of each term, in all but the odd row."""
+    """Whether two columns are equal to within rounding, in 99% of the rows with an amount."""
     either = (one != 0) | (other != 0)
     return bool(((one - other).abs() > 0.05).sum() <= either.sum() / 100)
 
 
-def _by_row(money: Money, table: Table, natures: dict[str, str]) -> None:
+def _by_row(money: Money, table: Table, money_kinds: dict[str, str]) -> None:
     groups: dict[str, list[str]] = defaultdict(list)
-    for name, kind in natures.items():
+    for name, kind in money_kinds.items():
         groups[kind].append(name)
     if not groups["paid"] and not groups["incurred"]:
         groups["paid"] = groups["amount"]
@@ -158,7 +160,7 @@ def _by_row(money: Money, table: Table, natures: dict[str, str]) -> None:
     recoveries = groups["recovery"]
     for key in KEYS:
         if groups[key]:
-            money.amounts[key] = _whole(groups[key], recoveries, table, money.explained)
+            money.amounts[key] = _total_or_sum(groups[key], recoveries, table, money.explained)
     recoveries = [name for name in recoveries if name not in money.explained]
     paid, incurred, case = (money.amounts.get(key) for key in KEYS)
     if paid and len(paid.columns) == 1 and _is_only_component(paid.columns[0]):
@@ -176,7 +178,7 @@ def _by_row(money: Money, table: Table, natures: dict[str, str]) -> None:
             amount.doubts.append(f"{key} may be net of {listed(recoveries)}, or gross")
 
 
-def _whole(
+def _total_or_sum(
     names: list[str], recoveries: list[str], table: Table, explained: dict[str, str]
 ) -> Amount:
     """One amount from the columns that are named like it: their total, or else their sum."""
@@ -224,16 +226,16 @@ def _choose_incurred(money: Money, table: Table, recoveries: list[str]) -> None:
 
 
 def _by_period(
-    money: Money, table: Table, ids: list[str], natures: dict[str, str], is_dated: bool
+    money: Money, table: Table, ids: list[str], money_kinds: dict[str, str], is_dated: bool
 ) -> bool:
     """Takes the columns as one per development period, if they are so."""
     numbers = [column.header for column in table.of_kind("number") if column.header not in ids]
     empty = [name for name, column in table.columns.items() if not column.text.count()]
     every = sorted(_series(numbers + empty), key=lambda names: -len(names))
-    kinds = {names[0]: nature(names[0]) for names in every}
+    kinds = {names[0]: money_kind(names[0]) for names in every}
     series = {key: next((names for names in every if kinds[names[0]] == key), []) for key in KEYS}
     if not series["paid"] and not series["incurred"]:
-        is_named = any(kind in ("paid", "incurred") for kind in natures.values())
+        is_named = any(kind in ("paid", "incurred") for kind in money_kinds.values())
         plain = [
             n
             for n in every
@@ -249,7 +251,7 @@ def _by_period(
         if len(names) == length:
             money.amounts[key] = Amount([names], names, is_wide=True)
             money.columns += names
-            for name in natures.keys() - set(names):
+            for name in money_kinds.keys() - set(names):
                 if any(
                     agree(_sum(table, [name]), _sum(table, some)) for some in (names, names[-1:])
                 ):

@@ -84,7 +84,7 @@ def guess_roles(tables: list[Table]) -> Roles:
     money = guess_money(movements, movement_id, _is_dated(movements))
     currency = currency_columns(movements)
     types = type_columns(movements, movement_id, currency + money.columns, money.is_unnamed)
-    type_column = types.pop(0) if types and money.is_bare and money.main.columns else None
+    type_column = types.pop(0) if types and money.is_single_amount and money.main.columns else None
     if types:
         money.doubt(
             f"all rows would count alike, whatever their {listed(types)}; where chooses among them"
@@ -125,9 +125,9 @@ def _explain_claim_amounts(
     money: Money, claims: Table, claim_id: list[str], movements: Table, movement_id: list[str]
 ) -> None:
     """A list of claims often carries each one's totals, which the movements should add up to."""
-    natures = money_columns(claims, claim_id)
+    money_kinds = money_columns(claims, claim_id)
     moved = [name for name in money.columns if movements.columns[name].kind == "number"]
-    for name in (name for name, kind in natures.items() if kind != "unclear"):
+    for name in (name for name, kind in money_kinds.items() if kind != "unclear"):
         stated = claims.columns[name].values.fill_null(0.0)
         for other in moved:
             rows = pl.DataFrame(

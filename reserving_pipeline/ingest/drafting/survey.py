@@ -11,7 +11,7 @@ import polars as pl
 
 from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.book.settings.files import ReadOptions
-from reserving_pipeline.ingest.drafting.words import hint, nature, plain
+from reserving_pipeline.ingest.drafting.words import hint, money_kind, plain
 from reserving_pipeline.ingest.forms import header
 from reserving_pipeline.ingest.forms.cells import Ambiguous, as_text
 from reserving_pipeline.ingest.forms.files import named_files, parts_of
@@ -141,7 +141,7 @@ def _reads_better_as_period(column: Profile) -> bool:
     """Whether digits such as 2019, 202510 or 43831 are a period and not an amount or a code."""
     if not column.values.dt.year().is_between(*_PLAUSIBLE_YEARS).mean() > 0.95:  # type: ignore[operator]
         return False
-    if nature(column.header) and re.search(r"\b(to|a|au|as) date\b", plain(column.header)):
+    if money_kind(column.header) and re.search(r"\b(to|a|au|as) date\b", plain(column.header)):
         return False
     if hint(column.header, "dated"):
         return True

@@ -29,7 +29,7 @@ _NET = r"\b(net|ceded)\b"
 
 
 @dataclass(frozen=True)
-class Found:
+class FoundTriangles:
     """`names` are the columns, or the sheets, that may hold amounts and counts."""
 
     table: Table
@@ -49,7 +49,7 @@ def _matching(names: list[str], pattern: str) -> list[str]:
     return [name for name in names if re.search(pattern, _words(name))]
 
 
-def find_triangles(tables: list[Table]) -> Found | None:
+def find_triangles(tables: list[Table]) -> FoundTriangles | None:
     """None if anything looks like claims: a table with ids, or with several rows for a cell."""
     if any(_matching(list(table.columns), _CLAIM) for table in tables):
         return None
@@ -57,7 +57,7 @@ def find_triangles(tables: list[Table]) -> Found | None:
         first = grids[0]
         sheets = [g.table.options.sheet for g in grids if g.table.path == first.table.path]
         names = [sheet for sheet in sheets if sheet] or [first.table.path.stem]
-        return Found(first.table, names, first.origin, [], first.segment, is_grid=True)
+        return FoundTriangles(first.table, names, first.origin, [], first.segment, is_grid=True)
     largest = max(tables, key=lambda table: table.height, default=None)
     return _long_table(largest) if largest else None
 
@@ -91,7 +91,7 @@ def _telling_apart(table: Table, keys: list[str], labels: list[str]) -> list[str
     return rows.columns[len(keys) :]
 
 
-def _grid(table: Table) -> Found | None:
+def _grid(table: Table) -> FoundTriangles | None:
     ages = [name for name in table.columns if looks_like_age(name)]
     if len(ages) < 3:
         return None
@@ -102,10 +102,12 @@ def _grid(table: Table) -> Found | None:
     if not years or any(hint(name, "id") for name in others if name not in years):
         return None
     segment = _telling_apart(table, years[:1], _labels(table, years[0], ages))
-    return None if segment is None else Found(table, [], years[0], [], segment, is_grid=True)
+    return (
+        None if segment is None else FoundTriangles(table, [], years[0], [], segment, is_grid=True)
+    )
 
 
-def _long_table(table: Table) -> Found | None:
+def _long_table(table: Table) -> FoundTriangles | None:
     headers = [name for name, column in table.columns.items() if column.text.count()]
     origins = _matching(headers, _ORIGIN)
     developments = [name for name in _matching(headers, _DEVELOPMENT) if name not in origins[:1]]
@@ -117,17 +119,17 @@ def _long_table(table: Table) -> Found | None:
         return None
     taken = {*origins[:1], *developments, *labels}
     names = [n for n in headers if table.columns[n].kind != "text" and n not in taken]
-    return Found(table, names, origins[0], developments, segment)
+    return FoundTriangles(table, names, origins[0], developments, segment)
 
 
-def reading_of(found: Found) -> ReadOptions:
+def reading_of(found: FoundTriangles) -> ReadOptions:
     """Where the amounts name sheets, no one sheet is chosen."""
     options = found.table.options
     names_sheets = found.is_grid and len(found.names) > 1
     return options.model_copy(update={"sheet": None}) if names_sheets else options
 
 
-def draft_keys(draft: Draft, found: Found, amounts: str | None) -> None:
+def draft_keys(draft: Draft, found: FoundTriangles, amounts: str | None) -> None:
     if amounts:
         draft.set("amounts", amounts)
     else:
@@ -138,10 +140,9 @@ def draft_keys(draft: Draft, found: Found, amounts: str | None) -> None:
         draft.guess("development", found.development, "the age, or the date of the amounts")
     if found.segment:
         draft.set("segment", found.segment, "guess: what tells the triangles apart")
-    kind, left = (
-        "sheet" if found.is_grid else "column",
-        sorted(found.names, key=lambda n: bool(_matching([n], _NET))),
-    )
+    kind = "sheet" if found.is_grid else "column"
+    # Gross amounts come before net ones, so that they are the first guess.
+    left = sorted(found.names, key=lambda name: bool(_matching([name], _NET)))
     chosen = {}
     for key, (says, denies) in _MEANINGS.items():
         chosen[key] = [name for name in _matching(left, says) if not _matching([name], denies)]

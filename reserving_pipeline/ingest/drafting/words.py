@@ -125,8 +125,11 @@ def hint(header: str, role: str) -> int:
     return next(found, 0)
 
 
-def nature(header: str) -> str | None:
-    """What a header says of its money: a key of [movements], "recovery", "amount" or "unclear"."""
+def money_kind(header: str) -> str | None:
+    """What a header says of its money: a key of [movements], "recovery", "amount" or "unclear".
+
+    None if the header does not suggest an amount of a claim.
+    """
     kinds = {
         "incurred": hint(header, "incurred"),
         "recovery": hint(header, "recovery"),
@@ -149,7 +152,7 @@ def type_meaning(value: str) -> str | None:
     """What a transaction type seems to mean, as movements.types would say it."""
     if re.search(r"\b(void\w*|cancel\w*|annul\w*|storn\w*)", plain(value)):
         return "?"
-    kind = nature(value)
+    kind = money_kind(value)
     return {"unclear": "?", "amount": None}.get(kind or "", kind)
 
 

@@ -52,8 +52,9 @@ def unpacked(file: Path, name: str) -> tuple[bytes, str | None]:
 
 
 def first_bytes(file: Path) -> bytes:
+    """Enough to tell a file's format by its signature."""
     with file.open("rb") as stream:
-        return stream.read(8)
+        return stream.read(32)
 
 
 def _inflated(file: Path, name: str, compression: str, opener: Callable[[Path], Any]) -> bytes:

@@ -19,7 +19,7 @@ from pyarrow import csv as arrow_csv
 
 from reserving_pipeline.book.errors import InputError
 from reserving_pipeline.book.settings.files import ReadOptions
-from reserving_pipeline.book.wording import counted
+from reserving_pipeline.book.wording import counted, more_rows
 from reserving_pipeline.ingest.forms import content, footer, header, limits
 from reserving_pipeline.ingest.forms.heading import Heading, read_heading
 from reserving_pipeline.ingest.forms.raw import ROW, RawTable, places
@@ -146,7 +146,6 @@ class _Body:
         )
 
     def ragged(self, row: int, fields: int, count: int) -> InputError:
-        more = f" ({counted(count - 1, 'more row')} like it)" if count > 1 else ""
         remedy = (
             f'Quote the values that hold "{self.delimiter}", or set delimiter or header_row.'
             if fields > self.width
@@ -154,7 +153,7 @@ class _Body:
         )
         return InputError(
             f"{self.name}, row {row:,}: {counted(fields, 'cell')} where the header has "
-            f"{self.width}{more}. {remedy}"
+            f"{self.width}{more_rows(count)}. {remedy}"
         )
 
     def ends_are_data(self) -> bool:

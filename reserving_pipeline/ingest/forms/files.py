@@ -12,6 +12,7 @@ from reserving_pipeline.book.errors import InputError, suggestion
 from reserving_pipeline.book.project import matching_files
 from reserving_pipeline.book.settings.files import ReadOptions
 from reserving_pipeline.ingest.forms import header, limits, sas
+from reserving_pipeline.ingest.forms.content import first_bytes
 from reserving_pipeline.ingest.forms.delimited import read_delimited
 from reserving_pipeline.ingest.forms.raw import RawTable
 from reserving_pipeline.ingest.forms.typed import read_parquet, typed_table
@@ -68,7 +69,7 @@ def _read_file(
     file: Path, name: str, options: ReadOptions, wanted: Collection[str] | None
 ) -> RawTable:
     with _opened(file, name):
-        start = _signature(file)
+        start = first_bytes(file)
         if start.startswith(_SQLITE):
             from reserving_pipeline.ingest.forms.database import read_sqlite
 
@@ -88,15 +89,10 @@ def _read_file(
         return read(file, name, options, wanted)
 
 
-def _signature(file: Path) -> bytes:
-    with file.open("rb") as stream:
-        return stream.read(32)
-
-
 def parts_of(file: Path, name: str) -> list[dict[str, str]]:
     """The setting that chooses each sheet of a workbook, or each table of a SQLite database."""
     with _opened(file, name):
-        if _signature(file).startswith(_SQLITE):
+        if first_bytes(file).startswith(_SQLITE):
             from reserving_pipeline.ingest.forms.database import sqlite_tables
 
             return [{"table": table} for table in sqlite_tables(file, name)]

@@ -56,9 +56,8 @@ def readings(distinct: pl.Series) -> pl.DataFrame:
         dropped = [*_GROUPERS, "," if mark == "." else "."]
         number = digits.str.replace_many([*dropped, mark], [*[""] * len(dropped), "."])
         number = pl.concat_str(number, pl.when("is_percent").then(pl.lit("e-2")), ignore_nulls=True)
-        signed = number.cast(pl.Float64, strict=False) * pl.when("is_negative").then(-1).otherwise(
-            1
-        )
+        sign = pl.when("is_negative").then(-1).otherwise(1)
+        signed = number.cast(pl.Float64, strict=False) * sign
         return pl.when(digits.str.contains(_pattern(mark)) & signed.is_finite()).then(signed + 0.0)
 
     return (

@@ -8,13 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from reserving_pipeline.book.arrays import Array, Codes
+from reserving_pipeline.book.arrays import Array, Codes, Mask
 from reserving_pipeline.ingest.forms.cells import as_text, spread
 from reserving_pipeline.ingest.forms.numbers import MARKS, readings
-
-Flags = NDArray[np.bool_]
 
 _SUBTOTAL = r"(?:sub|sous)[ -]?tota(?:ls?|ux|le|al|les)|zwischensumme|teilergebnis|delsumma"
 TOTAL_WORD = (
@@ -36,20 +33,25 @@ class Subtotals:
     """The positions of the rows, and whether each equals the sum of its group."""
 
     at: Codes
-    adds_up: Flags
+    adds_up: Mask
 
 
 @dataclass(frozen=True)
 class _Table:
-    """`text` is null where blank. The flags are per column, but `filled` is (row, column)."""
+    """A table's cells, and what its ordinary rows look like.
+
+    text: the columns, null where blank. filled: (row, column), whether a cell holds anything.
+    is_required: per column, whether nearly all ordinary rows fill it.
+    has_figures: per column, whether it holds mostly numbers.
+    """
 
     text: list[pl.Series]
-    filled: Flags
-    is_required: Flags
-    has_figures: Flags
+    filled: Mask
+    is_required: Mask
+    has_figures: Mask
 
     @classmethod
-    def of(cls, text: list[pl.Series], is_labelled: Flags) -> "_Table":
+    def of(cls, text: list[pl.Series], is_labelled: Mask) -> "_Table":
         filled = np.column_stack([column.is_not_null().to_numpy() for column in text])
         # The fuller rows show what data looks like, however many subtotals there are.
         counts = filled.sum(axis=1)
@@ -61,7 +63,7 @@ class _Table:
         has_figures = [2 * _is_figure(sample).sum() >= len(sample) for sample in samples]
         return cls(text, filled, filled[ordinary].mean(axis=0) > 0.9, np.array(has_figures))
 
-    def lacks(self, columns: Flags) -> Flags:
+    def lacks(self, columns: Mask) -> Mask:
         """Per row, whether it leaves blank one of these columns that data rows fill."""
         return np.asarray((~self.filled[:, self.is_required & columns]).any(axis=1))
 
@@ -82,18 +84,18 @@ def find_subtotals(cells: pl.DataFrame) -> Subtotals:
     return Subtotals(np.zeros(0, np.int64), np.zeros(0, bool))
 
 
-def _is_label(column: pl.Series) -> Flags:
+def _is_label(column: pl.Series) -> Mask:
     distinct = column.filter(column.str.contains(STEMS)).unique()
     found = distinct.filter(distinct.str.contains(_LABEL))
     return column.is_in(found.implode()).fill_null(False).to_numpy()
 
 
-def _is_figure(text: pl.Series) -> Flags:
+def _is_figure(text: pl.Series) -> Mask:
     values = readings(text).select(pl.any_horizontal(pl.col(*MARKS).is_not_null(), "is_blank"))
     return values.to_series().fill_null(False).to_numpy()
 
 
-def _is_category(column: pl.Series, is_label: Flags, is_complete: Flags) -> Flags:
+def _is_category(column: pl.Series, is_label: Mask, is_complete: Mask) -> Mask:
     """Labels that stand on a full row, unless they say "Subtotal" or total the value above them."""
     at = np.flatnonzero(is_label & is_complete)
     labels, above = (
@@ -106,8 +108,18 @@ def _is_category(column: pl.Series, is_label: Flags, is_complete: Flags) -> Flag
     return column.is_in(labels.filter(~is_explicit).unique().implode()).fill_null(False).to_numpy()
 
 
-def _suspects(table: _Table, labels: Flags) -> pl.DataFrame:
-    """One row for each that is shaped like a subtotal, with what speaks for it."""
+def _suspects(table: _Table, labels: Mask) -> pl.DataFrame:
+    """One row for each that has a total's label, or figures alone, and no id or text of its own.
+
+    at: its position. label_column: where its `label` stands, or -1 if it has none.
+    shape: the same number for suspects that fill the same columns, which are judged together.
+    has_gap: it leaves blank a column that data rows fill.
+    is_marked: it says "Subtotal", names its group, or lacks a text that data rows have.
+    has_keys: its figures may include a group's key or a count of rows, as well as sums.
+    may_be_name: its label may be a name, as "Total Refinery" is.
+    is_plain: it has a gap, and its label is just "Total" or "Motor Total".
+    is_evident: it is a subtotal even if its figures do not add up.
+    """
     filled, is_text = table.filled, ~table.has_figures
     has_gap = table.lacks(np.ones_like(is_text))
     is_complete = ~has_gap & (filled[:, is_text].sum(axis=1) > 1)
@@ -175,15 +187,20 @@ class _Values:
 
 @dataclass(frozen=True)
 class _Roles:
-    """What a suspect's figures may be, each as (suspect, column) or (suspect, 1)."""
+    """What a suspect's figures may be, each as (suspect, column) or (suspect, 1).
 
-    may_add: Flags
-    is_before_label: Flags
-    may_be_key: Flags
-    may_be_rounded: Flags
+    may_add: a sum. may_be_rounded: the sum of figures that the file shows rounded.
+    may_be_key: a count, or the group's own key, if it is a year or `is_before_label`.
+    """
+
+    may_add: Mask
+    is_before_label: Mask
+    may_be_key: Mask
+    may_be_rounded: Mask
 
 
 def _judged(rows: pl.DataFrame, values: _Values) -> pl.DataFrame:
+    """Adds `adds_up` and `is_subtotal`. One suspect that sums several rows proves its `shape`."""
     at, has_keys = rows["at"].to_numpy(), rows["has_keys"].to_numpy()
     is_left = values.columns < rows["label_column"].to_numpy()[:, None]
     # With little else to go by, a figure before the label is a claim's number and not a sum.

@@ -104,8 +104,8 @@ def _refuse_units_among_amounts(table: RawTable, amounts: Collection[str]) -> No
             ):
                 raise InputError(
                     f'{table.place(row)}, column "{title}": "{cell}" is a unit, in a row that '
-                    "reads "
-                    "as data. Put the units right under the header, with nothing else in their row."
+                    "reads as data. Put the units right under the header, with nothing else in "
+                    "their row."
                 )
 
 
