@@ -140,6 +140,8 @@ def learn_spread(cases: Outcomes) -> Spread:
 
 
 def _fitted(risk: Risk, spread: Spread, one_year: bool = False) -> Distribution:
+    """The scales are learnt without the bound on recoveries, and scored with it."""
+    risk = replace(risk, lowest=np.full(len(risk.lowest), -np.inf))
     return Distribution.of(risk, {False: spread, True: spread}, one_year)
 
 

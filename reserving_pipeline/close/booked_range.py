@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from reserving_pipeline.book.arrays import Array
+from reserving_pipeline.book.arrays import Array, Mask
 from reserving_pipeline.close.projection import Projection
-from reserving_pipeline.close.range_notes import NO_HISTORY, blend_note
+from reserving_pipeline.close.range_notes import AT_FLOOR, NO_AMOUNTS, NO_HISTORY, blend_note
 from reserving_pipeline.close.segment_tables import apart_from_total, segment_keys
 from reserving_pipeline.methods.blend import BLEND, Blend, blend
 from reserving_pipeline.methods.blend.constants import learnt_spreads
@@ -49,13 +49,16 @@ def booked_range(projection: Projection) -> BookedRange:
     points = {
         prefix + name: values
         for prefix, each in (("", ultimate), ("one_year_", one_year))
-        for name, values in zip(_POINTS, _quantiles(risk, each, [*_POINTS.values()]).T, strict=True)
+        for name, values in zip(
+            _POINTS, _quantiles(projection, risk, each, [*_POINTS.values()]).T, strict=True
+        )
     }
+    percentile = Distribution.of(of_blend, spreads).percentile(reserve)
     table = _keys(projection, 1).with_columns(
         reserve=reserve,
         **points,
         blend_reserve=of_blend.reserve,
-        percentile=Distribution.of(of_blend, spreads).percentile(reserve),
+        percentile=np.where(_has_no_amounts(projection), np.nan, percentile),
         note=_notes(projection, risk, ultimate),
     )
     quantiles = [_blend_quantiles(projection, inside), _rows(projection, BOOKED, risk)]
@@ -123,10 +126,11 @@ def _blend_quantiles(projection: Projection, inside: Risk) -> pl.DataFrame:
 def _rows(projection: Projection, method: str, risk: Risk) -> pl.DataFrame:
     distribution = Distribution.of(risk, learnt_spreads(projection.triangles.measures))
     rows = np.arange(len(risk.reserve)).repeat(len(PROBABILITIES))
+    quantiles = _quantiles(projection, risk, distribution, PROBABILITIES)
     return _keys(projection, len(PROBABILITIES)).with_columns(
         method=pl.lit(method),
         probability=np.tile(PROBABILITIES, len(risk.reserve)),
-        reserve=pl.Series(_quantiles(risk, distribution, PROBABILITIES).ravel(), nan_to_null=True),
+        reserve=pl.Series(quantiles.ravel(), nan_to_null=True),
         note=_notes(projection, risk, distribution).gather(rows),
     )
 
@@ -136,14 +140,32 @@ def _is_unknown(risk: Risk, distribution: Distribution) -> np.ndarray:
     return (distribution.scale == 0) & (risk.spare_ratios == 0)
 
 
-def _quantiles(risk: Risk, distribution: Distribution, probabilities: Array | list[float]) -> Array:
-    values = distribution.quantiles(np.asarray(probabilities))
-    return np.where(_is_unknown(risk, distribution)[:, None], np.nan, values)
+def _has_no_amounts(projection: Projection) -> Mask:
+    """A book's segments with an empty triangle. Its zeros would pass for those of a thin one."""
+    sizes = np.abs(np.nan_to_num(projection.first_pattern.cumulative)).sum(axis=-1)
+    is_empty = _totals(projection, sizes) == 0
+    return np.asarray(is_empty & projection.triangles.one_book & ~is_empty[-1])
+
+
+def _quantiles(
+    projection: Projection,
+    risk: Risk,
+    distribution: Distribution,
+    probabilities: Array | list[float],
+) -> Array:
+    is_blank = _is_unknown(risk, distribution) | _has_no_amounts(projection)
+    return np.where(is_blank[:, None], np.nan, distribution.quantiles(np.asarray(probabilities)))
 
 
 def _notes(projection: Projection, risk: Risk, distribution: Distribution) -> pl.Series:
     regular, thin = (blend_note(projection.triangles, each) for each in (False, True))
-    notes = np.select([_is_unknown(risk, distribution), risk.thin], [NO_HISTORY, thin], regular)
+    low = distribution.quantiles(np.array([_POINTS["low"]]))[:, 0]
+    is_at_floor = (low == distribution.floor) & (distribution.scale > 0)
+    notes = np.select(
+        [_is_unknown(risk, distribution), _has_no_amounts(projection), risk.thin, is_at_floor],
+        [NO_HISTORY, NO_AMOUNTS, thin, f"{regular} {AT_FLOOR}".strip()],
+        regular,
+    )
     return pl.Series([note or None for note in notes.tolist()], dtype=pl.String)
 
 

@@ -13,6 +13,11 @@ from reserving_pipeline.triangles.triangles import Triangles
 NO_SIGMA = "No range: it takes two link ratios in one development step to estimate a variance."
 NO_SCALE = "No range: there are too few movements to estimate the Poisson model's scale."
 NO_HISTORY = "No range: no development step has two link ratios, and nothing else is reserved."
+NO_AMOUNTS = "No range: its triangle has no amount yet. Its reserve counts in the total's range."
+AT_FLOOR = (
+    "The range is wider than the reserve can fall, so its 5% point is held at the lowest "
+    "plausible outcome."
+)
 THIN = "Over a tenth of the cells are zero or negative, so the tails are very heavy."
 
 

@@ -10,7 +10,7 @@ from reserving_pipeline.close.booked_range import booked_range
 from reserving_pipeline.close.estimates import estimates_table
 from reserving_pipeline.reports.blend import blend_chapter
 from reserving_pipeline.reports.booked_range import booked_range_chapter
-from reserving_pipeline_tests.close.closes import booked_at, selection, triangles_project
+from reserving_pipeline_tests.close.closes import booked_at, exposure, selection, triangles_project
 
 AS_OF, BLEND = date(2019, 12, 31), '[close]\nestimate = "blend"\n'
 BOOK = {
@@ -84,3 +84,27 @@ def test_one_origin_has_no_range_and_says_why(tmp_path):
     row = total(projected(tmp_path, "", {"A": [[100]]}, date(2016, 12, 31)))
     assert row["low"] is row["percentile"] is None
     assert row["note"].startswith("No range")
+
+
+@pytest.mark.parametrize(("last", "lowest"), [(900, 0), (810, -0.1 * (150 + 900 + 100))])
+def test_no_more_is_recovered_than_the_worst_link_ratios_allow(tmp_path, last, lowest):
+    noisy = {"A": [[100, 110, 900, last], [10, 140, 150], [100, 900], [100]]}
+    row = total(projected(tmp_path, book=noisy))
+    assert row["low"] == pytest.approx(lowest)
+    assert "held at the lowest plausible outcome" in row["note"]
+
+
+def test_a_tail_of_recoveries_is_not_cut_off_at_zero(tmp_path):
+    row = total(projected(tmp_path, BLEND + selection(tail=0.7)))
+    assert row["low"] < row["reserve"] < 0
+
+
+def test_a_segment_with_premium_and_no_claim_has_no_range_of_its_own(tmp_path):
+    rows = {"origin": [2016, 2017, 2018, 2019, 2019], "premium": 400.0, "line": [*"AAAA", "new"]}
+    extra = BLEND + exposure(tmp_path, rows, segment="line")
+    ranges = booked_range(projected(tmp_path, extra, {"A": BOOK["A"]}))
+    old, new, whole = ranges.table.iter_rows(named=True)
+    assert new["reserve"] > 0 and new["extreme"] is new["percentile"] is None
+    assert new["note"].startswith("No range")
+    assert ranges.quantiles.filter(segment="new")["reserve"].is_null().all()
+    assert whole["high"] - whole["low"] > old["high"] - old["low"]

@@ -75,7 +75,8 @@ def close(tmp_path_factory):
 
 def amounts(text):
     """Every amount in a sentence. Dates, counts and percentages are too short to match."""
-    found = re.findall(r"(?<![\d.-])([+-]?\d{1,3}(?:,\d{3})+|[+-]?[\d.]+(?=[km]\b))([km]?)", text)
+    number = r"[+-]?\d{1,3}(?:,\d{3})+|[+-]?[\d.]+(?=[km]\b)|0(?= to )"
+    found = re.findall(rf"(?<![\d.-])({number})([km]?)", text)
     return [float(number.replace(",", "")) * UNITS[unit] for number, unit in found]
 
 

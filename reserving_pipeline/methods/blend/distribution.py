@@ -34,6 +34,9 @@ class Distribution:
         regular, thin = (_shape(risk, spreads[each], one_year) for each in (False, True))
         # A positive ultimate is not let fall below zero.
         floor = np.where(risk.latest + risk.reserve > 0, -risk.latest, -np.inf)
+        # A reserve or a tail that expects more recoveries than were ever seen overrules `lowest`.
+        lowest = risk.lowest + np.minimum(risk.beyond, 0.0)
+        floor = np.where(risk.reserve >= lowest, np.maximum(floor, lowest), floor)
         scale, freedom, lean = np.where(risk.thin, thin, regular)
         return cls(risk.reserve, scale, freedom, lean, floor)
 
@@ -54,7 +57,7 @@ class Distribution:
     def percentile(self, outcome: Array) -> Array:
         """The chance, from 0 to 1, of an outcome below each of these. NaN without a spread."""
         chance = special.stdtr(self.freedom, self.standardised(outcome)[0])
-        return np.where(self.scale > 0, chance, np.nan)
+        return np.where(self.scale > 0, np.where(outcome < self.floor, 0.0, chance), np.nan)
 
 
 def _shape(risk: Risk, spread: Spread, one_year: bool) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from reserving_pipeline.book.arrays import Array, Mask, quotient
 from reserving_pipeline.methods.blend.estimate import Blend
 from reserving_pipeline.triangles.calibrated import is_thin
-from reserving_pipeline.triangles.chain_ladder import latest_diagonal
+from reserving_pipeline.triangles.chain_ladder import growth, latest_ages, latest_diagonal
 from reserving_pipeline.triangles.triangles import Triangles
 
 
@@ -17,6 +17,7 @@ class Risk:
     """One element per segment, then one for their sum if they are one book's. Amounts are money.
 
     reserve: the figure that the range is about. latest: the amount to date.
+    lowest: the least that is likely to be paid, as `_lowest` gives it.
     volume: the blend's reserves to the last age, added up by size.
     noise, next_year_noise: the blend's, of independent origins and segments.
     disagreement: how far the methods' totals lie from the blend's, on average by weight.
@@ -26,6 +27,7 @@ class Risk:
 
     reserve: Array
     latest: Array
+    lowest: Array
     volume: Array
     noise: Array
     next_year_noise: Array
@@ -51,6 +53,7 @@ class Risk:
         return cls(
             reserve=summed(reserves.sum(axis=1)),
             latest=summed(latest_diagonal(cumulative).sum(axis=1)),
+            lowest=summed(_lowest(triangles)),
             volume=summed(np.abs(reserves).sum(axis=1)),
             noise=np.sqrt(summed((blend.noise**2).sum(axis=1))),
             next_year_noise=np.sqrt(summed((blend.next_year_noise**2).sum(axis=1))),
@@ -69,6 +72,20 @@ def with_total(by_segment: Array, one_book: bool) -> Array:
     if not one_book:
         return by_segment
     return np.concatenate([by_segment, by_segment.sum(axis=0, keepdims=True)])
+
+
+def _lowest(triangles: Triangles) -> Array:
+    """Per segment: the reserve if every step ahead repeated the worst fall that it has seen.
+
+    That is 0 where payments never fell. IBNR, and a segment of recoveries, have no such bound.
+    """
+    paid = triangles.paid
+    if paid is None:
+        return np.full(len(triangles.segments), -np.inf)
+    ratios = np.nan_to_num(quotient(paid[..., 1:], paid[..., :-1], 1.0), nan=1.0)
+    kept = growth(ratios.min(axis=1).clip(0.0, 1.0), latest_ages(paid))[..., -1]
+    latest = latest_diagonal(paid)
+    return np.where(latest.sum(axis=1) < 0, -np.inf, (latest.clip(min=0) * (kept - 1)).sum(axis=1))
 
 
 def _is_thin(cumulative: Array, reserves: Array, one_book: bool) -> Mask:
