@@ -115,7 +115,7 @@ def _amounts(values: Array | None, name: str) -> pl.Expr:
 def _factor_to_ultimate(estimate: Estimate, projection: Projection) -> Array:
     """The selected one, unless the estimate has put factors of its own in its place."""
     pattern = projection.patterns[estimate.measure]
-    is_revised = np.isinf(estimate.iterations) & ~np.isclose(estimate.ultimate, pattern.ultimate)
+    is_revised = estimate.multiplies & ~np.isclose(estimate.ultimate, pattern.ultimate)
     return np.where(is_revised | (not estimate.patterns), np.nan, pattern.to_ultimate)
 
 

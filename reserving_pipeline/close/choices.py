@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -59,19 +59,18 @@ class Choices:
         owners = np.stack([self._cell_owners(each) for each in sets], axis=-1)
         groups = []
         for positions in np.unique(owners.reshape(-1, len(sets)), axis=0):
-            *plain, prices, rates = (None if k == NOBODY else self.scopes[k] for k in positions)
-            keys = zip(
-                plain, ("loss_ratio", "iterations", "trend decay", "future_inflation"), strict=True
+            exposure, benktander, cape_cod, future, prices, rates = (
+                None if k == NOBODY else self.scopes[k] for k in positions
             )
             given = {
-                key: getattr(scope.selection, key)
-                for scope, names in keys
-                if scope
-                for key in scope.selection.given(*names.split())
+                **_given(exposure, "loss_ratio"),
+                **_given(benktander, "iterations"),
+                **_given(cape_cod, "trend", "decay"),
+                **_given(future, "future_inflation"),
             }
             cells = (owners == positions).all(axis=-1)
             assumptions = Assumptions(**given, inflation=prices.inflation if prices else None)
-            groups.append(Assumed(cells, assumptions, plain[0], rates))
+            groups.append(Assumed(cells, assumptions, exposure, rates))
         return groups
 
     def large_claims(self) -> tuple[Array, Array]:
@@ -144,3 +143,9 @@ class Choices:
                 taken = covered if taken is None else covered | taken
                 if position < self.applied and held.any():
                     yield scope, held
+
+
+def _given(scope: Scope | None, *keys: str) -> dict[str, Any]:
+    if scope is None:
+        return {}
+    return {key: getattr(scope.selection, key) for key in scope.selection.given(*keys)}

@@ -1,7 +1,8 @@
 """Every estimate of a close, and the table that sets them side by side."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
@@ -19,6 +20,7 @@ from reserving_pipeline.close.projector import Projector, model_estimate
 from reserving_pipeline.close.scope import Scope
 from reserving_pipeline.close.segmentation import BookedSegmentation
 from reserving_pipeline.close.segmented_book import SegmentedBook
+from reserving_pipeline.methods.blend import BLEND
 from reserving_pipeline.methods.estimate import Inputs
 from reserving_pipeline.methods.payments import after_last_age
 from reserving_pipeline.methods.registry import METHODS
@@ -29,11 +31,23 @@ from reserving_pipeline.triangles.triangles import cell_keys
 
 
 @dataclass(frozen=True)
+class BlendEffect:
+    """Per segment: what one selection adds to the blend, and to its measure's chain ladder.
+
+    Both are weighted as the blend is in the booking.
+    """
+
+    blend: Array
+    chain_ladder: Array
+
+
+@dataclass(frozen=True)
 class Estimates:
     """A close's projection, with what it was made from and what the selections did to it.
 
     before_selections: (segment, origin), the default estimate's ultimate without any selection.
     effects: what each selection adds to the booked ultimate, given those before it.
+    blend_effects: by the number of each selection that shapes a pattern, if the blend is booked.
     track_record: that of the blend's claim-level model.
     """
 
@@ -43,6 +57,7 @@ class Estimates:
     projection: Projection
     before_selections: Array
     effects: list[float]
+    blend_effects: dict[int, BlendEffect]
     track_record: TrackRecord | None = None
 
 
@@ -75,29 +90,47 @@ def estimate_reserves(
             raise InputError(" ".join([str(error), *causes])) from error
         raise
     _require_spelt_right(segmentation, projection)
-    stages = [*_stages(projector), projection.ultimate]
+    stages = [*_stages(projector, also={BLEND} & projection.weights.keys()), projection]
     scopes = [
         replace(each, misses=[*each.misses, *(f'claim "{c}"' for c in source.missing_claims(each))])
         for each in projector.scopes
     ]
-    effects = np.diff([stage.sum() for stage in stages]).tolist()
     unselected = Projector(source, Basis(basis.estimate), exposure.table)
-    before_selections = unselected.ultimate_after(0) if scopes else projection.ultimate
     return Estimates(
-        basis, scopes, exposure, projection, before_selections, effects, source.track_record
+        basis=basis,
+        scopes=scopes,
+        exposure=exposure,
+        projection=projection,
+        before_selections=unselected.ultimate_after(0) if scopes else projection.ultimate,
+        effects=np.diff([stage.provisional_ultimate.sum() for stage in stages]).tolist(),
+        blend_effects=_blend_effects(scopes, stages),
+        track_record=source.track_record,
     )
 
 
-def _stages(projector: Projector) -> list[Array]:
-    """The ultimate before each selection."""
-    stages: list[Array] = []
+def _stages(projector: Projector, also: Collection[str]) -> list[Projection]:
+    """The projection before each selection."""
+    stages: list[Projection] = []
     for applied in range(len(projector.scopes)):
         try:
-            stages.append(projector.ultimate_after(applied))
+            stages.append(projector.project_after(applied, also))
         except InputError:
             # Its tail fits only once a later selection is made, which then has the joint effect.
             stages.append(stages[-1])
     return stages
+
+
+def _blend_effects(scopes: Sequence[Scope], stages: Sequence[Projection]) -> dict[int, BlendEffect]:
+    weight, effects = stages[-1].weights.get(BLEND), {}
+    for scope, (before, after) in zip(scopes, pairwise(stages), strict=True):
+        has_blend = BLEND in before.estimates and BLEND in after.estimates
+        if weight is not None and has_blend and scope.selection.shapes_pattern:
+            blend = after.estimates[BLEND].ultimate - before.estimates[BLEND].ultimate
+            ladder = (
+                after.patterns[scope.measure].ultimate - before.patterns[scope.measure].ultimate
+            )
+            effects[scope.number] = BlendEffect((weight * blend).sum(1), (weight * ladder).sum(1))
+    return effects
 
 
 def _require_spelt_right(segmentation: BookedSegmentation, projection: Projection) -> None:

@@ -122,10 +122,10 @@ def _leverage(estimate: Estimate, pattern: Pattern, months: int, whole_year: boo
     end = pattern.months * pattern.multiples.shape[-1]
     reached, total = (pattern.multiple_after(each, whole_year) for each in (months, end))
     ahead = np.divide(total, reached, out=np.ones_like(reached), where=reached != 0)
+    if estimate.iterations is None:
+        return ahead
     undeveloped = 1 - np.divide(1, ahead, out=np.ones_like(ahead), where=ahead != 0)
-    is_ladder = np.isinf(estimate.iterations)
-    kept = undeveloped ** np.nan_to_num(np.where(is_ladder, 1, estimate.iterations))
-    return ahead * np.where(is_ladder, 1.0, 1 - kept)
+    return ahead * (1 - undeveloped ** np.nan_to_num(estimate.iterations))
 
 
 def _on_grid(amounts: Array, book: Book, old: Book) -> Array:

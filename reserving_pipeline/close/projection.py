@@ -99,6 +99,20 @@ class Projection:
         return self.weighted(self.ultimate_of)
 
     @property
+    def provisional_ultimate(self) -> Array:
+        """The booked one part of the way through the selections.
+
+        The chain ladder stands in for an estimate that only a later selection makes possible.
+        """
+        stand_in = self.first_pattern.ultimate + self.apart.held
+
+        def ultimate(name: str) -> Array:
+            own = self.ultimate_of(name) if name in self.estimates else stand_in
+            return np.where(np.isnan(own), stand_in, own)
+
+        return self.weighted(ultimate)
+
+    @property
     def allowance(self) -> Array:
         return self.weighted(self.allowance_of)
 

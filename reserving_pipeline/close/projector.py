@@ -1,6 +1,5 @@
 """Books a basis: selects the patterns, makes the estimates and weighs them."""
 
-import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -44,25 +43,16 @@ class Projector:
 
         Of the methods without weight it makes those named in `also`, or every one.
         """
-        projection = self._project(len(self.scopes), METHODS if every_method else also)
+        projection = self.project_after(len(self.scopes), METHODS if every_method else also)
         self._require_complete(projection)
         return projection
 
     def ultimate_after(self, applied: int) -> Array:
-        """Under the first so many selections.
+        """Under the first so many selections."""
+        return self.project_after(applied).provisional_ultimate
 
-        The chain ladder stands in for an estimate that only a later selection makes possible.
-        """
-        projection = self._project(applied)
-        stand_in = projection.first_pattern.ultimate + projection.apart.held
-
-        def ultimate(name: str) -> Array:
-            own = projection.ultimate_of(name) if name in projection.estimates else stand_in
-            return np.where(np.isnan(own), stand_in, own)
-
-        return projection.weighted(ultimate)
-
-    def _project(self, applied: int, also: Collection[str] = ()) -> Projection:
+    def project_after(self, applied: int, also: Collection[str] = ()) -> Projection:
+        """Under the first so many selections. An estimate that has weight may have gaps."""
         source, frame = self.source, self.source.frame
         choices = Choices(self.scopes, applied, (len(frame.segments), frame.grid.size))
         threshold, load = choices.large_claims()
@@ -100,22 +90,21 @@ class Projector:
         for assumed, own in groups:
             if own.triangles.exposure is not None:
                 exposure[assumed.cells] = own.triangles.exposure[assumed.cells]
-        triangles = inputs.triangles
-        held = {
+        assumed_by_cell = {
             key: np.sum([each.cells * getattr(each.assumptions, key) for each, _ in groups], axis=0)
             for key in ("iterations", "trend", "decay")
         }
         return Projection(
-            triangles,
-            patterns,
-            estimates,
-            weights,
-            absent,
-            selection,
-            exposure,
-            apart,
-            chosen,
-            held,
+            triangles=inputs.triangles,
+            patterns=patterns,
+            estimates=estimates,
+            weights=weights,
+            absent=absent,
+            selection=selection,
+            exposure=exposure,
+            apart=apart,
+            choices=chosen,
+            assumed=assumed_by_cell,
         )
 
     def _weights(self, choices: Choices) -> tuple[dict[str, Array], Codes, Array]:
@@ -215,7 +204,7 @@ def model_estimate(movements: Array, inputs: Inputs) -> Estimate:
     movements = np.diff(path, axis=-1, prepend=pattern.latest[..., None])
     movements = added([movements, tail_movements(path[..., -1], pattern)])
     ultimate = pattern.latest + movements.sum(axis=-1)
-    return Estimate(ultimate, movements if measure == "paid" else None, measure, math.inf)
+    return Estimate(ultimate, movements if measure == "paid" else None, measure)
 
 
 def _given(inputs: Inputs, ultimate: Array) -> Estimate:

@@ -11,6 +11,7 @@ from reserving_pipeline.close.estimates import Estimates
 from reserving_pipeline.close.exposure_findings import missing_rows
 from reserving_pipeline.close.exposure_review import exposure_alerts
 from reserving_pipeline.close.factor_review import factor_alerts, factor_notes
+from reserving_pipeline.close.method_review import method_alerts
 from reserving_pipeline.close.projection import Projection
 from reserving_pipeline.close.selection_review import selection_alerts, selection_notes
 from reserving_pipeline.close.wording import brief, listed_cells
@@ -41,6 +42,7 @@ def booking_alerts(book: Book, estimates: Estimates) -> list[str]:
     has_claims = _has_claims(projection)
     return [
         *selection_alerts(estimates),
+        *method_alerts(estimates, least),
         *missing_rows(estimates.exposure.table, triangles.segments, triangles.origins, has_claims),
         *_without_claims(projection, has_claims),
         *exposure_alerts(projection, least),

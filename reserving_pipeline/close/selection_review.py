@@ -9,10 +9,12 @@ from reserving_pipeline.close.projection import Projection
 from reserving_pipeline.close.scope import Scope, is_outranked
 from reserving_pipeline.close.wording import brief, listed
 from reserving_pipeline.methods.blend import Blend
+from reserving_pipeline.methods.registry import METHODS
 
 # So far from the book's own figure, a choice is more likely a slip than a view.
 _TIMES = 5.0
 _LONG_TAIL, _SHORT_TAIL = 1.5, 0.8
+_ASSUMPTIONS = ("iterations", "trend", "decay", "premium_index", "inflation", "future_inflation")
 
 
 def selection_notes(estimates: Estimates) -> list[str]:
@@ -40,6 +42,7 @@ def selection_alerts(estimates: Estimates) -> list[str]:
     for scope, effect in zip(estimates.scopes, estimates.effects, strict=True):
         findings = [
             *_idle(scope, effect, projection),
+            *_unread_assumptions(scope, projection),
             *_misplaced_factors(scope, estimates),
             *_unlikely_factors(scope, projection),
             *_unlikely_level(scope, projection),
@@ -102,6 +105,18 @@ def _idle(scope: Scope, effect: float, projection: Projection) -> list[str]:
             "accidents by the next close. It should cover those to date, and have valid_until."
         )
     return findings
+
+
+def _unread_assumptions(scope: Scope, projection: Projection) -> list[str]:
+    """One that later selections override everywhere has a finding of its own."""
+    if scope.weights and scope.number not in projection.selection:
+        return []
+    booked = [name for name, weight in projection.weights.items() if weight[scope.cells].any()]
+    read = {key for name in booked if name in METHODS for key in METHODS[name].assumes}
+    unread = [key for key in scope.selection.given(*_ASSUMPTIONS) if key not in read]
+    if not (booked and unread):
+        return []
+    return [f"gives {listed(unread)}, which no estimate that is booked in its cells uses."]
 
 
 def _misplaced_factors(scope: Scope, estimates: Estimates) -> list[str]:

@@ -1,8 +1,10 @@
 """Clark's growth curve (2003): a log-logistic curve in place of the averaged factors."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array, quotient
+from reserving_pipeline.book.arrays import Array, Mask, quotient
 from reserving_pipeline.methods.estimate import Estimate, Inputs
 from reserving_pipeline.methods.stepwise import developed_by, is_developing, used_sums
 from reserving_pipeline.triangles.pattern import Pattern
@@ -14,6 +16,8 @@ _LOWEST, _HIGHEST = np.array([0.05, -5.0]), np.array([20.0, 12.0])
 _STARTS = np.array([(omega, scale) for omega in (0.5, 1, 2, 4) for scale in range(7)])
 _STEP_LENGTHS = np.append(0.0, 0.5 ** np.arange(12))
 _ITERATIONS = 60
+# A reserve this many times the chain ladder's is worth a caveat, if the curve's late ages cause it.
+_HIGH = 1.1
 
 
 def clark(inputs: Inputs) -> Estimate:
@@ -26,12 +30,22 @@ def clark(inputs: Inputs) -> Estimate:
     factors = np.where((before > 0) & (gains > 0), factors, pattern.factors)
     developing = is_developing(pattern)
     too_few = (before > 0).sum(axis=-1, keepdims=True) < 2
-    return developed_by(inputs, "paid", factors).without(
+    estimate = developed_by(inputs, "paid", factors).without(
         {
             "has fewer than two steps to fit a curve on": too_few & developing,
             "has paid amounts that fall with age": (falls > _MOST_FALLS * gains) & developing,
         }
     )
+    caveat = "runs high: its curve is heavy-tailed, and lies above the link ratios of the last ages"
+    return replace(estimate, caveats={caveat: _runs_high(estimate.ultimate, factors, pattern)})
+
+
+def _runs_high(ultimate: Array, factors: Array, pattern: Pattern) -> Mask:
+    """Per segment. The last ages are the final third of the steps."""
+    late = slice(2 * factors.shape[-1] // 3, None)
+    is_above = factors[:, late].prod(axis=-1) > pattern.averages[:, late].prod(axis=-1)
+    own, ladder = ((each - pattern.latest).sum(axis=1) for each in (ultimate, pattern.ultimate))
+    return np.asarray(is_above & (own > _HIGH * np.abs(ladder)))
 
 
 def growth_curve(pattern: Pattern) -> Array:

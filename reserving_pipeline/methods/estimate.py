@@ -1,6 +1,5 @@
 """The one shape of everything that gives a reserve, and what a method makes it from."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
@@ -25,24 +24,27 @@ class Estimate:
     ultimate: (segment, origin). NaN where the method gives none, and `gaps` marks why.
     payments: (segment, origin, period), adding up to ultimate less paid. None without paid amounts.
     measure: the amounts whose experience the estimate follows.
-    iterations: how far it follows them, as Benktander's: 0 not at all, 1 one for one like
-        Bornhuetter-Ferguson, and infinity in proportion like the chain ladder.
+    iterations: how often Bornhuetter-Ferguson was applied to an expected loss, so 0 for a figure
+        that ignores experience. None for a method that `multiplies`, like the chain ladder.
     patterns: the selected patterns that the ultimate depends on.
     loss_ratio: (segment, origin), the one that it assumes or estimates, if any.
+    caveats: by sentence, the segments in which it fell back on another method or fits badly.
+        Each key completes "In segment S, the method ...".
     """
 
     ultimate: Array
     payments: Array | None
     measure: Measure
-    iterations: Array | float = math.inf
+    iterations: Array | int | None = None
     patterns: tuple[Measure, ...] = ()
     loss_ratio: Array | None = None
     gaps: dict[str, Mask] = field(default_factory=dict)
+    caveats: dict[str, Mask] = field(default_factory=dict)
 
     @property
     def multiplies(self) -> bool:
         """Whether it grows in proportion to the amount to date, and so makes nothing of nothing."""
-        return bool(np.isinf(self.iterations).any())
+        return self.iterations is None
 
     def reliance_on(self, measure: Measure) -> Array | float:
         """The share of this estimate that rests on a measure's pattern."""
@@ -79,7 +81,7 @@ class Estimate:
             ultimate=picked([part.ultimate for _, part in parts]),
             payments=added(paid) if paid else None,
             measure=first.measure,
-            iterations=picked([part.iterations for _, part in parts]),
+            iterations=None if first.multiplies else picked([p.iterations for _, p in parts]),
             patterns=tuple(dict.fromkeys(m for _, part in parts for m in part.patterns)),
             loss_ratio=picked([part.loss_ratio for _, part in parts]) if has_ratio else None,
             gaps=gaps,
@@ -152,7 +154,7 @@ class Inputs:
         ultimate: Array,
         measure: Measure,
         *,
-        iterations: float = math.inf,
+        iterations: int | None = None,
         patterns: tuple[Measure, ...] | None = None,
         loss_ratio: Array | None = None,
     ) -> Estimate:

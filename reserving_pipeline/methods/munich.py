@@ -1,5 +1,7 @@
 """The Munich chain ladder (Quarg and Mack, 2004)."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from reserving_pipeline.book.arrays import Array, Mask, quotient
@@ -30,7 +32,15 @@ def munich(inputs: Inputs, measure: Measure) -> Estimate:
     pattern = inputs.pattern(measure)
     ratios = (pattern.used & (pattern.cumulative[..., :-1] > 0)).sum(axis=1)
     too_few = (ratios < 2).all(axis=-1, keepdims=True) & is_developing(paid, incurred)
-    estimate = from_both_measures(inputs, measure, amounts[MEASURES.index(measure)])
+    own = MEASURES.index(measure)
+    is_uncorrected = ~slopes[own].any(axis=-1) & ~is_chosen(pattern).all(axis=-1)
+    is_uncorrected &= (is_developing(paid, incurred) & ~too_few).any(axis=-1)
+    caveat = (
+        f"is the {measure} chain ladder: the link ratios have not tended to close the gap between "
+        "paid and incurred, so nothing is corrected"
+    )
+    estimate = from_both_measures(inputs, measure, amounts[own])
+    estimate = replace(estimate, caveats={caveat: is_uncorrected})
     return estimate.without({f"has no step with two {measure} link ratios": too_few})
 
 

@@ -24,15 +24,15 @@ from reserving_pipeline.methods.munich import munich
 
 @dataclass(frozen=True)
 class Method:
-    """`assumes`: it reads the exposure or the Assumptions, which may differ from cell to cell."""
+    """`assumes`: the keys of a selection that it reads, which may differ from cell to cell."""
 
     title: str
     estimate: Callable[[Inputs], Estimate]
-    assumes: bool = False
+    assumes: tuple[str, ...] = ()
 
 
 def _on_each_measure(
-    name: str, title: str, estimate: Callable[..., Estimate], assumes: bool = False
+    name: str, title: str, estimate: Callable[..., Estimate], assumes: tuple[str, ...] = ()
 ) -> dict[str, Method]:
     return {
         f"{measure}_{name}": Method(
@@ -42,23 +42,30 @@ def _on_each_measure(
     }
 
 
+_EXPOSURE = ("exposure", "premium_index")
+_EXPECTED_LOSS = (*_EXPOSURE, "loss_ratio")
+
 METHODS: dict[str, Method] = {
     **_on_each_measure("chain_ladder", "Chain ladder", chain_ladder),
-    **_on_each_measure("bornhuetter_ferguson", "Bornhuetter-Ferguson", bornhuetter_ferguson, True),
-    **_on_each_measure("benktander", "Benktander", benktander, True),
-    **_on_each_measure("cape_cod", "Cape Cod", cape_cod, True),
-    "expected_loss": Method("Expected loss", expected_loss, assumes=True),
+    **_on_each_measure(
+        "bornhuetter_ferguson", "Bornhuetter-Ferguson", bornhuetter_ferguson, _EXPECTED_LOSS
+    ),
+    **_on_each_measure("benktander", "Benktander", benktander, (*_EXPECTED_LOSS, "iterations")),
+    **_on_each_measure("cape_cod", "Cape Cod", cape_cod, (*_EXPOSURE, "trend", "decay")),
+    "expected_loss": Method("Expected loss", expected_loss, _EXPECTED_LOSS),
     "case_development": Method("Case development", case_development),
     **_on_each_measure("munich", "Munich chain ladder", munich),
     "paid_clark": Method("Clark's growth curve on paid", clark),
     "paid_glm": Method("Poisson GLM with a calendar trend on paid", glm),
     "paid_berquist_sherman": Method("Berquist-Sherman on paid", paid_berquist_sherman),
     "incurred_berquist_sherman": Method(
-        "Berquist-Sherman on incurred", incurred_berquist_sherman, assumes=True
+        "Berquist-Sherman on incurred", incurred_berquist_sherman, ("inflation",)
     ),
     "frequency_severity": Method("Frequency and severity", frequency_severity),
     "paid_inflation_adjusted": Method(
-        "Inflation-adjusted chain ladder on paid", inflation_adjusted, assumes=True
+        "Inflation-adjusted chain ladder on paid",
+        inflation_adjusted,
+        ("inflation", "future_inflation"),
     ),
     BLEND: Method("Blend of methods", blend),
 }

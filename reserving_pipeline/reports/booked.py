@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.close.booking import Booked
 from reserving_pipeline.close.estimates import estimates_table
+from reserving_pipeline.close.method_review import caveat_notes
 from reserving_pipeline.close.previous import BASIS, carried_basis, carried_tables
 from reserving_pipeline.close.projection import Projection
 from reserving_pipeline.reports.booked_tables import (
@@ -148,7 +149,8 @@ def _estimates(book: Book, compared: Projection, estimates: pl.DataFrame) -> lis
         if cells.any()
     ]
     not_made = [Details("Estimates that could not be made", [Bullets(absent)])] if absent else []
-    return [Table(frame, caption, most=frame.height), *not_made]
+    caveats = [Bullets(notes)] if (notes := caveat_notes(compared)) else []
+    return [Table(frame, caption, most=frame.height), *caveats, *not_made]
 
 
 def _amounts_table(frame: pl.DataFrame, caption: str, most: int = 60) -> Table:

@@ -36,7 +36,7 @@ def test_an_incurred_tail_is_not_said_to_add_nothing(tmp_path):
 
 def test_an_emptied_step_is_not_priced_as_under_a_chain_ladder(tmp_path):
     said = alerts(tmp_path, both(), selection(excluded_diagonals=[END]))
-    assert "exclude every paid link ratio" in said and "would move" not in said
+    assert "exclude every paid link ratio" in said and "Keeping them" not in said
 
 
 def test_no_reserve_is_said_to_rest_on_a_measure_that_has_no_weight(tmp_path):

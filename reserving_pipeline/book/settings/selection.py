@@ -109,8 +109,12 @@ class Selection(Section):
         )
 
     @property
+    def pattern_keys(self) -> list[str]:
+        return self.given(*_PATTERN_KEYS)
+
+    @property
     def shapes_pattern(self) -> bool:
-        return bool(self.given(*_PATTERN_KEYS))
+        return bool(self.pattern_keys)
 
     def in_force(self, as_of: date) -> bool:
         return (self.valid_from or as_of) <= as_of <= (self.valid_until or as_of)

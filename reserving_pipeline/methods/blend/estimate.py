@@ -1,6 +1,5 @@
 """The blend as an Estimate, which keeps the parts that add up to it."""
 
-import math
 from dataclasses import dataclass, replace
 from itertools import compress
 
@@ -17,7 +16,7 @@ from reserving_pipeline.methods.estimate import Estimate, Inputs
 
 BLEND = "blend"
 # A method without factors keeps half its weight where chosen ones move the reserve by this share.
-_GIVES_WAY = 0.1
+_HALF_WEIGHT_AT = 0.1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -55,7 +54,7 @@ class Blend(Estimate):
             kind = (measure, multiplies)
             shares[kind] = shares.get(kind, 0.0) + self.weights[..., position]
         return [
-            (share, replace(self, measure=measure, iterations=math.inf if multiplies else 1))
+            (share, replace(self, measure=measure, iterations=None if multiplies else 1))
             for (measure, multiplies), share in shares.items()
         ]
 
@@ -123,7 +122,7 @@ def _after_judgement(members: list[Member], weights: Array, before: Array, after
     moved, size = (
         _weighted(np.abs(each), weights * has_factors) for each in (after - before, before)
     )
-    kept = quotient(_GIVES_WAY * size, _GIVES_WAY * size + moved, 1.0)
+    kept = quotient(_HALF_WEIGHT_AT * size, _HALF_WEIGHT_AT * size + moved, 1.0)
     return _shares(weights * np.where(has_factors, 1.0, kept[..., None]))
 
 

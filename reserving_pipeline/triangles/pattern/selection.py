@@ -6,9 +6,7 @@ import numpy as np
 
 from reserving_pipeline.book.arrays import Array, Mask
 from reserving_pipeline.book.settings.book import Measure
-from reserving_pipeline.triangles.pattern.averages import (
-    Steps,
-)
+from reserving_pipeline.triangles.pattern.averages import Steps
 from reserving_pipeline.triangles.pattern.choices import PatternChoices
 from reserving_pipeline.triangles.pattern.evidence import (
     Evidence,
