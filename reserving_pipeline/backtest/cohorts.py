@@ -6,9 +6,10 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from reserving_pipeline.book.arrays import Codes
+from reserving_pipeline.book.arrays import Codes, bin_numbers
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.project import Project
+from reserving_pipeline.features.encoding import category_codes
 
 MISSING, OTHER = "(missing)", "(other)"
 _MOST_VALUES, _FEWEST_CLAIMS, _BANDS = 60, 20, 5
@@ -34,12 +35,10 @@ class Cohorts:
         """Each claim's position in `names`."""
         other, missing = len(self.names) - 2, len(self.names) - 1
         if self.edges:
-            codes = np.searchsorted(self.edges, column.to_numpy())
+            codes = bin_numbers(column.to_numpy(), np.array(self.edges))
         else:
-            text = column if isinstance(column.dtype, pl.Enum) else column.cast(pl.String)
-            listed = text.cast(pl.Enum(self.values), strict=False)
-            codes = listed.to_physical().cast(pl.Int16).fill_null(other).to_numpy()
-        return np.where(column.is_null().to_numpy(), missing, codes).astype(np.int16)
+            codes = category_codes(column, self.values, other)
+        return np.where(column.is_null().to_numpy(), missing, codes).astype(np.uint8)
 
 
 def cohort_columns(book: Book, project: Project) -> dict[str, pl.Series]:

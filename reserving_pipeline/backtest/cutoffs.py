@@ -71,7 +71,9 @@ class Cutoff:
     @cached_property
     def known(self) -> Codes:
         """The later book's row of each claim that was known at the cut-off."""
-        return self.book.positions_in(self.later)
+        if not self.later.has_claims:
+            return self.book.positions_in(self.later)
+        return np.flatnonzero(self.later.known_at(self.day))
 
     @cached_property
     def origin(self) -> Codes:
@@ -91,20 +93,21 @@ class Cutoff:
         return occurred & (self.origin >= 0) & (self.origin < len(self.origins))
 
     @cached_property
-    def _counts(self) -> Mask:
-        """Per movement: whether it follows the cut-off, at an age that the cut triangle had."""
-        grid, movements = self.later.grid, self.later.movements
-        diagonal = movements.select(grid.diagonal_of(pl.col("date"))).to_series().to_numpy()
-        steps = diagonal - (grid.size - 1 - self.periods)
+    def _tested(self) -> Codes:
+        """The movements that follow the cut-off, at an age that the cut triangle had."""
+        steps = self.later.movement_diagonals - (self.later.grid.size - 1 - self.periods)
+        later = np.flatnonzero(steps > 0)
         # The origin in row i of a triangle is i steps short of its last age.
         steps_left = np.where(self.covered, self.origin, 0)
-        return (steps > 0) & (steps <= steps_left[movements["claim"].to_numpy()])
+        claim = self.later.movements["claim"].to_numpy().take(later)
+        return later.compress(steps.take(later) <= steps_left.take(claim))
 
     def actual(self, measure: Measure) -> Array:
         """Per claim: the movement from the cut-off to the valuation date that can be tested."""
-        movements = self.later.movements
-        amounts = movements[measure].to_numpy() * self._counts
-        return np.bincount(movements["claim"].to_numpy(), amounts, len(self.later)).astype(float)
+        claim, amounts = (
+            self.later.movements[name].to_numpy().take(self._tested) for name in ("claim", measure)
+        )
+        return np.bincount(claim, amounts, len(self.later)).astype(float, copy=False)
 
     def placed(self, amounts: Array) -> Array:
         """Amounts of the claims known at the cut-off, in the later order."""

@@ -16,6 +16,7 @@ from reserving_pipeline.book.arrays import Array, Codes, quotient
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.book.settings.book import Measure
+from reserving_pipeline.features.kernels import kernel
 from reserving_pipeline.models.base import Segments
 from reserving_pipeline.models.registry import INCUMBENT
 from reserving_pipeline.triangles.aggregate import cumulative_triangles
@@ -57,9 +58,10 @@ class ErrorCollector:
         self._project, self._models, self._measure = project, list(models), measure
         columns = cohort_columns(book, project)
         self._cohorts = find_cohorts(columns)
-        self._codes = [cohorts.codes(columns[cohorts.feature]) for cohorts in self._cohorts]
+        self._codes = self._codes_of(columns, len(book))
         self._group = np.random.default_rng(project.book.seed).permutation(len(book)) % GROUPS
         widths = [1, *(len(cohorts.names) for cohorts in self._cohorts)]
+        self._first_columns = np.cumsum(widths)[:-1]
         self._errors = np.zeros((len(models), GROUPS, sum(widths)))
         self._volume = np.zeros(sum(widths))
         self._scale = 0.0
@@ -96,26 +98,25 @@ class ErrorCollector:
     def table(self) -> pl.DataFrame:
         return pl.concat(self._tables).filter((pl.col("predicted") != 0) | (pl.col("actual") != 0))
 
-    def _codes_at(self, cutoff: Cutoff) -> list[Codes]:
+    def _codes_of(self, columns: dict[str, pl.Series], claims: int) -> Codes:
+        """(claim, feature): the claim's cohort."""
+        codes = [cohorts.codes(columns[cohorts.feature]) for cohorts in self._cohorts]
+        by_feature = np.array(codes, dtype=np.uint8).reshape(len(codes), claims)
+        return np.ascontiguousarray(by_feature.T)
+
+    def _codes_at(self, cutoff: Cutoff) -> Codes:
         """A claim stays in the cohort it had at the cut-off: later recoding follows its outcome."""
-        columns = cohort_columns(cutoff.book, self._project)
-        codes = [later.copy() for later in self._codes]
-        for cohorts, own in zip(self._cohorts, codes, strict=True):
-            own[cutoff.known] = cohorts.codes(columns[cohorts.feature])
+        book, codes = cutoff.book, self._codes.copy()
+        codes[cutoff.known] = self._codes_of(cohort_columns(book, self._project), len(book))
         return codes
 
-    def _sums(self, amounts: Array, codes: list[Codes], row: Codes, rows: int) -> Array:
+    def _sums(self, amounts: Array, codes: Codes, row: Codes, rows: int) -> Array:
         """(row, cohort): per-claim amounts, added up by each claim's `row` and cohorts."""
-        moving = np.flatnonzero(amounts)
-        amounts, row = amounts[moving], row[moving]
-        parts = [np.bincount(row, amounts, rows)[:, None]]
-        for cohorts, code in zip(self._cohorts, codes, strict=True):
-            width = len(cohorts.names)
-            sums = np.bincount(row * width + code[moving], amounts, rows * width)
-            parts.append(sums.reshape(rows, width))
-        return np.hstack(parts, dtype=float)
+        sums = np.zeros((rows, len(self._volume)))
+        _add_by_cohort(amounts, codes, self._first_columns, row, sums)
+        return sums
 
-    def _factor_noise(self, cutoff: Cutoff, segments: Segments, codes: list[Codes]) -> Array:
+    def _factor_noise(self, cutoff: Cutoff, segments: Segments, codes: Codes) -> Array:
         """(group, cohort): how each group's history moved the prediction, by moving the factors.
 
         A group adds to the error through its outcomes, and also through the factors that were
@@ -142,7 +143,7 @@ class ErrorCollector:
         multiples *= np.where(pattern.thin, quotient(pattern.base, pattern.latest), 1.0).ravel()
         latest = self._sums(
             book.balance(self._measure) * cutoff.covered[cutoff.known],
-            [code[cutoff.known] for code in codes],
+            codes.take(cutoff.known, axis=0),
             segment * size + book.origin_index,
             count * size,
         )
@@ -161,3 +162,14 @@ class ErrorCollector:
             )
             .select(*COHORT_SCHEMA)
         )
+
+
+@kernel
+def _add_by_cohort(
+    amounts: Array, codes: Codes, first_columns: Codes, row: Codes, sums: Array
+) -> None:
+    for claim in range(len(amounts)):
+        if amounts[claim] != 0:
+            sums[row[claim], 0] += amounts[claim]
+            for feature in range(len(first_columns)):
+                sums[row[claim], first_columns[feature] + codes[claim, feature]] += amounts[claim]

@@ -9,6 +9,7 @@ from reserving_pipeline.backtest.cutoffs import Cutoff, years_of_history
 from reserving_pipeline.backtest.fits import Fits
 from reserving_pipeline.backtest.group_errors import ErrorCollector, GroupErrors
 from reserving_pipeline.backtest.predictions import Contestants, Prediction, Predictor
+from reserving_pipeline.backtest.track_record import Refits, track_record
 from reserving_pipeline.book.arrays import Mask
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.errors import InputError
@@ -127,18 +128,23 @@ class CutoffTest:
 
 @serial_algebra()
 def refit_cutoff(
-    book: Book, project: Project, models: list[str], years: int, fits: Fits
+    book: Book, project: Project, models: list[str], years: int, refits: Refits
 ) -> CutoffTest:
-    """Leaves in `fits` all that `run_backtest` needs of the cut-off so many years back."""
+    """Files with `refits` what the back-tests need of the cut-off so many years back."""
     cutoff, tested = Cutoff(book, years), Contestants(list(models))
     parts = [pl.DataFrame(schema=TEST_SCHEMA)]
     if years <= years_of_history(book) and not cutoff.obstacle:
-        predictor = Predictor(cutoff, fits, tested)
-        predictions = predictor.run_offs(deciding_measure(book, project), project.backtest.years)
-        parts += _rows(cutoff, RANKED_TESTS.get(years), dict(predictions))
+        predictor, measure = Predictor(cutoff, refits.fits, tested), deciding_measure(book, project)
+        predictions = dict(predictor.run_offs(measure, project.backtest.years))
+        parts += _rows(cutoff, RANKED_TESTS.get(years), predictions)
         if years in CLOSED_TESTS:
             parts += _closed_claims(cutoff, predictor)
         predictor.forget()
+        # The booked segments are usually the incumbent's, and the blend will be replayed on them.
+        segments = predictions[INCUMBENT].segments if INCUMBENT in predictions else None
+        if segments and book.has_features:
+            del predictor, predictions
+            track_record(cutoff.book, segments, refits)
     return CutoffTest(pl.concat(parts), tested.failures)
 
 

@@ -4,7 +4,8 @@ It depends on no selection and on no [backtest] setting. The record of an earlie
 from dates before that book's, so the blend's own back-test sees nothing later.
 """
 
-from dataclasses import dataclass, field
+import hashlib
+from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
@@ -36,13 +37,12 @@ class Refit:
     expected: Array
 
 
-@dataclass(frozen=True, eq=False)
 class Refits:
     """The model on one book and on its earlier states. Each date is fitted once."""
 
-    project: Project
-    fits: Fits | None = None
-    _by_date: dict[date, Refit | ModelFailure] = field(default_factory=dict, repr=False)
+    def __init__(self, project: Project, fits: Fits | None = None) -> None:
+        self.fits = fits or Fits(project)
+        self._by_date: dict[date, Refit | ModelFailure] = {}
 
     def at(self, book: Book) -> Refit | ModelFailure:
         if book.as_of not in self._by_date:
@@ -57,9 +57,8 @@ class Refits:
 
     @serial_algebra()
     def _fit(self, book: Book) -> Refit:
-        fits = self.fits or Fits(self.project)
-        kept: Refit | None = fits.recall(book, "blend")
-        return kept or fits.keep(self._fresh(fits.training(book)), book, "blend")
+        kept: Refit | None = self.fits.recall(book, "blend")
+        return kept or self.fits.keep(self._fresh(self.fits.training(book)), book, "blend")
 
     def _fresh(self, training: Training) -> Refit:
         book = training.book
@@ -97,6 +96,17 @@ def track_record(book: Book, segments: Segments, refits: Refits) -> TrackRecord 
         return TrackRecord(failure=today)
     if len(today.segments.names) == 1:
         return None
+    label = "record", len(segments.names), hashlib.sha256(segments.codes.astype("u4")).hexdigest()
+    record: TrackRecord | None = refits.fits.recall(book, *label)
+    if record is None:
+        record = _tested(book, segments, refits)
+        if record.failure is None:
+            refits.fits.keep(record, book, *label)
+    return record
+
+
+@serial_algebra()
+def _tested(book: Book, segments: Segments, refits: Refits) -> TrackRecord:
     misses, movement = [], 0.0
     for years in range(1, min(_YEARS, years_of_history(book)) + 1):
         cutoff = Cutoff(book, years)

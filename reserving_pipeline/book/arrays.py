@@ -9,6 +9,8 @@ Array = NDArray[np.floating[Any]]
 Codes = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 
+_FEW_EDGES = 40
+
 
 def carried(balances: Array) -> Array:
     """Each NaN replaced by the last figure before it along the last axis, where there is one."""
@@ -27,5 +29,16 @@ def quotient(
     above: Array | Codes | float, below: Array | Codes, otherwise: Array | float = 0.0
 ) -> Array:
     """above / below, and `otherwise` where the denominator is not positive."""
-    shape = np.broadcast_shapes(np.shape(above), np.shape(below))
-    return np.divide(above, below, out=np.full(shape, otherwise), where=below > 0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(below > 0, np.true_divide(above, below), otherwise)
+
+
+def bin_numbers(values: Array | Codes, edges: Array) -> Codes:
+    """Each value's bin, where bin i ends at `edges[i]`, inclusive. NaN falls in the last."""
+    if len(edges) > _FEW_EDGES:
+        return np.searchsorted(edges, values)
+    # Several times faster than a search, whose branches the processor cannot predict.
+    bins = np.full(len(values), len(edges), dtype=np.uint8)
+    for edge in edges:
+        bins -= (values <= edge).view(np.uint8)
+    return bins

@@ -95,6 +95,10 @@ class Book:
         """The attributes that the project file lists as features, gaps included."""
         return self.attributes.select(*self.categorical, *self.numeric)
 
+    @property
+    def has_features(self) -> bool:
+        return self.has_claims and bool(self.categorical or self.numeric)
+
     @cached_property
     def _periods(self) -> Codes:
         return (
@@ -152,22 +156,32 @@ class Book:
 
     @cached_property
     def _increments(self) -> dict[Measure, sparse.csr_array]:
-        claim = self.movements["claim"].to_numpy().astype(np.int32)
-        diagonal = self.movements.select(self.grid.diagonal_of(pl.col("date"))).to_series()
+        claim = self.movements["claim"].to_numpy()
         # A movement dated before its origin keeps its money, in the first cell.
-        age = np.maximum(diagonal.to_numpy() - self.origin_index[claim], 0).astype(np.int32)
-        shape = (len(self), self.grid.size)
+        age = np.maximum(self.movement_diagonals - self.origin_index.astype(np.int16)[claim], 0)
+        # Movements are sorted by claim and date, so each cell is one run of rows.
+        opens_cell = np.ones(len(claim), dtype=bool)
+        opens_cell[1:] = (claim[1:] != claim[:-1]) | (age[1:] != age[:-1])
+        cell, ages = opens_cell.cumsum() - 1, age.compress(opens_cell).astype(np.int32)
+        starts = np.zeros(len(self) + 1, dtype=np.int32)
+        starts[1:] = np.bincount(claim.compress(opens_cell), minlength=len(self)).cumsum()
         cells = {}
         for measure in self.measures:
-            summed = sparse.csr_array((self.movements[measure].to_numpy(), (claim, age)), shape)
-            summed.data = self.without_rounding_error(summed.data)
-            cells[measure] = summed
+            sums = np.bincount(cell, self.movements[measure].to_numpy()).astype(float, copy=False)
+            parts = self.without_rounding_error(sums), ages, starts
+            cells[measure] = sparse.csr_array(parts, (len(self), self.grid.size))
         return cells
+
+    @cached_property
+    def movement_diagonals(self) -> Codes:
+        """Per movement: the diagonal of the grid on which it falls."""
+        diagonals = self.grid.diagonal_of(pl.col("date")).cast(pl.Int16)
+        return self.movements.select(diagonals).to_series().to_numpy()
 
     @cached_property
     def _rounding_error(self) -> float:
         amounts = (self.movements[measure].to_numpy() for measure in self.measures)
-        return 1e-12 * max(float(np.abs(each).max(initial=0.0)) for each in amounts)
+        return 1e-12 * max(float(max(each.max(initial=0), -each.min(initial=0))) for each in amounts)
 
     def without_rounding_error(self, sums: Array) -> Array:
         """Amounts that cancel leave rounding error, which as a denominator gives a huge factor."""
@@ -208,24 +222,27 @@ class Book:
             raise ValueError(f"A book at {self.as_of} knows nothing of {cutoff}.")
         if cutoff == self.as_of:
             return self
-        versions = self.versions.filter(pl.col("since") <= cutoff).with_columns(
+        earlier = self._keeping(self.known_at(cutoff), cutoff)
+        versions = earlier.versions.with_columns(
             is_closed=closed_by(cutoff) if self.status_is_dated else pl.lit(None, pl.Boolean),
             closed=pl.when(pl.col("closed") <= cutoff).then("closed"),
             reported=pl.when(pl.col("reported") <= cutoff).then("reported"),
         )
-        earlier = replace(
-            self,
-            as_of=cutoff,
-            versions=versions,
-            movements=self.movements.filter(pl.col("date") <= cutoff),
-            foreign=None if self.foreign is None else self.foreign.filter(pl.col("date") <= cutoff),
-            snapshots=tuple(day for day in self.snapshots if day <= cutoff),
+        snapshots = tuple(day for day in self.snapshots if day <= cutoff)
+        return replace(earlier, as_of=cutoff, versions=versions, snapshots=snapshots)
+
+    def known_at(self, cutoff: date) -> Mask:
+        """Per claim: whether the book at an earlier date holds it."""
+        then = self.versions.select("claim", "since", "origin_date")
+        then = then.filter(pl.col("since") <= cutoff)
+        then = then.filter(
+            pl.col("claim").ne_missing(pl.col("claim").shift(-1)),
+            # A claim dated in a later origin has no row in the earlier grid.
+            self.calendar.periods(pl.col("origin_date")) <= self.calendar.period(cutoff),
         )
-        # A claim dated in a later origin has no row in the earlier grid.
-        placed = earlier._periods <= self.calendar.period(cutoff)
-        keep = np.zeros(len(self), dtype=bool)
-        keep[earlier._latest["claim"].to_numpy()[placed]] = True
-        return earlier._keeping(keep)
+        known = np.zeros(len(self), dtype=bool)
+        known[then["claim"].to_numpy()] = True
+        return known
 
     def at_rates(self, rates: Mapping[str, float]) -> Self:
         """The same history at other exchange rates. A currency that is not given keeps its rate."""
@@ -252,18 +269,20 @@ class Book:
         ids = later._latest["claim_id"]
         return ids.search_sorted(self._latest["claim_id"]).to_numpy().astype(np.int64)
 
-    def _keeping(self, keep: Mask) -> Self:
+    def _keeping(self, keep: Mask, until: date | None = None) -> Self:
+        """These claims, numbered anew, and without their rows dated after `until`."""
         numbers = (np.cumsum(keep) - 1).astype(np.uint32)
 
-        def renumbered(frame: pl.DataFrame) -> pl.DataFrame:
-            old = frame["claim"].to_numpy()
-            return frame.with_columns(claim=numbers[old]).filter(keep[old])
+        def renumbered(frame: pl.DataFrame, day: str) -> pl.DataFrame:
+            rows = pl.Series(keep.take(frame["claim"].to_numpy()))
+            kept = frame.filter(rows & (frame[day] <= until) if until else rows)
+            return kept.with_columns(claim=numbers.take(kept["claim"].to_numpy()))
 
         return replace(
             self,
-            versions=renumbered(self.versions),
-            movements=renumbered(self.movements),
-            foreign=None if self.foreign is None else renumbered(self.foreign),
+            versions=renumbered(self.versions, "since"),
+            movements=renumbered(self.movements, "date"),
+            foreign=None if self.foreign is None else renumbered(self.foreign, "date"),
         )
 
 

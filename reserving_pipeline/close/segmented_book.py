@@ -108,7 +108,7 @@ class SegmentedBook:
     @cached_property
     def track_record(self) -> TrackRecord | None:
         """That of the blend's model. None without features, or if they separate nothing."""
-        if not (self.book.has_claims and (self.book.categorical or self.book.numeric)):
+        if not self.book.has_features:
             return None
         return track_record(self.book, self.segments, self._refits)
 

@@ -52,7 +52,10 @@ def category_codes(column: pl.Series, categories: Sequence[str], other: int = GA
     own = column.dtype.categories.to_list()
     position = {name: code for code, name in enumerate(categories)}
     lookup = np.array([*(position.get(name, other) for name in own), GAP], dtype=np.int32)
-    return lookup[column.to_physical().cast(pl.Int32).fill_null(GAP).to_numpy()]
+    physical = column.to_physical()
+    if physical.has_nulls():
+        physical = physical.cast(pl.Int32).fill_null(GAP)
+    return lookup.take(physical.to_numpy())
 
 
 def side_by_side(columns: Sequence[Any], rows: int, dtype: type) -> Any:

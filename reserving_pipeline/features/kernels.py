@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
+from threading import Lock
 from typing import Any, TypeVar, cast
 
 import numba
@@ -12,6 +13,9 @@ from threadpoolctl import ThreadpoolController
 T = TypeVar("T")
 R = TypeVar("R")
 F = TypeVar("F", bound=Callable[..., Any])
+
+_limits: list[Any] = []
+_limits_lock = Lock()
 
 
 def kernel(function: F) -> F:
@@ -23,10 +27,15 @@ def kernel(function: F) -> F:
         return cast(F, numba.njit(nogil=True)(function))
 
 
+def available_threads() -> int:
+    """The cores that this process may use, unless NUMBA_NUM_THREADS says otherwise."""
+    return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+
+
 def in_threads(work: Callable[[T], R], tasks: Iterable[T]) -> list[R]:
-    """Results in the tasks' order, from at most NUMBA_NUM_THREADS threads."""
+    """Results in the tasks' order."""
     tasks = list(tasks)
-    threads = min(len(tasks), numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+    threads = min(len(tasks), available_threads())
     if threads <= 1:
         return [work(task) for task in tasks]
     with ThreadPoolExecutor(threads) as pool:
@@ -39,8 +48,14 @@ def serial_algebra() -> Iterator[None]:
 
     On our small matrices it also gains nothing, and stalls whenever another program has a core.
     """
-    with _libraries().limit(limits=1, user_api="blas"):
+    with _limits_lock:
+        _limits.append(_libraries().limit(limits=1, user_api="blas"))
+    try:
         yield
+    finally:
+        # The limit is the whole process's, so only the last thread to leave may lift it.
+        with _limits_lock:
+            _limits.pop().restore_original_limits()
 
 
 @cache

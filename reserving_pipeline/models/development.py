@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from reserving_pipeline.book.arrays import Array, Codes, Mask, quotient
 from reserving_pipeline.book.book import Book
@@ -55,19 +56,24 @@ class Development:
     include: Mask | None = None
 
     def steps(self) -> Iterator[Step]:
-        book = self.book
-        columns = book.increments(self.measure).tocsc()
+        book, columns = self.book, self._by_age
         paired = book.observed[:, :-1] & book.observed[:, 1:]
         balance = np.zeros(len(book))
         for age in range(book.grid.size):
-            moved = slice(columns.indptr[age], columns.indptr[age + 1])
-            before, balance = balance, balance.copy()
-            balance[columns.indices[moved]] += columns.data[moved]
-            balance[np.abs(balance) <= 1e-12 * np.abs(before)] = 0.0
+            cells = slice(columns.indptr[age], columns.indptr[age + 1])
+            moved, before = columns.indices[cells], balance.copy()
+            opening = balance.take(moved)
+            closing = opening + columns.data[cells]
+            # Amounts that cancel leave rounding error.
+            balance[moved] = np.where(np.abs(closing) <= 1e-12 * np.abs(opening), 0.0, closing)
             if age:
-                seen = paired[:, age - 1][book.origin_index] & ((before != 0) | (balance != 0))
+                seen = paired[:, age - 1].take(book.origin_index) & ((before != 0) | (balance != 0))
                 claims = np.flatnonzero(seen if self.include is None else seen & self.include)
-                yield Step(age - 1, claims, before[claims], balance[claims])
+                yield Step(age - 1, claims, before.take(claims), balance.take(claims))
+
+    @cached_property
+    def _by_age(self) -> sparse.csc_array:
+        return self.book.increments(self.measure).tocsc()
 
     @cached_property
     def _triangle(self) -> Array:
@@ -121,8 +127,8 @@ class Development:
         for step in self.steps():
             if self.rate[step.index] > 0:
                 stage, step = self.stage_of[step.index], self.to_date(step)
-                actual[stage, step.claims] += step.after - self.floor[step.index] * step.before
-                expected[stage, step.claims] += self.rate[step.index] * step.before
+                actual[stage][step.claims] += step.after - self.floor[step.index] * step.before
+                expected[stage][step.claims] += self.rate[step.index] * step.before
         return Staged(actual.T, expected.T)
 
     def to_date(self, step: Step) -> Step:

@@ -1,6 +1,8 @@
 """Every model of the close, by name. A new one is a module and a line here."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pkgutil import resolve_name
 
 from reserving_pipeline.book.errors import InputError, suggestion
@@ -53,8 +55,25 @@ MODELS = {
 
 
 def fit_model(name: str, training: Training) -> Fitted:
+    return _model(name)(training)
+
+
+def _model(name: str) -> Model:
     model: Model = resolve_name(f"{__package__}.{MODELS[name][0]}")
-    return model(training)
+    return model
+
+
+@contextmanager
+def fitting_in_threads(names: Sequence[str]) -> Iterator[None]:
+    """Does beforehand what two threads cannot safely do at once: imports, and warning filters."""
+    for name in names:
+        # The fit will meet the same error, and report it as that model's failure.
+        with suppress(Exception):
+            _model(name)
+    with warnings.catch_warnings():
+        # The clusters' network is meant to stop early.
+        warnings.filterwarnings("ignore", "lbfgs failed to converge")
+        yield
 
 
 def describe_model(name: str) -> str:

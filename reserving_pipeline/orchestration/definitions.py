@@ -1,6 +1,8 @@
 """The one set of definitions behind the UI, the CLI and the tests."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import closing
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -55,6 +57,11 @@ def build_definitions(
         pricing = catastrophe.STEPS
         jobs.append(_job(PRICE, "price_report", "Site rates and treaty prices."))
     scheduler = project.run.dask_scheduler
+
+    def store(_: dg.InitResourceContext) -> Iterator[AssetStore]:
+        with closing(AssetStore(workspace, [*quarterly, *pricing])) as opened:
+            yield opened
+
     return dg.Definitions(
         assets=[
             *(assets_of(step, workspace, quarters) for step in quarterly),
@@ -63,9 +70,7 @@ def build_definitions(
         jobs=jobs,
         schedules=[quarterly_schedule(workspace, CLOSE, quarters)] if quarterly else [],
         sensors=[changed_files_sensor(workspace, CLOSE, quarters)] if quarterly else [],
-        resources={
-            STORE: dg.ResourceDefinition(lambda _: AssetStore(workspace, [*quarterly, *pricing]))
-        },
+        resources={STORE: dg.ResourceDefinition(store)},
         # Locally, steps share a process, and so their imports and their data.
         executor=cluster_executor(scheduler, partial(portable_job, workspace))
         if scheduler

@@ -3,6 +3,7 @@
 import hashlib
 import io
 from dataclasses import replace
+from threading import Event
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -20,6 +21,10 @@ from reserving_pipeline.orchestration.reads import MODELLING
 from reserving_pipeline.orchestration.workspace import Workspace
 
 
+class Abandoned(BaseException):
+    """Ends a thread's work once its run is over. As an Exception it would pass for a model's."""
+
+
 class StoredFits(Fits):
     """Filed by the content of the book that they were fitted on, whichever close cut it."""
 
@@ -30,8 +35,11 @@ class StoredFits(Fits):
         self._workspace = workspace
         self._settings = workspace.settings_digest(MODELLING)
         self._books: WeakKeyDictionary[Book, str] = WeakKeyDictionary()
+        self.abandoned = Event()
 
     def recall(self, book: Book, *label: object) -> Any:
+        if self.abandoned.is_set():
+            raise Abandoned
         stored = self._workspace.cache.read(self._key(book, label))
         return stored.value if stored else None
 

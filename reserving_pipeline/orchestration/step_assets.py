@@ -1,6 +1,6 @@
 """A step as Dagster sees it: assets with lineage, versions, checks and previews."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import dagster as dg
@@ -46,14 +46,14 @@ def assets_of(
     def run(context: dg.AssetExecutionContext) -> Iterator[Any]:
         as_of = valuation_date(context) if quarters else None
         store: AssetStore = getattr(context.resources, STORE)
-        reused = store.reuse(step, as_of)
-        made = reused or store.make(step, as_of)
+        outputs = store.outputs(step, as_of, _planned(context, workspace) or [step.name])
+        made = outputs.assets
         for name, stored in made.items():
             is_published = isinstance(stored.value, dg.MaterializeResult)
             shown = stored.value.metadata if is_published else describe(stored.value)
             yield dg.MaterializeResult(
                 asset_key=name,
-                metadata={**shown, "reused": reused is not None},
+                metadata={**shown, "reused": outputs.reused, "seconds": round(outputs.seconds, 1)},
                 data_version=dg.DataVersion(stored.digest[:16]),
             )
         if step.checks:
@@ -61,6 +61,13 @@ def assets_of(
             yield from step.checks.evaluate(store.workspace, as_of, *values)
 
     return run
+
+
+def _planned(context: dg.AssetExecutionContext, workspace: Workspace) -> Sequence[str]:
+    """The run's steps, if this process takes them all. On Dask, each has a worker of its own."""
+    if workspace.project.run.dask_scheduler:
+        return []
+    return context.run.step_keys_to_execute or [node.name for node in context.job_def.nodes]
 
 
 def _check_specs(step: Step, quarters: dg.PartitionsDefinition | None) -> list[dg.AssetCheckSpec]:

@@ -30,7 +30,10 @@ class Checks:
 
 @dataclass(frozen=True)
 class Step:
-    """`outputs` gives each asset's description. Of several, `work` returns a tuple."""
+    """`outputs` gives each asset's description. Of several, `work` returns a tuple.
+
+    `side_by_side`: it may begin as soon as its inputs are made, in a thread beside other steps.
+    """
 
     name: str
     work: Callable[..., Any]
@@ -41,6 +44,7 @@ class Step:
     kinds: Sequence[str] = ()
     checks: Checks | None = None
     tags: Mapping[str, str] = field(default_factory=dict)
+    side_by_side: bool = False
 
     def __post_init__(self) -> None:
         if self.reads and "workspace" in self.parameters:

@@ -1,19 +1,37 @@
 """One run's assets. Each is found by what it is made from, so none can be loaded stale."""
 
-from collections.abc import Sequence
+import time
+from collections.abc import Collection, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from typing import Any
 
 import dagster as dg
 
+from reserving_pipeline.backtest.track_record import BLEND_MODEL
 from reserving_pipeline.book.errors import ReservingError
+from reserving_pipeline.features.kernels import available_threads, serial_algebra
 from reserving_pipeline.ingest.reader import SourceTable
 from reserving_pipeline.models.failure import ModelFailure
+from reserving_pipeline.models.registry import fitting_in_threads
 from reserving_pipeline.orchestration.cache import Stored, code_digest, digest_of
+from reserving_pipeline.orchestration.head_start import HeadStart
 from reserving_pipeline.orchestration.reads import EVERY_SETTING
 from reserving_pipeline.orchestration.shared_work import SharedWork
 from reserving_pipeline.orchestration.steps import WITHHELD, Step
 from reserving_pipeline.orchestration.workspace import Workspace
+
+# Each cut-off under way holds a good part of a close's memory.
+_MOST_AT_ONCE = 3
+
+
+@dataclass(frozen=True)
+class Outputs:
+    assets: dict[str, Stored]
+    reused: bool
+    seconds: float
 
 
 class AssetStore:
@@ -24,6 +42,41 @@ class AssetStore:
         self._made_by = {name: step for step in steps for name in step.outputs}
         self._digests: dict[tuple[str, date | None], str] = {}
         self._in_memory: dict[str, Any] = {}
+        self._head_start: HeadStart[Outputs] | None = None
+        self._at_close = ExitStack()
+
+    def outputs(self, step: Step, as_of: date | None, planned: Collection[str]) -> Outputs:
+        """`planned` names the steps that this process runs, so that some may get a head start."""
+        for each in self._made_by.values():
+            if each.side_by_side and each.name in planned and self._is_ready(each, as_of, planned):
+                self._started().add(each.name, partial(self._outputs, each, as_of))
+        if not step.side_by_side:
+            return self._outputs(step, as_of)
+        self._shared.forget_training()
+        return self._started().result(step.name)
+
+    def close(self) -> None:
+        """Work still under way stops at its next model."""
+        self._shared.fits.abandoned.set()
+        self._at_close.close()
+
+    def _is_ready(self, step: Step, as_of: date | None, planned: Collection[str]) -> bool:
+        return all(
+            (name, as_of) in self._digests or self._made_by[name].name not in planned
+            for name in step.inputs
+        )
+
+    def _started(self) -> HeadStart[Outputs]:
+        if self._head_start is None:
+            self._at_close.enter_context(fitting_in_threads([*self.workspace.models, BLEND_MODEL]))
+            self._head_start = HeadStart(min(available_threads(), _MOST_AT_ONCE) - 1)
+            self._at_close.callback(self._head_start.close)
+        return self._head_start
+
+    def _outputs(self, step: Step, as_of: date | None) -> Outputs:
+        start, reused = time.perf_counter(), self.reuse(step, as_of)
+        assets = reused or self.make(step, as_of)
+        return Outputs(assets, reused is not None, time.perf_counter() - start)
 
     def reuse(self, step: Step, as_of: date | None) -> dict[str, Stored] | None:
         """The step's outputs, if an earlier run made them all from the same."""
@@ -50,7 +103,8 @@ class AssetStore:
             "workspace": workspace,
         }
         arguments |= {name: provided[name] for name in step.parameters if name in provided}
-        result = step.work(**arguments)
+        with serial_algebra():
+            result = step.work(**arguments)
         if isinstance(result, dg.MaterializeResult):
             return {step.name: Stored(keys[step.name], result)}
         # What was read from a file that has just changed must not be filed under its old hash.

@@ -10,6 +10,7 @@ from scipy import sparse
 from reserving_pipeline.book.arrays import Array, Codes, Mask
 from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.periods import month_number, month_numbers
+from reserving_pipeline.models.claim_state.kernels import find_later_cells
 
 # Movements, for an origin's price level to be half believed.
 HALF_CREDIBLE = 50
@@ -53,17 +54,17 @@ class _RunningTotals:
         cells = increments.copy()
         cells.eliminate_zeros()
         cells.sort_indices()
-        self._size, self._starts = cells.shape[1], cells.indptr
-        self._ages = np.append(cells.indices, 0)
-        claim = np.repeat(np.arange(cells.shape[0]), np.diff(cells.indptr))
-        self._keys = claim * self._size + cells.indices
+        self._starts = cells.indptr.astype(np.int64)
+        self._ages = np.append(cells.indices, 0).astype(np.int16)
         self._net = np.append(0.0, cells.data.cumsum())
         self._gross = np.append(0.0, np.abs(cells.data).cumsum())
         # What rounding can leave of amounts that cancel.
         self.rounding_error = 1e-14 * self._gross[-1]
 
     def _after(self, claim: Codes, age: Codes) -> Codes:
-        return np.searchsorted(self._keys, claim * self._size + np.maximum(age, -1), side="right")
+        found = np.empty(len(claim), dtype=np.int64)
+        find_later_cells(self._starts, self._ages, claim, age, found)
+        return found
 
     def balance(self, claim: Codes, age: Codes) -> Array:
         amount = self._net[self._after(claim, age)] - self._net[self._starts[claim]]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from reserving_pipeline.book.arrays import Array, Codes
+from reserving_pipeline.book.arrays import Array, Codes, bin_numbers
 from reserving_pipeline.models.base import Training
 
 NUMERIC_LEVELS = 8
@@ -51,7 +51,7 @@ def _numbered(values: pl.Series) -> Codes:
         numbers = values.cast(pl.Float64).to_numpy()
         known = ~np.isnan(numbers)
         edges = cut_points(numbers[known][:: len(numbers) // 50_000 + 1], NUMERIC_LEVELS)
-        return np.where(known, np.searchsorted(edges, numbers) + 1, 0).astype(np.uint8)
+        return np.where(known, bin_numbers(numbers, edges) + 1, 0).astype(np.uint8)
     codes = (values.to_physical().cast(pl.Int64) + 1).fill_null(0).to_numpy()
     return codes.astype(np.min_scalar_type(codes.max()))
 

@@ -22,7 +22,7 @@ from reserving_pipeline.models.claim_state.recursion import (
     regress_backwards,
     regressors,
 )
-from reserving_pipeline.models.claim_state.score import Score
+from reserving_pipeline.models.claim_state.score import Score, weighted_sum
 from reserving_pipeline.models.claim_state.unreported import (
     unreported_movements,
     unreported_shares,
@@ -58,7 +58,7 @@ class ClaimStateModel:
         coefficients = self.regressions[measure].coefficients
         by_age = np.einsum("art,at->ar", coefficients, self._within(periods))
         x = regressors(self.latest, self.score, measure)
-        return np.einsum("cr,cr->c", x, by_age[self.latest.age])
+        return weighted_sum(x, by_age, self.latest.age)
 
     def _within(self, periods: int | None) -> Mask:
         """(age, later age)."""
@@ -113,8 +113,8 @@ def fit_claim_state(training: Training) -> Fitted:
     }
 
     fullest = book.fullest_measure
-    to_ultimate = regressions[fullest].coefficients.sum(axis=-1)[latest.age]
-    remaining = np.einsum("cr,cr->c", regressors(latest, score, fullest), to_ultimate)
+    to_ultimate = regressions[fullest].coefficients.sum(axis=-1)
+    remaining = weighted_sum(regressors(latest, score, fullest), to_ultimate, latest.age)
     ultimate = book.balance(fullest) + remaining
     unreported = {
         measure: unreported_movements(
@@ -153,11 +153,13 @@ class _Scores:
 
     def __call__(self, states: States) -> Array:
         """(state, 2): the remaining cost's score and the next twelve months'."""
-        result, is_open = np.zeros((len(states), 2)), states.is_open
-        still_open = states.take(np.flatnonzero(is_open))
-        result[is_open] = np.column_stack([self.remaining(still_open), self.soon(still_open)])
-        result[~is_open, 0] = self.reopening(states.take(np.flatnonzero(~is_open)))
-        return result
+        remaining, soon = result = np.zeros((2, len(states)))
+        rows = np.flatnonzero(states.is_open)
+        still_open = states.take(rows)
+        remaining[rows], soon[rows] = self.remaining(still_open), self.soon(still_open)
+        rows = np.flatnonzero(~states.is_open)
+        remaining[rows] = self.reopening(states.take(rows))
+        return result.T
 
 
 def _learn_scores(book: Book, sample: Sample, features: list[Trait]) -> _Scores:
@@ -179,6 +181,7 @@ def _learn_scores(book: Book, sample: Sample, features: list[Trait]) -> _Scores:
     before, after = (
         balances[sample.position, age.clip(max=size - 1)] for age in (past.age, year_on)
     )
+    del balances
     for _ in range(ROUNDS):
         refit(scores.soon, seen, before, after)
         ultimate = regress_backwards(

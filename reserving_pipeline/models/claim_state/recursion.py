@@ -26,13 +26,13 @@ def regressors(states: States, score: Array, measure: Measure) -> Array:
     """(state, regressor), from the (state, 2) scores. The last is the chain ladder's only one."""
     is_open, (remaining, soon) = states.is_open, score.T
     amounts = (remaining, soon, states.held, states.paid, states.recent)
-    return np.column_stack(
+    return np.array(
         [
             *(is_open * amount for amount in amounts),
             ~is_open * remaining,
             states.paid if measure == "paid" else states.paid + states.held,
         ]
-    )
+    ).T
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ def regress_backwards(
     for age in range(size - 2, -1, -1):
         rows = slice(starts[age], starts[age + 1])
         claims, x, weight = sample.position[rows], past[rows], sample.weight[rows]
-        later = movements[claims, age + 1 :]
+        later = movements.take(claims, axis=0)[:, age + 1 :]
         moved = last_moved[claims] > age
         own = coefficients[age, :, age + 1 :]
         for columns in (OPEN, CLOSED):
@@ -82,7 +82,7 @@ def regress_backwards(
             credibility[age] = min(1.0, moved.sum() / FULL_CREDIBILITY)
             own *= credibility[age]
             own[BALANCE] = (1 - credibility[age]) * (weight @ later) / balance
-        reached = sample.latest.age == age
+        reached = np.flatnonzero(sample.latest.age == age)
         movements[reached, age + 1 :] = latest[reached] @ own
     return Regressions(coefficients, credibility, movements.cumsum(axis=1))
 

@@ -4,13 +4,15 @@ The score is a size, linear in the claim's amounts, times a relativity for each 
 states. It only ranks and spaces claims: its scale at each age is set by the backward recursion.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
-from reserving_pipeline.book.arrays import Array, Codes, quotient
+from reserving_pipeline.book.arrays import Array, Codes, bin_numbers, quotient
 from reserving_pipeline.models.claim_state.history import States
+from reserving_pipeline.models.claim_state.kernels import add_by_level, apply_table
 from reserving_pipeline.models.claim_state.levels import Trait, cut_points, relativities
 
 AMOUNT_LEVELS = 10
@@ -24,13 +26,21 @@ LARGE_CLAIMS = 50
 
 def _bands(age: Codes) -> Codes:
     """Ages 0, 1 to 2, 3 to 6 and so on: development slows as claims age."""
-    return np.log2(age + 1).astype(np.int64)
+    return np.log2(np.arange(age.max(initial=0) + 1) + 1).astype(np.uint8)[age]
 
 
 def _amounts(states: States, indexation: float) -> Array:
     """(state, 4). The last is the part of the size that every claim has."""
     parts = (np.abs(states.held), np.abs(states.paid), states.recent)
-    return np.column_stack([*parts, states.level**indexation])
+    return np.array([*parts, states.level**indexation]).T
+
+
+def weighted_sum(columns: Array, weights: Array, group: Codes) -> Array:
+    """Per row of `columns`: its sum, with the `weights` (group, column) of the row's group."""
+    total = np.zeros(len(columns))
+    for column, weight in zip(columns.T, weights.T, strict=True):
+        total += column * weight.take(group)
+    return total
 
 
 def _measurements(states: States) -> dict[str, Array | Codes]:
@@ -57,38 +67,39 @@ class Score:
     limits: Array = field(default_factory=lambda: np.zeros(0))
     tables: dict[int, Array] = field(default_factory=dict)
 
-    def _terms(self, states: States) -> Iterator[tuple[Codes, int]]:
-        """The level of each state and the number of levels, term by term."""
-        for name, values in _measurements(states).items():
-            yield np.searchsorted(self.edges[name], values), len(self.edges[name]) + 1
-        for trait in self.traits:
-            yield trait.codes[states.version].astype(np.intp), trait.levels
+    def _terms(self, states: States, wanted: Collection[int]) -> Iterator[tuple[int, Codes]]:
+        """Each wanted term's number, and the level of each state. Measurements come first."""
+        for term, (name, values) in enumerate(_measurements(states).items()):
+            if term in wanted:
+                yield term, bin_numbers(values, self.edges[name])
+        for term, trait in enumerate(self.traits, len(self.edges)):
+            if term in wanted:
+                yield term, trait.codes.take(states.version)
 
     def __call__(self, states: States) -> Array:
         if not self.mix.size:
             return np.ones(len(states))
         band = _bands(states.age)
-        size = np.einsum("ij,ij->i", _amounts(states, self.indexation), self.mix[band])
+        size = weighted_sum(_amounts(states, self.indexation), self.mix, band)
         relativity = np.ones(len(states))
-        for term, (codes, _) in enumerate(self._terms(states)):
-            if term in self.tables:
-                relativity *= self.tables[term][band, codes]
+        for term, level in self._terms(states, self.tables):
+            apply_table(relativity, self.tables[term], band, level)
         # What was learnt on ordinary claims is not multiplied into one far larger than any of them.
-        usual = np.minimum(size, self.limits[band])
+        usual = np.minimum(size, self.limits.take(band))
         return usual * relativity + (size - usual) * np.minimum(relativity, 1.0)
 
     def refit(self, states: States, weight: Array, cost: Array) -> None:
-        """`cost` is not negative."""
+        """`states` are in order of age, and `cost` is not negative."""
         if not cost.any():
             return
-        band, bands = _bands(states.age), int(_bands(np.array(self.ages))) + 1
+        band, bands = _bands(states.age), int(_bands(np.array([self.ages]))[0]) + 1
         # Amounts carry inflation with them. The price level, which also moves with the mix of
         # claims, stands in only as far as cost comes from claims that have no amount yet.
         is_blank = (states.paid == 0) & (states.held == 0)
         self.indexation = float(np.average(is_blank, weights=weight * cost))
         amounts = _amounts(states, self.indexation)
         self.mix = _mixes(amounts, states.age, band, bands, weight, cost)
-        size = np.einsum("ij,ij->i", amounts, self.mix[band])
+        size = weighted_sum(amounts, self.mix, band)
         self.limits = _limits(size, states.claim, band, bands)
         expected = _balanced(size, states.age, weight, cost)
         if not self.edges:
@@ -105,29 +116,37 @@ class Score:
         self, states: States, band: Codes, bands: int, weight: Array, cost: Array, expected: Array
     ) -> None:
         """One sweep of backfitting, from the tables of the last."""
-        terms = list(self._terms(states))
+        sizes = [len(edges) + 1 for edges in self.edges.values()]
+        sizes += [trait.levels for trait in self.traits]
+        levels = dict(self._terms(states, range(len(sizes))))
         for term, table in self.tables.items():
-            expected = expected * table[band, terms[term][0]]
+            apply_table(expected, table, band, levels[term])
         expected = _balanced(expected, states.age, weight, cost)
         variance = _variances(states.claim, weight, cost, expected)
-        for term, (codes, levels) in enumerate(terms):
-            cell = band * levels + codes
+        for term, level in levels.items():
             if term in self.tables:
-                expected = expected / self.tables.pop(term).ravel()[cell]
-            actual, fitted, noise = (
-                np.bincount(cell, amount, bands * levels).reshape(bands, levels).astype(float)
-                for amount in (weight * cost, weight * expected, variance)
-            )
-            table = _banded_relativities(actual, fitted, noise)
+                apply_table(expected, 1 / self.tables.pop(term), band, level)
+            sums = np.zeros((bands, sizes[term], 3))
+            add_by_level(band, level, weight, cost, expected, variance, sums)
+            table = _banded_relativities(*np.moveaxis(sums, -1, 0))
             if np.ptp(table, axis=1).any():
                 self.tables[term] = table
-                expected = expected * table.ravel()[cell]
+                apply_table(expected, table, band, level)
+
+
+def _runs(ordered: Codes) -> list[slice]:
+    """The rows of each value that occurs."""
+    starts = np.searchsorted(ordered, np.arange(ordered[0], int(ordered[-1]) + 2)).tolist()
+    return [slice(start, end) for start, end in pairwise(starts) if end > start]
 
 
 def _balanced(score: Array, age: Codes, weight: Array, cost: Array) -> Array:
     """The score, scaled to add up to the cost at each age."""
-    totals = np.bincount(age, weight * score)
-    return score * (np.bincount(age, weight * cost) / np.where(totals > 0, totals, 1.0))[age]
+    balanced = np.empty(len(score))
+    for rows in _runs(age):
+        total = weight[rows] @ score[rows]
+        balanced[rows] = score[rows] * (weight[rows] @ cost[rows] / (total if total > 0 else 1.0))
+    return balanced
 
 
 def _mixes(
@@ -161,10 +180,10 @@ def _mixes(
 
 def _limits(size: Array, claim: Codes, band: Codes, bands: int) -> Array:
     limits = np.zeros(bands)
-    for number in np.unique(band):
+    for rows in _runs(band):
         largest = np.zeros(claim.max() + 1)
-        np.maximum.at(largest, claim[band == number], size[band == number])
-        limits[number:] = np.sort(largest[largest > 0])[-LARGE_CLAIMS:][0]
+        np.maximum.at(largest, claim[rows], size[rows])
+        limits[band[rows.start] :] = np.sort(largest[largest > 0])[-LARGE_CLAIMS:][0]
     return limits
 
 

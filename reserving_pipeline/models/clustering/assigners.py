@@ -15,7 +15,7 @@ from reserving_pipeline.features.kernels import serial_algebra
 from reserving_pipeline.models.clustering.feature_space import FeatureSpace
 from reserving_pipeline.models.clustering.prototypes import Points, nearest
 
-_ROWS_AT_ONCE = 100_000
+_ROWS_AT_ONCE = 50_000
 # A category's class shares are pulled to the book's as if by so many claims.
 _PRIOR_CLAIMS = 20
 # Brings differences of shares to about the size of a standardised number.
@@ -58,11 +58,14 @@ class ClassShares:
 
     def inputs(self, points: Points) -> Array:
         """(row, column): the numbers, then each feature's shares."""
-        shares = (
-            table.astype(np.float32).take(column, axis=0)
-            for table, column in zip(self.tables, points.codes, strict=True)
-        )
-        return np.hstack([points.numbers.T, *shares], dtype=np.float32)
+        if not self.tables:
+            return points.numbers.T.astype(np.float32)
+        # One look-up in all the tables at once. An unseen category's -1 is its table's last row.
+        sizes = np.array([len(table) for table in self.tables], dtype=np.int32)[:, None]
+        rows = points.codes + sizes * (points.codes < 0) + (sizes.cumsum(axis=0) - sizes)
+        stacked = np.vstack(self.tables, dtype=np.float32)
+        shares = stacked.take(rows.T, axis=0).reshape(len(points), len(sizes) * stacked.shape[1])
+        return np.hstack([points.numbers.T, shares], dtype=np.float32)
 
 
 @dataclass(frozen=True, eq=False)

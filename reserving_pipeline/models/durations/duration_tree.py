@@ -93,12 +93,15 @@ def _errors_along(steps: Sequence[Growth], sample: FittingSample) -> Iterator[Ar
             rule.goes_left(part.features[rule.feature].gather(own))
             for part, own in zip(parts, both, strict=True)
         ]
-        rows[step.leaf] = [own[left] for own, left in zip(both, sides, strict=True)]
-        rows.append([own[~left] for own, left in zip(both, sides, strict=True)])
+        rows[step.leaf] = [own.compress(left) for own, left in zip(both, sides, strict=True)]
+        rows.append([own.compress(~left) for own, left in zip(both, sides, strict=True)])
         squares.append(single)
         for leaf in (step.leaf, -1):
             fitted, held = (
-                part.indicators[own] for part, own in zip(parts, rows[leaf], strict=True)
+                part.indicators.take(own, axis=0)
+                for part, own in zip(parts, rows[leaf], strict=True)
             )
-            squares[leaf] = ((held - fitted.mean(axis=0)) ** 2).sum(axis=0)
+            # Products add up a few long columns far faster than `sum` does.
+            mean = np.ones(len(fitted)) @ fitted / len(fitted)
+            squares[leaf] = np.ones(len(held)) @ (held - mean) ** 2
         yield np.sum(squares, axis=0) / len(sample.holdout) / single

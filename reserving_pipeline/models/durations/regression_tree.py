@@ -58,7 +58,7 @@ class BinnedFeatures:
 
     def totals(self, rows: Codes, target: Array) -> Array:
         """(2, feature, bin): the number of rows, and the sum of their target."""
-        cells, size = self.cells[rows].ravel(), len(self.names) * self.width
+        cells, size = self.cells.take(rows, axis=0).ravel(), len(self.names) * self.width
         sums = np.bincount(cells, np.repeat(target[rows], len(self.names)), size)
         counts = np.bincount(cells, minlength=size)
         return np.array([counts, sums], dtype=np.float64).reshape(2, -1, self.width)
@@ -103,7 +103,7 @@ def grow(binned: BinnedFeatures, target: Array, leaves: int, min_leaf: int) -> I
             return
         feature = parent.feature
         goes_left = parent.left_bins[binned.cells[parent.rows, feature] - feature * binned.width]
-        left, right = parent.rows[goes_left], parent.rows[~goes_left]
+        left, right = parent.rows.compress(goes_left), parent.rows.compress(~goes_left)
         smaller = binned.totals(min(left, right, key=len), target)
         left_totals = smaller if len(left) <= len(right) else parent.totals - smaller
         grown[at] = leaf(left, left_totals)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import attrgetter
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from reserving_pipeline.models.factors.thin_claims import StepFactors, ThinClaim
 from reserving_pipeline.models.factors.waiting_claims import WaitingClaims
 from reserving_pipeline.models.thin_cells import thin_note
 from reserving_pipeline.triangles.pattern.unfinished import evenly_earned
+
+
+_age = attrgetter("age")
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,15 +59,25 @@ class ClaimFactors:
             for measure, reserve in reserves.items()
         }
 
+    @cached_property
+    def _with_a_balance(self) -> dict[Measure, tuple[Codes, Codes, Array]]:
+        """Such claims in order of age, with their ages and balances."""
+        ages, found = self.book.age_index.astype(np.int16), {}
+        order = np.argsort(ages, kind="stable")
+        for measure in self.book.measures:
+            balance = self.book.balance(measure)[order]
+            rows = np.flatnonzero(balance)
+            found[measure] = order[rows], ages[order[rows]], balance[rows]
+        return found
+
     def project(self, measure: Measure, periods: int | None = None) -> Array:
         reserve, waiting = self._reserves[measure]
         return waiting.share(reserve if periods is None else self._on_balances(measure, periods))
 
     def _on_balances(self, measure: Measure, periods: int | None) -> Array:
-        balance, movements = self.book.balance(measure), np.zeros(len(self.book))
-        claims = np.flatnonzero(balance)
-        rises = self._rises(measure, claims, self.book.age_index[claims], periods)
-        movements[claims] = balance[claims] * rises
+        claims, ages, balances = self._with_a_balance[measure]
+        movements = np.zeros(len(self.book))
+        movements[claims] = balances * self._rises(measure, claims, ages, periods)
         for thin in self._thin[measure]:
             movements[thin.claims] = 0.0
             movements[thin.carriers] += self._usual(measure, thin, periods) / len(thin.carriers)
@@ -75,25 +89,28 @@ class ClaimFactors:
         return float(thin.usual_amounts @ self._rises(measure, thin.earlier, ages, periods))
 
     def _rises(self, measure: Measure, claims: Codes, ages: Codes, periods: int | None) -> Array:
-        """The claims' growth per unit of amount, from these ages on."""
+        """The claims' growth per unit of amount, from these ages on. `ages` must ascend."""
         book, (whole, early) = self.book, self._factors[measure]
         steps, multiples = book.grid.size - 1, np.ones(len(claims))
-        ends, is_latest = ages + (steps if periods is None else periods), ages == 0
-        groups = [(whole, ~is_latest), (early, is_latest)] if early else [(whole, ages >= 0)]
-        for factors, among in groups:
-            for step in range(steps):
-                crossing = among & (ages <= step) & (step < ends)
-                multiples[crossing] *= factors(step, claims[crossing])
+        reached = np.searchsorted(ages, np.arange(steps + 2, dtype=ages.dtype)).tolist()
+        latest = reached[1]
+        for step in range(steps):
+            youngest = 0 if periods is None else min(max(step - periods + 1, 0), step + 1)
+            first, end = reached[youngest], reached[step + 1]
+            if early and first < latest:
+                multiples[:latest] *= early(step, claims[:latest])
+                first = latest
+            multiples[first:end] *= whole(step, claims[first:end])
         if book.has_unfinished_origin and early is None:
             passed = book.grid.first_age / book.calendar.months
-            multiples[is_latest] = evenly_earned(multiples[is_latest], passed)
+            multiples[:latest] = evenly_earned(multiples[:latest], passed)
         return multiples - 1
 
     def evidence(self) -> Evidence:
         own, notes = self.explain(), []
         for measure, cells in self._thin.items():
             if cells:
-                claims = np.concatenate([thin.claims for thin in cells])
+                claims = np.concatenate([thin.claims for thin in sorted(cells, key=_age)])
                 rises = self._rises(measure, claims, self.book.age_index[claims], None)
                 plain = float(self.book.balance(measure)[claims] @ rises)
                 reserve = sum(self._usual(measure, thin, None) for thin in cells)

@@ -44,10 +44,16 @@ class LeafFactors:
     factors: list[Array]
 
     def __call__(self, step: int, claims: Codes) -> Array:
-        return self.factors[step][self.trees[step].leaves(self.codes.take(claims, axis=0))]
+        return self.factors[step].take(_leaves(self.trees[step], self.codes, claims))
 
     def highest(self, step: int) -> float:
         return float(self.factors[step].max())
+
+
+def _leaves(tree: Tree, codes: Codes, claims: Codes) -> Codes:
+    if tree.size == 1:
+        return np.zeros(len(claims), dtype=np.intp)
+    return tree.leaves(codes.take(claims, axis=0))
 
 
 def leaf_factors(
@@ -56,7 +62,7 @@ def leaf_factors(
     """Ratios of sums over every claim, those left out of the search for splits included."""
     factors = []
     for step, tree in zip(development.steps(), trees, strict=True):
-        leaf = tree.leaves(codes.take(step.claims, axis=0))
+        leaf = _leaves(tree, codes, step.claims)
         if credibility:
             factors.append(credible_step(development, step, np.ones(tree.size), leaf)[0])
         else:

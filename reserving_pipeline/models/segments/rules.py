@@ -48,8 +48,9 @@ class Subset:
     def goes_left(self, values: pl.Series) -> Mask:
         listed = list(self.right if self.unseen_left else self.left)
         if isinstance(values.dtype, pl.Enum):
-            among = values.dtype.categories.is_in(listed).to_numpy()
-            return among[values.to_physical().to_numpy()] != self.unseen_left
+            named = set(listed)
+            among = np.array([name in named for name in values.dtype.categories.to_list()], bool)
+            return (among != self.unseen_left).take(values.to_physical().to_numpy())
         return values.cast(pl.String).is_in(listed).to_numpy() != self.unseen_left
 
     def clause(self, left: bool) -> Clause:
@@ -119,7 +120,8 @@ class RuleTree:
                 codes[rows] = leaf
                 return leaf + 1
             left = node.condition.goes_left(features[node.condition.feature].gather(rows))
-            return descend(node.right, rows[~left], descend(node.left, rows[left], leaf))
+            leaf = descend(node.left, rows.compress(left), leaf)
+            return descend(node.right, rows.compress(~left), leaf)
 
         descend(self.root, np.arange(features.height, dtype=np.uint32), 0)
         return codes

@@ -54,10 +54,10 @@ def _cutoff_step(names: Sequence[str], years: int) -> Step:
         name=name,
         outputs={name: description},
         tags={"dagster/priority": "-1"},
+        side_by_side=True,
     )
     def cutoff(project: Project, shared: SharedWork, book: Book) -> CutoffTest:
-        shared.forget_training()
-        return refit_cutoff(book, project, list(names), years, shared.fits)
+        return refit_cutoff(book, project, list(names), years, shared.refits)
 
     return cutoff
 

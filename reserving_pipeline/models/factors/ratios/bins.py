@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from reserving_pipeline.book.arrays import Array, Codes, Mask
+from reserving_pipeline.book.arrays import Array, Codes, Mask, bin_numbers
 from reserving_pipeline.models.segments.rules import Subset, Threshold, round_threshold
 
 MOST_BINS = 256
@@ -34,7 +34,7 @@ class NumberBins:
         return len(self.edges) + 1
 
     def codes(self, column: pl.Series) -> Codes:
-        return np.searchsorted(self.edges, column.cast(pl.Float64).to_numpy())
+        return bin_numbers(column.cast(pl.Float64).to_numpy(), self.edges)
 
     def condition(self, left: Mask) -> Threshold:
         return Threshold(self.feature, float(self.edges[left[: len(self)].sum() - 1]))
@@ -58,7 +58,8 @@ class CategoryBins:
 
     def codes(self, column: pl.Series) -> Codes:
         if isinstance(column.dtype, pl.Enum) and not column.has_nulls():
-            return self.codes(column.dtype.categories)[column.to_physical().to_numpy()]
+            by_category = self.codes(column.dtype.categories).astype(np.uint8)
+            return by_category.take(column.to_physical().to_numpy())
         known = column.cast(pl.String).cast(pl.Enum(self.categories), strict=False)
         return known.to_physical().cast(pl.Int32).fill_null(len(self.categories)).to_numpy()
 
@@ -99,7 +100,7 @@ class Bins:
 
     def codes(self, frame: pl.DataFrame, rows: int) -> Codes:
         """(row, feature). The number of rows is given, as a frame without columns has none."""
-        codes = np.empty((rows, len(self.features)), dtype=np.uint8)
+        codes = np.empty((len(self.features), rows), dtype=np.uint8)
         for i, bins in enumerate(self.features):
-            codes[:, i] = bins.codes(frame[bins.feature])
-        return codes
+            codes[i] = bins.codes(frame[bins.feature])
+        return np.ascontiguousarray(codes.T)

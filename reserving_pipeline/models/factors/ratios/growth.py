@@ -54,7 +54,7 @@ class Tree:
             order[place : place + 1] = [2 * split + 1, 2 * split + 2]
         numbers = np.zeros(self.node_count, dtype=np.int32)
         numbers[order] = np.arange(self.size)
-        return numbers[self.nodes(codes)]
+        return numbers.take(self.nodes(codes))
 
     def node_sums(self, sample: Sample) -> tuple[Array, Array]:
         """Numerators and denominators, (node, ratio), inner nodes included."""

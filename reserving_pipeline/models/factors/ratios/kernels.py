@@ -25,18 +25,20 @@ def fill_histograms(
     line: Array,
 ) -> None:
     """Adds the rows to `cells`, (feature, bin, sum). `line` is room for one row's sums."""
-    ratios = len(ratio)
+    # Unsigned positions in a flat array spare the checks that keep a loop from being vectorised.
+    ratios, flat = len(ratio), cells.reshape(-1)
+    bins, width = np.uint64(cells.shape[1]), np.uint64(len(line))
     if len(line) == 4:
         # One ratio and one tally is nearly all the work, and runs far faster unrolled.
         for row in rows:
             below, exposure = denominator[row, 0], tallies[row, 0]
             residual = numerator[row, 0] - ratio[0] * below
             for feature in features:
-                at, code = np.uint64(feature), codes[row, np.uint64(feature)]
-                cells[at, code, 0] += residual
-                cells[at, code, 1] += below
-                cells[at, code, 2] += residual * residual
-                cells[at, code, 3] += exposure
+                at = (np.uint64(feature) * bins + codes[np.uint64(row), np.uint64(feature)]) * width
+                flat[at] += residual
+                flat[at + np.uint64(1)] += below
+                flat[at + np.uint64(2)] += residual * residual
+                flat[at + np.uint64(3)] += exposure
         return
     for row in rows:
         for k in range(ratios):
@@ -47,9 +49,9 @@ def fill_histograms(
         for k in range(tallies.shape[1]):
             line[3 * ratios + k] = tallies[row, k]
         for feature in features:
-            code = codes[row, feature]
+            at = (np.uint64(feature) * bins + codes[np.uint64(row), np.uint64(feature)]) * width
             for k in range(len(line)):
-                cells[feature, code, k] += line[k]
+                flat[at + np.uint64(k)] += line[k]
 
 
 @kernel
