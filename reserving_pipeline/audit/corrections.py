@@ -51,6 +51,12 @@ def _has_blank_and_repeated_balances(project: Project, as_of: date) -> bool:
     return {Finding.BLANK_AMOUNT, Finding.DUPLICATE_ID} <= found
 
 
+def _has_unmatched_closed_status(project: Project, _: date) -> bool:
+    claims = project.claims
+    listed = map(str, claims.closed_statuses) if claims and claims.status else ()
+    return any(status.casefold() != status.lower() for status in listed)
+
+
 CORRECTIONS = [
     # First, as a difference goes to the first that covers it, and a misread amount moves the rest.
     Correction(
@@ -59,6 +65,12 @@ CORRECTIONS = [
         "had two rows on one date.",
         ("*",),
         misread=_has_blank_and_repeated_balances,
+    ),
+    Correction(
+        "0.2.0",
+        'A closed status with "ß" or a final sigma is recognised. Such claims were read as open.',
+        ("*",),
+        misread=_has_unmatched_closed_status,
     ),
     Correction(
         "0.2.0",

@@ -78,7 +78,7 @@ def mix_drift(training: Training, results: list[ModelResult]) -> MixDrift:
     rows, shares, reserves = [], [pl.DataFrame(schema=_SHARES)], [pl.DataFrame(schema=_RESERVES)]
     for cohorts in every:
         codes, width = cohorts.codes(columns[cohorts.feature]), len(cohorts.names)
-        reserves += _cohort_reserves(book, results, cohorts, codes)
+        reserves.append(_cohort_reserves(book, results, cohorts, codes))
         if not len(older):
             continue
         cell = (book.origin_index * width + codes)[counted]
@@ -150,25 +150,21 @@ def _shares(cohorts: Cohorts, counts: Codes, origins: np.ndarray) -> pl.DataFram
 
 def _cohort_reserves(
     book: Book, results: list[ModelResult], cohorts: Cohorts, codes: Codes
-) -> list[pl.DataFrame]:
+) -> pl.DataFrame:
     width, index = len(cohorts.names), codes.astype(np.intp)
-    claims = np.bincount(index, minlength=width)
-    latest = {
-        measure: np.bincount(index, book.balance(measure), width) for measure in book.measures
+    pairs = [(result, measure) for result in results for measure in book.measures]
+    latest = {m: np.bincount(index, book.balance(m), width) for m in book.measures}
+    reserves = [np.bincount(index, result.reserves[m].to_numpy(), width) for result, m in pairs]
+    columns = {
+        "model": [result.name for result, _ in pairs for _ in range(width)],
+        "measure": [measure for _, measure in pairs for _ in range(width)],
+        "feature": [cohorts.feature] * (len(pairs) * width),
+        "cohort": cohorts.names * len(pairs),
+        "claims": np.tile(np.bincount(index, minlength=width), len(pairs)),
+        "latest": np.ravel([latest[measure] for _, measure in pairs]),
+        "reserve": np.ravel(reserves),
     }
-    return [
-        pl.select(
-            model=pl.lit(result.name),
-            measure=pl.lit(measure),
-            feature=pl.lit(cohorts.feature),
-            cohort=pl.Series(cohorts.names),
-            claims=pl.Series(claims),
-            latest=pl.Series(latest[measure]),
-            reserve=pl.Series(np.bincount(index, result.reserves[measure].to_numpy(), width)),
-        ).filter(claims > 0)
-        for result in results
-        for measure in book.measures
-    ]
+    return pl.DataFrame(columns, _RESERVES).filter(pl.col("claims") > 0)
 
 
 class _Effects:

@@ -120,5 +120,4 @@ def _of_origins_without_claims(fitted: Fitted, measure: Measure, book: Book, per
     if not isinstance(fitted, SegmentedChainLadder):
         return np.zeros(book.grid.size)
     expected = fitted.patterns[measure].movements[..., :periods].sum(axis=-1)
-    expected[:, book.origin_index] = 0.0
-    return expected.sum(axis=0)
+    return np.where(book.claim_counts > 0, 0.0, expected.sum(axis=0))

@@ -116,6 +116,11 @@ class Book:
         """Each claim's row in the grid."""
         return self._periods.astype(np.int64) - self.grid.first_period
 
+    @cached_property
+    def claim_counts(self) -> Codes:
+        """Per origin: its number of claims."""
+        return np.bincount(self.origin_index, minlength=self.grid.size)
+
     @property
     def age_index(self) -> Codes:
         """Each claim's column on the latest diagonal."""

@@ -89,10 +89,11 @@ class NumericColumn:
     def filled(self, column: pl.Series, scaled: Array) -> pl.Series:
         if not column.has_nulls():
             return column
+        gaps = column.is_null().arg_true()
         # Rounded, or the way back from the scale would leave the median a hair off itself.
-        guesses = pl.Series(self.scale.invert(scaled)).round_sig_figs(12)
+        guesses = pl.Series(self.scale.invert(scaled[gaps.to_numpy()])).round_sig_figs(12)
         guesses = guesses.round() if self.whole else guesses
-        return column.fill_null(guesses.clip(self.lowest, self.highest))
+        return column.cast(pl.Float64).clone().scatter(gaps, guesses.clip(self.lowest, self.highest))
 
 
 def _with_missing(column: pl.Series) -> pl.Series:

@@ -136,11 +136,13 @@ def _gap_effects(
         used = used[sampled_rows(len(used), 5 * _SAMPLE, project.book.seed)]
         frame = pl.DataFrame({"value": values[used], "origin": book.origin_index[used]})
         ranks = frame.select(((pl.col("value").rank() - 0.5) / pl.len()).over("origin")).to_series()
-        for column in raw:
+        # The test sorts its two groups, which is quick if each is in order already.
+        used, ranks = used[ranks.arg_sort().to_numpy()], ranks.sort()
+        for column in raw if ranks.n_unique() > 1 else ():
             gaps = column.gather(used).is_null().to_numpy()
-            if min(gaps.sum(), (~gaps).sum()) >= _LEAST_GROUP and ranks.n_unique() > 1:
+            if min(gaps.sum(), (~gaps).sum()) >= _LEAST_GROUP:
                 test = stats.mannwhitneyu(ranks.to_numpy()[gaps], ranks.to_numpy()[~gaps])
-                means = (float(values[used][group].mean()) for group in (gaps, ~gaps))
+                means = (float(values[used[group]].mean()) for group in (gaps, ~gaps))
                 rows.append((column.name, name, int(gaps.sum()), *means, float(test.pvalue)))
     effects = _table(
         rows,

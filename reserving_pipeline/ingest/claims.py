@@ -31,8 +31,9 @@ def attribute_columns(rows: pl.DataFrame) -> list[str]:
 def standard_rows(rows: pl.DataFrame, settings: ClaimsSettings) -> pl.DataFrame:
     """The same columns whatever the project file leaves out."""
     if settings.status:
-        closing = [str(status).strip().casefold() for status in settings.closed_statuses]
-        is_closed = pl.col("status").str.to_lowercase().is_in(closing)
+        # In capitals, as "ß" and "ss", or the two Greek sigmas, stay apart in lower case.
+        closing = [str(status).strip().upper() for status in settings.closed_statuses]
+        is_closed = pl.col("status").str.to_uppercase().is_in(closing)
     else:
         is_closed = pl.col("closed").is_not_null() if settings.closed else pl.lit(None, pl.Boolean)
     roles = (

@@ -49,7 +49,9 @@ class StoredFits(Fits):
         except ReservingError:
             # The step will end with this error. Raised here, it would pass for the model's.
             return value
-        return self._workspace.cache.write(self._key(book, label), value).value
+        # Arrays come back as they were written. Frames may come back in other chunks.
+        read_back = isinstance(value, PreparedFeatures)
+        return self._workspace.cache.write(self._key(book, label), value, read_back).value
 
     def _key(self, book: Book, label: tuple[object, ...]) -> str:
         if book not in self._books:

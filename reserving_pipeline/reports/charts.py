@@ -10,6 +10,7 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, PercentFormatter
@@ -48,6 +49,8 @@ _STYLE: Any = {
     "axes.axisbelow": True,
     "axes.titlesize": 10,
     "axes.titlelocation": "left",
+    # Given, so that matplotlib does not measure every label to find it.
+    "axes.titley": 1.0,
     "grid.color": "#e8ebef",
     "legend.frameon": False,
 }
@@ -61,9 +64,11 @@ def chart(
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
         # The browser draws the text, in fonts that have the glyphs matplotlib's own lack.
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        figure = Figure(figsize=size, layout="constrained")
+        figure = Figure(figsize=size, dpi=72, layout="constrained")
+        canvas = FigureCanvasSVG(figure)
         draw(figure.add_subplot())
-        figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
+        # Not `savefig`, which draws everything twice.
+        canvas.print_svg(svg, metadata={"Date": None, "Creator": None})
     drawn = _NOT_IN_XML.sub("", svg.getvalue().decode()).encode()
     return Chart(f"data:image/svg+xml;base64,{base64.b64encode(drawn).decode()}", caption)
 

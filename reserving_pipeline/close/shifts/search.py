@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import linalg, sparse, special
+from scipy import sparse, special
 
 from reserving_pipeline.book.arrays import Array, Codes, quotient
 
@@ -200,9 +200,12 @@ def _net_of_controls(seen: Observations, columns: Array) -> tuple[Array, int]:
     blocks = [sparse.csr_array((root, each, np.arange(count + 1))) for each in levels]
     steady = sparse.csr_array((root * (seen.end - seen.start))[:, None])
     design = sparse.hstack([*blocks, steady], format="csr")
-    inverse, rank = linalg.pinvh((design.T @ design).toarray(), rtol=1e-11, return_rank=True)
+    # The controls overlap, so this is a pseudo-inverse. scipy's `pinvh` is several times slower.
+    sizes, directions = np.linalg.eigh((design.T @ design).toarray())
+    kept = np.abs(sizes) > 1e-11 * np.abs(sizes).max()
+    inverse = (directions[:, kept] / sizes[kept]) @ directions[:, kept].T
     weighted = columns * root[:, None]
-    return weighted - design @ (inverse @ (design.T @ weighted)), count - rank
+    return weighted - design @ (inverse @ (design.T @ weighted)), count - int(kept.sum())
 
 
 def _regression(

@@ -54,9 +54,8 @@ def _populations(development: Development) -> Array:
     book, sensitivity = development.book, development.sensitivity
     paired = book.observed[:, :-1] & book.observed[:, 1:]
     giving = quotient(paired * 1.0, paired.sum(axis=0)) @ sensitivity.sum(axis=0)
-    claims = np.bincount(book.origin_index, minlength=book.grid.size)
-    by_origin = quotient(np.column_stack([giving, sensitivity.sum(axis=1)]), claims[:, None])
-    return by_origin[book.origin_index]
+    weights = np.column_stack([giving, sensitivity.sum(axis=1)])
+    return quotient(weights, book.claim_counts[:, None]).take(book.origin_index, axis=0)
 
 
 def size_table(validated: Validated) -> pl.DataFrame:

@@ -23,7 +23,7 @@ class Round:
     multipliers: Array
 
     def apply(self, codes: Codes) -> Array:
-        return self.multipliers[self.tree.nodes(codes)]
+        return self.multipliers.take(self.tree.nodes(codes))
 
 
 def multiplier(rounds: list[Round], codes: Codes) -> Array:

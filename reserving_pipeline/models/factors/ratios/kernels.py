@@ -5,11 +5,32 @@ sums of the residual, the denominator and the squared residual; then the sums of
 """
 
 import math
+from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 
 from reserving_pipeline.book.arrays import Array, Codes, Mask
 from reserving_pipeline.features.kernels import kernel
+
+
+@intrinsic
+def _add_at_once(_: Any, array: Any, start: Any, amounts: Any) -> Any:
+    """`array[start : start + len(amounts)] += amounts` in one vector instruction, unchecked."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
+        kind = ir.VectorType(ir.DoubleType(), len(amounts))
+        added = ir.Constant(kind, ir.Undefined)
+        for lane in range(len(amounts)):
+            amount = builder.extract_value(values[2], lane)
+            added = builder.insert_element(added, amount, ir.IntType(32)(lane))
+        data = context.make_array(array)(context, builder, values[0]).data
+        place = builder.bitcast(builder.gep(data, [values[1]]), kind.as_pointer())
+        builder.store(builder.fadd(builder.load(place, align=8), added), place, align=8)
+
+    return types.void(array, start, amounts), emit
 
 
 @kernel
@@ -35,10 +56,7 @@ def fill_histograms(
             residual = numerator[row, 0] - ratio[0] * below
             for feature in features:
                 at = (np.uint64(feature) * bins + codes[np.uint64(row), np.uint64(feature)]) * width
-                flat[at] += residual
-                flat[at + np.uint64(1)] += below
-                flat[at + np.uint64(2)] += residual * residual
-                flat[at + np.uint64(3)] += exposure
+                _add_at_once(flat, at, (residual, below, residual * residual, exposure))
         return
     for row in rows:
         for k in range(ratios):

@@ -62,9 +62,11 @@ class Sample:
         The very largest, `tamed_share` of all, are scaled down to the size of the next, so that a
         handful of them cannot drown what the others show.
         """
-        ratios = quotient(self.numerator.sum(axis=0), self.denominator.sum(axis=0))
+        ones = np.ones(len(self))
+        ratios = quotient(ones @ self.numerator, ones @ self.denominator)
         size, surprise = np.zeros((2, len(self)))
         for above, below, ratio in zip(self.numerator.T, self.denominator.T, ratios, strict=True):
+            above, below = np.ascontiguousarray(above), np.ascontiguousarray(below)
             size += np.abs(above) + np.abs(below)
             surprise += np.abs(above - ratio * below)
         scale, chance = np.ones((2, len(self)))
