@@ -5,7 +5,6 @@ from datetime import date
 from functools import cached_property
 
 import numpy as np
-import polars as pl
 
 from reserving_pipeline.book.arrays import Array, Codes, Mask
 from reserving_pipeline.book.book import SNAPSHOT_SLACK_DAYS, Book

@@ -186,7 +186,9 @@ class Book:
     @cached_property
     def _rounding_error(self) -> float:
         amounts = (self.movements[measure].to_numpy() for measure in self.measures)
-        return 1e-12 * max(float(max(each.max(initial=0), -each.min(initial=0))) for each in amounts)
+        return 1e-12 * max(
+            float(max(each.max(initial=0), -each.min(initial=0))) for each in amounts
+        )
 
     def without_rounding_error(self, sums: Array) -> Array:
         """Amounts that cancel leave rounding error, which as a denominator gives a huge factor."""

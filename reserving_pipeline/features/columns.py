@@ -93,7 +93,9 @@ class NumericColumn:
         # Rounded, or the way back from the scale would leave the median a hair off itself.
         guesses = pl.Series(self.scale.invert(scaled[gaps.to_numpy()])).round_sig_figs(12)
         guesses = guesses.round() if self.whole else guesses
-        return column.cast(pl.Float64).clone().scatter(gaps, guesses.clip(self.lowest, self.highest))
+        return (
+            column.cast(pl.Float64).clone().scatter(gaps, guesses.clip(self.lowest, self.highest))
+        )
 
 
 def _with_missing(column: pl.Series) -> pl.Series:

@@ -1,5 +1,6 @@
 """Steps that begin on a spare core before Dagster, which runs one at a time, comes to them."""
 
+import sys
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from threading import Lock
@@ -32,6 +33,9 @@ class HeadStart(Generic[T]):
     def __init__(self, spare_threads: int) -> None:
         self._pool = ThreadPoolExecutor(spare_threads) if spare_threads else None
         self._tasks: dict[str, _Task[T]] = {}
+        self._usual_interval = sys.getswitchinterval()
+        # A thread back from numpy would else wait 5 ms for the interpreter, after every call.
+        sys.setswitchinterval(5e-4)
 
     def add(self, name: str, work: Callable[[], T]) -> None:
         if name not in self._tasks:
@@ -51,3 +55,4 @@ class HeadStart(Generic[T]):
         """Drops the tasks still waiting, and waits for those under way."""
         if self._pool:
             self._pool.shutdown(cancel_futures=True)
+        sys.setswitchinterval(self._usual_interval)

@@ -17,7 +17,6 @@ from reserving_pipeline.models.factors.waiting_claims import WaitingClaims
 from reserving_pipeline.models.thin_cells import thin_note
 from reserving_pipeline.triangles.pattern.unfinished import evenly_earned
 
-
 _age = attrgetter("age")
 
 
