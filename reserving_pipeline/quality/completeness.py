@@ -78,6 +78,15 @@ def _missing_shares(data: ClaimsData, tolerance: float) -> Expected | None:
     return at_most(rows.with_columns(share=pl.col("missing") / len(data.book)), "share", tolerance)
 
 
+def _closed_statuses_found(data: ClaimsData, tolerance: float) -> Expected | None:
+    listed = data.project.extract().claims.closed_statuses
+    if not listed:
+        return None
+    closed = data.book.versions["is_closed"].sum()
+    rows = pl.DataFrame({"closed_statuses": [", ".join(map(str, listed))], "rows": [closed]})
+    return at_least(rows, "rows", 1, tolerance)
+
+
 def _vanished(data: ClaimsData, tolerance: float) -> Expected | None:
     return no_rows(data.found(Finding.VANISHED), tolerance) if data.book.snapshots else None
 
@@ -149,6 +158,14 @@ CHECKS: list[Check[ClaimsData]] = [
         "They are imputed or dropped; segments that rest on them deserve less trust.",
         _missing_shares,
         tolerance=0.25,
+    ),
+    Check(
+        "closed_statuses_found",
+        "completeness",
+        "warning",
+        "No claim has closed yet, going by closed_statuses",
+        "Check that the statuses are listed as the extract spells them.",
+        _closed_statuses_found,
     ),
     Check(
         "before_first_origin",

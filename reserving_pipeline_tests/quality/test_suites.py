@@ -83,6 +83,16 @@ def test_each_fault_fails_its_own_check_and_no_other(
     assert bool(quality.errors.height) == blocks
 
 
+@pytest.mark.parametrize(
+    ("listed", "failed"), [("Settled", {}), ("S", {"closed_statuses_found": 1})]
+)
+def test_closed_statuses_that_match_no_claim_are_noticed(tmp_path, listed, failed):
+    claims = [{**each, "status": "Settled"} for each in CLAIMS]
+    keys = {"status": "status", "closed_statuses": [listed]}
+    project = write_project(tmp_path, claims, MOVEMENTS, claims_keys=keys)
+    assert failures(check_book(read_intake(project, AS_OF), project).quality) == failed
+
+
 def test_an_empty_origin_is_a_gap_and_short_of_volume(tmp_path):
     quality = checked(tmp_path, as_of=date(2020, 12, 31))
     assert failures(quality) == {"history_gaps": 2, "recent_movements": 1, "thin_segments": 1}
