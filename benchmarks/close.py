@@ -6,6 +6,7 @@ python -m benchmarks.close [--claims 50000 500000 5000000] [--peer-at 500000]
 """
 
 import argparse
+import gc
 import multiprocessing
 import resource
 import tempfile
@@ -59,6 +60,8 @@ def simulate(claims: int, folder: Path) -> Path:
 
 def close(project: Path, as_of: date = AS_OF) -> Timing:
     marks = [("(start-up)", time.perf_counter())]
+    # As the `reserving` command does.
+    gc.set_threshold(50_000)
     from reserving_pipeline.backtest import predictions
     from reserving_pipeline.book.project import load_project
     from reserving_pipeline.models.base import Fitted, Training

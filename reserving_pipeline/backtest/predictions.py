@@ -14,6 +14,7 @@ from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.errors import ReservingError
 from reserving_pipeline.book.settings.book import Measure
 from reserving_pipeline.models.base import Fitted, Segments, Training
+from reserving_pipeline.models.development import developments
 from reserving_pipeline.models.failure import NOT_A_NUMBER, ModelFailure
 from reserving_pipeline.models.registry import INCUMBENT, fit_model
 from reserving_pipeline.models.segmented import SegmentedChainLadder
@@ -61,6 +62,9 @@ class Predictor:
         """To the last age, from some of the cut book's claims alone."""
         book, label = self._cutoff.book, hashlib.sha256(among.tobytes()).hexdigest()
         subset = cache(lambda whole: whole.subset(among))
+        if self._training:
+            # What was learnt from the whole book's development stays, and takes far less room.
+            self._training.forget(developments)
 
         def refit(model: str, training: Training) -> Prediction:
             fitted, origin = fit_model(model, subset(training)), book.origin_index[among]
@@ -75,6 +79,7 @@ class Predictor:
     def forget(self) -> None:
         if self._training:
             self._training.forget()
+            self._training = None
 
     def _each_model(
         self, label: Sequence[object], refit: Callable[[str, Training], Prediction]

@@ -1,6 +1,6 @@
 """The back-test: every model refitted at earlier dates, and set against what followed."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import polars as pl
@@ -135,7 +135,10 @@ def refit_cutoff(
     parts = [pl.DataFrame(schema=TEST_SCHEMA)]
     if years <= years_of_history(book) and not cutoff.obstacle:
         predictor, measure = Predictor(cutoff, refits.fits, tested), deciding_measure(book, project)
-        predictions = dict(predictor.run_offs(measure, project.backtest.years))
+        predictions = {
+            model: replace(each, by_claim=None)
+            for model, each in predictor.run_offs(measure, project.backtest.years)
+        }
         parts += _rows(cutoff, RANKED_TESTS.get(years), predictions)
         if years in CLOSED_TESTS:
             parts += _closed_claims(cutoff, predictor)
@@ -143,7 +146,6 @@ def refit_cutoff(
         # The booked segments are usually the incumbent's, and the blend will be replayed on them.
         segments = predictions[INCUMBENT].segments if INCUMBENT in predictions else None
         if segments and book.has_features:
-            del predictor, predictions
             track_record(cutoff.book, segments, refits)
     return CutoffTest(pl.concat(parts), tested.failures)
 

@@ -96,7 +96,8 @@ def track_record(book: Book, segments: Segments, refits: Refits) -> TrackRecord 
         return TrackRecord(failure=today)
     if len(today.segments.names) == 1:
         return None
-    label = "record", len(segments.names), hashlib.sha256(segments.codes.astype("u4")).hexdigest()
+    codes = hashlib.sha256(segments.codes.astype("u4").data).hexdigest()
+    label = "record", len(segments.names), codes
     record: TrackRecord | None = refits.fits.recall(book, *label)
     if record is None:
         record = _tested(book, segments, refits)

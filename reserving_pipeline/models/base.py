@@ -49,9 +49,12 @@ class Training:
         result: T = self._shared[work]
         return result
 
-    def forget(self) -> None:
-        """Frees the shared work. It refers back to this object, and can hold gigabytes."""
-        self._shared.clear()
+    def forget(self, work: Callable[["Training"], Any] | None = None) -> None:
+        """Frees that shared work, or all. It refers back to this object, and can hold gigabytes."""
+        if work:
+            self._shared.pop(work, None)
+        else:
+            self._shared.clear()
 
     def subset(self, keep: Mask) -> "Training":
         """Some of the claims. Segmentations are still learnt on the whole, its `parent`."""

@@ -2,7 +2,9 @@
 
 import hashlib
 import io
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 from threading import Event
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -76,25 +78,26 @@ class SharedWork:
         return self._training
 
     def forget_training(self) -> None:
-        """Frees the models' shared work, before a step that needs the memory."""
+        """Frees the models' shared work."""
         if self._training:
             self._training.forget()
+            self._training = None
 
 
 def _book_digest(book: Book) -> str:
-    """Categories count as their text: a column's type also lists those of later claims."""
+    frames = {"versions": book.versions, "movements": book.movements, "foreign": book.foreign}
+    emptied: Any = {name: None if each is None else pl.DataFrame() for name, each in frames.items()}
+    digest = hashlib.sha256()
+    for part in chain([replace(book, **emptied)], *map(_plain_columns, frames.values())):
+        serialization.save(part, content := io.BytesIO())
+        digest.update(content.getbuffer())
+    return digest.hexdigest()
 
-    def as_text(kind: Any) -> Any:
-        if isinstance(kind, pl.Struct):
-            return pl.Struct({each.name: as_text(each.dtype) for each in kind.fields})
-        return pl.String if isinstance(kind, pl.Enum) else kind
 
-    def plain(frame: pl.DataFrame) -> pl.DataFrame:
-        return frame.cast({name: as_text(kind) for name, kind in frame.schema.items()})
-
-    foreign = None if book.foreign is None else plain(book.foreign)
-    bare = replace(
-        book, versions=plain(book.versions), movements=plain(book.movements), foreign=foreign
-    )
-    serialization.save(bare, content := io.BytesIO())
-    return hashlib.sha256(content.getbuffer()).hexdigest()
+def _plain_columns(frame: pl.DataFrame | None) -> Iterator[pl.Series]:
+    """One at a time, to spare memory. An Enum is text, as its type lists later claims' values."""
+    for column in () if frame is None else frame:
+        if isinstance(column.dtype, pl.Struct):
+            yield from _plain_columns(column.struct.unnest())
+        else:
+            yield column.cast(pl.String) if isinstance(column.dtype, pl.Enum) else column

@@ -50,9 +50,11 @@ class AssetStore:
         for each in self._made_by.values():
             if each.side_by_side and each.name in planned and self._is_ready(each, as_of, planned):
                 self._started().add(each.name, partial(self._outputs, each, as_of))
+        if step.group != "models" and self._has_every_model(as_of, planned):
+            self._shared.forget_training()
         if not step.side_by_side:
             return self._outputs(step, as_of)
-        self._shared.forget_training()
+        self._keep_in_memory_only(step.inputs, as_of)
         return self._started().result(step.name)
 
     def close(self) -> None:
@@ -65,6 +67,16 @@ class AssetStore:
             (name, as_of) in self._digests or self._made_by[name].name not in planned
             for name in step.inputs
         )
+
+    def _has_every_model(self, as_of: date | None, planned: Collection[str]) -> bool:
+        models = (name for name, step in self._made_by.items() if step.group == "models")
+        return all((name, as_of) in self._digests for name in models if name in planned)
+
+    def _keep_in_memory_only(self, names: Sequence[str], as_of: date | None) -> None:
+        """The others can be read again, once the steps that need the most memory are over."""
+        kept = {self._digests.get((name, as_of)) for name in names}
+        for digest in set(self._in_memory) - kept:
+            del self._in_memory[digest]
 
     def _started(self) -> HeadStart[Outputs]:
         if self._head_start is None:
@@ -138,8 +150,8 @@ class AssetStore:
 
     def _load(self, name: str, as_of: date | None) -> Any:
         digest = self._digest(name, as_of)
-        if digest in self._in_memory:
-            return self._in_memory[digest]
+        if (value := self._in_memory.get(digest)) is not None:
+            return value
         stored = self.workspace.cache.read(self._key(name, as_of))
         if stored is None or stored.digest != digest:
             raise _not_made(name)

@@ -93,6 +93,18 @@ def test_an_undated_status_is_unknown_at_earlier_dates(tmp_path):
     assert book.at(date(2018, 12, 31)).claims["is_closed"].to_list() == [None]
 
 
+@pytest.mark.parametrize(
+    ("written", "listed"), [("Abschließend", "ABSCHLIESSEND"), ("ΚΛΕΙΣΤΌΣ", "Κλειστός")]
+)
+def test_a_closed_status_matches_whatever_its_capitals(tmp_path, written, listed):
+    claims = {"id": ["a", "b"], "origin": [2018, 2018], "status": [written, "open"]}
+    keys = {"status": "status", "closed_statuses": [listed]}
+    project = write_project(
+        tmp_path, claims, {"id": ["a", "b"], "date": [2018] * 2, "paid": [1, 2]}, claims_keys=keys
+    )
+    assert load_book(project, AS_OF).claims["is_closed"].to_list() == [True, False]
+
+
 def test_generated_ids_ignore_row_order_and_later_claims(tmp_path):
     rows = ["2018-01-15,2018-02-01,2018-05-01,5", "2018-01-15,2018-02-01,2019-05-01,8"]
     settings = (

@@ -61,7 +61,8 @@ class ClaimFactors:
     @cached_property
     def _with_a_balance(self) -> dict[Measure, tuple[Codes, Codes, Array]]:
         """Such claims in order of age, with their ages and balances."""
-        ages, found = self.book.age_index.astype(np.int16), {}
+        ages = self.book.age_index.astype(np.int16)
+        found: dict[Measure, tuple[Codes, Codes, Array]] = {}
         order = np.argsort(ages, kind="stable")
         for measure in self.book.measures:
             balance = self.book.balance(measure)[order]

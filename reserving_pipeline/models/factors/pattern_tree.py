@@ -1,6 +1,7 @@
 """A few readable segments, chosen for their whole development pattern and weighted by money."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
@@ -27,13 +28,14 @@ def pattern_sample(training: Training) -> Sample:
     tree's squared error is that of each origin's reserve, weighted by money.
     """
     measures = list(training.shared(developments).values())
-    scaled = [(own.staged, _reserve_per_unit(own)) for own in measures]
-    return Sample(
-        training.shared(binned).codes,
-        np.hstack([staged.actual @ scale for staged, scale in scaled]),
-        np.hstack([staged.expected @ scale for staged, scale in scaled]),
-        np.column_stack([_active(measures), _populations(measures[0])]),
-    )
+    ends = np.cumsum([0, *(own.stages for own in measures)])
+    actual, expected = np.empty((2, len(training.book), ends[-1]))
+    for own, (first, end) in zip(measures, pairwise(ends), strict=True):
+        scale = _reserve_per_unit(own)
+        np.matmul(own.staged.actual, scale, out=actual[:, first:end])
+        np.matmul(own.staged.expected, scale, out=expected[:, first:end])
+    tallies = np.column_stack([_active(measures), _populations(measures[0])])
+    return Sample(training.shared(binned).codes, actual, expected, tallies)
 
 
 def _active(measures: list[Development]) -> Array:

@@ -56,7 +56,8 @@ def fill_histograms(
             residual = numerator[row, 0] - ratio[0] * below
             for feature in features:
                 at = (np.uint64(feature) * bins + codes[np.uint64(row), np.uint64(feature)]) * width
-                _add_at_once(flat, at, (residual, below, residual * residual, exposure))
+                sums = residual, below, residual * residual, exposure
+                _add_at_once(flat, at, sums)  # type: ignore[call-arg]
         return
     for row in rows:
         for k in range(ratios):
