@@ -1,6 +1,8 @@
-"""What the columns that recur in the assets mean."""
+"""What the assets' columns mean, for Dagster's catalogue."""
 
-MEANINGS = {
+from reserving_pipeline.models.registry import MODELS
+
+_COMMON = {
     "claim_id": "The claim's id. Of several columns, they are joined by |.",
     "origin_date": "The date that places the claim in an origin.",
     "reported": "When the claim was reported.",
@@ -29,4 +31,139 @@ MEANINGS = {
     "check": "The name of the data check.",
     "passed": "Whether the check found nothing beyond its tolerance.",
     "failing_rows": "How many rows the check found.",
+    "paid": "Paid to date.",
+    "incurred": "Paid to date, plus case reserves.",
+    "feature": "A column that describes claims.",
+    "note": "A caveat, or why a figure is empty.",
 }
+_OF_ASSET = {
+    "data_quality": {
+        "severity": "An error stops the close, and a warning does not.",
+        "paid": "The paid amount in the rows found.",
+        "incurred": "The incurred amount in the rows found.",
+        "tolerance": "How much the check lets pass, in its own unit.",
+        "problem": "What the check looks for.",
+        "remedy": "What to do if it fails.",
+        "override_reason": "Why the project file changes its severity or tolerance.",
+    },
+    "indicators": {
+        "tf_paid": "The mean time of its payments, in years from the origin's start.",
+        "tf_incurred": "The same of its incurred movements.",
+        "tf_max_paid": "Quarterly payments times their time, summed, over the largest.",
+        "tf_max_incurred": "The same of its incurred movements.",
+    },
+    "data_profile": {
+        "lowest": "The smallest known value.",
+        "q25": "The lower quartile.",
+        "median": "The middle value.",
+        "q75": "The upper quartile.",
+        "highest": "The largest known value.",
+    },
+    "segment_profiles": {
+        "segments": "The number of segments tried.",
+        "relative_error": "The mean of the durations' errors.",
+        **{
+            f"relative_{name}": f"The hold-out error on {name}, against that of one segment."
+            for name in ("tf_paid", "tf_incurred", "tf_max_paid", "tf_max_incurred")
+        },
+    },
+    "booked": {
+        "reserve": "Ultimate less paid.",
+        "untouched_reserve": "The reserve before judgement: the default estimate, no selections.",
+        "untouched_ultimate": "The ultimate before judgement.",
+        "selection": "The number of the selection that chose its weights.",
+        "factor_to_ultimate": "The pattern's factor, where one estimate is booked and uses one.",
+        "exposure": "The premium or other exposure, where a booked method reads it.",
+        "loss_ratio": "The loss ratio that such a method assumes.",
+        "set_apart": "The amount at which claims outside the triangles are held.",
+        "large_claims_allowance": "The load for large claims still to come.",
+    },
+    "booked_range": {
+        "low": "The reserve's 5% point.",
+        "high": "Its 95% point.",
+        "extreme": "Its 99.5% point.",
+        "one_year_low": "The 5% point of a year's payments plus the reserve then held.",
+        "one_year_high": "Their 95% point.",
+        "one_year_extreme": "Their 99.5% point.",
+        "blend_reserve": "The reserve of the blend of methods.",
+        "percentile": "The chance, on the blend's range, that the booked reserve is enough.",
+    },
+    "uncertainty": {
+        "process_se": "The part of Mack's error that comes from future chance.",
+        "parameter_se": "The part that comes from estimating the factors.",
+    },
+    "pattern_breaks": {
+        "kind": "What was tested: a cell, a diagonal, an origin or a shift.",
+        "where": "Which one. A link ratio is named by the cell in which it ends.",
+        "p_value": "The test's p-value, adjusted for the number of tests.",
+        "flagged": "Whether it is out of line.",
+        "reserve_impact": "How far allowing for it would move the segment's chain ladder.",
+        "unadjusted_p_value": "The p-value of this test alone.",
+        "score": "A standard normal without a break; positive for higher development.",
+    },
+    "movement": {
+        "opening_ultimate": "The ultimate of the previous close.",
+        "restated": "The change from booking that date again from today's files.",
+        "exchange": "The change from today's exchange rates.",
+        "segmentation": "The change from today's segments.",
+        "experience": "Actual less expected, carried to ultimate by the previous estimates.",
+        "new_origins": "Origins begun since, and all else that moved in an unfinished year.",
+        "factors": "The change from today's factors, fitted tails and exposure.",
+        "judgement": "The change from today's selections.",
+        "closing_ultimate": "The ultimate of this close.",
+        "opening_reserve": "The reserve of the previous close.",
+        "paid": "The change in paid since then.",
+        "closing_reserve": "The reserve of this close.",
+        "paid_exchange": "The revaluation of past payments, in both exchange and paid.",
+    },
+    "provisions": {
+        "expenses": "The cost of handling the claims.",
+        "undiscounted": "Reserve plus expenses.",
+        "discount": "The effect of discounting.",
+        "best_estimate": "The present value, gross of reinsurance.",
+        "ceded_reserve": "The reinsurers' share of the reserve.",
+        "recoverable_before_default": "Its present value.",
+        "default_adjustment": "The allowance for reinsurers' default.",
+        "recoverable": "The present value after that allowance.",
+        "net_best_estimate": "Best estimate less recoverable.",
+        "line": "The Solvency II line of business.",
+    },
+    "drift": {
+        "shift": "The share of claims that would have to change cohort to restore the older mix.",
+        "p_value": "That of a chi-squared test, adjusted for the number of features.",
+        "shifted": "Whether the shift is both material and beyond chance.",
+        "cohort": "The value, or range of values, that grew most.",
+        "older_share": "Its share of claims in the older origins.",
+        "recent_share": "Its share in the latest third of origins.",
+        "reserve_effect": "The change in the reserve from splitting segments by this feature.",
+        "reserve_effect_se": "Its jackknife standard error.",
+        "matters": "Whether the shift reaches the report's first screen.",
+    },
+    "ranking": {
+        "rank_sum": "The sum of its ranks in the back-tests. Lower is better.",
+        "systematic_error": "Its error on the total and on cohorts, less what chance explains.",
+        "gain": "How far that is below the incumbent's.",
+        "gain_low": "The lower end of the gain's interval.",
+        "gain_high": "The upper end.",
+        "total_error": "The bias, as a share of the actual movement.",
+        "total_error_se": "The bias's standard error.",
+        "chance": "The bias that chance could explain.",
+        "cutoff_error": "Absolute errors of the total, as a share of the actual movement.",
+        "origin_error": "The same by origin.",
+        "reserve_change": "Its plain reserve against the incumbent's.",
+        "verdict": "How it compares with the booked basis.",
+        "reserve": "What it would book, with tails and claims set apart.",
+        "against_booked": "That against the booked reserve.",
+    },
+}
+_OF_MODEL = {
+    "paid": "The claim's share of the paid reserve.",
+    "incurred": "The claim's share of IBNR.",
+}
+
+
+def meaning(asset: str, column: str) -> str | None:
+    if asset == "imputed_features":
+        return "A feature of the claim, with its gaps filled."
+    own = _OF_MODEL if asset in MODELS else _OF_ASSET.get(asset, {})
+    return own.get(column) or _COMMON.get(column)

@@ -14,13 +14,14 @@ from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.triangle_book import TriangleBook
 from reserving_pipeline.close.booking import Booked
 from reserving_pipeline.close.estimates import Estimates
-from reserving_pipeline.orchestration.columns import MEANINGS
+from reserving_pipeline.models.registry import SINGLE
+from reserving_pipeline.orchestration.columns import meaning
 from reserving_pipeline.triangles.triangles import Triangles
 
 REPORTS_VARIABLE = "RESERVING_REPORTS_URL"
 
 
-def describe(value: Any) -> dict[str, dg.MetadataValue[Any]]:
+def describe(asset: str, value: Any) -> dict[str, dg.MetadataValue[Any]]:
     if isinstance(value, Estimates):
         return _grids(value.projection.triangles)
     frame = _main_frame(value)
@@ -28,8 +29,9 @@ def describe(value: Any) -> dict[str, dg.MetadataValue[Any]]:
         return {}
     return {
         "dagster/row_count": dg.MetadataValue.int(frame.height),
-        "dagster/column_schema": dg.MetadataValue.table_schema(_schema(frame)),
+        "dagster/column_schema": dg.MetadataValue.table_schema(_schema(frame, asset)),
         "preview": preview(frame.head(10)),
+        **(_whole_book_grids(frame) if asset == "triangles" else {}),
         **(_totals(value.table) if isinstance(value, Booked) else {}),
     }
 
@@ -66,6 +68,18 @@ def _grids(triangles: Triangles) -> dict[str, dg.MetadataValue[Any]]:
     return grids
 
 
+def _whole_book_grids(cells: pl.DataFrame) -> dict[str, dg.MetadataValue[Any]]:
+    rows = cells.filter(model=SINGLE).sort("development", "origin")
+    return {
+        f"cumulative {measure}": preview(
+            own.with_columns(pl.col("cumulative").round())
+            .pivot("development", index="origin", values="cumulative")
+            .sort("origin")
+        )
+        for (measure,), own in rows.group_by("measure", maintain_order=True)
+    }
+
+
 def _main_frame(value: Any) -> pl.DataFrame | None:
     if isinstance(value, TriangleBook):
         latest = {name: each[..., -1].ravel() for name, each in value.history.items()}
@@ -82,10 +96,12 @@ def _main_frame(value: Any) -> pl.DataFrame | None:
     return next((member for member in members if isinstance(member, pl.DataFrame)), None)
 
 
-def _schema(frame: pl.DataFrame) -> dg.TableSchema:
+def _schema(frame: pl.DataFrame, asset: str = "") -> dg.TableSchema:
     return dg.TableSchema(
         [
-            dg.TableColumn(name, dtype.base_type().__name__, MEANINGS.get(name))
+            dg.TableColumn(
+                name, dtype.base_type().__name__, meaning(asset, name) if asset else None
+            )
             for name, dtype in frame.schema.items()
         ]
     )

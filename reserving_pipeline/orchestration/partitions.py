@@ -15,7 +15,7 @@ _MONTHS_IDLE = 15
 def valuation_quarters(
     project: Project, including: date | None = None, extent: tuple[date, date] | None = None
 ) -> dg.PartitionsDefinition:
-    """Every quarter end from the first origin to today, and to `including` if that lies outside.
+    """Every quarter end from the book's start to today, and to `including` if that lies outside.
 
     A book whose amounts, dated within `extent`, ended long ago has its own quarters alone, to the
     end of its last year. They are a plain list: of time windows, the dialog shows the last 90 days.
@@ -28,6 +28,9 @@ def valuation_quarters(
         last = years.end(years.period(extent[1]))
         own = range(quarters.period(max(start, extent[0])), quarters.period(last) + 1)
         return dg.StaticPartitionsDefinition([quarters.end(each).isoformat() for each in own])
+    if extent:
+        latest = quarters.period(date.today()) - 1
+        start = max(start, quarters.end(min(quarters.period(extent[0]), latest)))
     ahead = 0
     if including:
         start = min(start, including)

@@ -50,7 +50,7 @@ def assets_of(
         made = outputs.assets
         for name, stored in made.items():
             is_published = isinstance(stored.value, dg.MaterializeResult)
-            shown = stored.value.metadata if is_published else describe(stored.value)
+            shown = stored.value.metadata if is_published else describe(name, stored.value)
             yield dg.MaterializeResult(
                 asset_key=name,
                 metadata={**shown, "reused": outputs.reused, "seconds": round(outputs.seconds, 1)},

@@ -39,12 +39,8 @@ def test_a_run_records_checks_counts_and_previews(project, tmp_path):
     ) as instance:
         (run,) = instance.get_runs()
         event = instance.get_latest_materialization_event(dg.AssetKey("claims_file"))
-        booked, estimates = (
-            instance.get_latest_materialization_event(
-                dg.AssetKey(name)
-            ).asset_materialization.metadata
-            for name in ("booked", "estimates")
-        )
+        events = instance.get_latest_materialization_events(instance.all_asset_keys())
+        shown = {key.path[0]: each.asset_materialization.metadata for key, each in events.items()}
         checks = instance.all_logs(run.run_id, of_type=dg.DagsterEventType.ASSET_CHECK_EVALUATION)
     stored = event.asset_materialization
     assert (run.is_success, stored.partition) == (True, "2025-12-31")
@@ -52,10 +48,29 @@ def test_a_run_records_checks_counts_and_previews(project, tmp_path):
     assert {"dagster/column_schema", "preview"} <= stored.metadata.keys()
     assert len(checks) == 5
     table = pl.read_csv(tmp_path / "2025-12-31/tables/booked.csv")
-    assert booked["reserve"].value == pytest.approx(table["reserve"].sum(), abs=0.5)
-    youngest = estimates["cumulative paid, without claims set apart"].records[-1].data
-    assert youngest["12"] == pytest.approx(table.filter(origin=2025)["paid"].sum(), abs=1)
-    assert youngest["24"] is None
+    assert shown["booked"]["reserve"].value == pytest.approx(table["reserve"].sum(), abs=0.5)
+    for grid in (
+        shown["estimates"]["cumulative paid, without claims set apart"],
+        shown["triangles"]["cumulative paid"],
+    ):
+        youngest = grid.records[-1].data
+        assert float(youngest["12"]) == pytest.approx(
+            table.filter(origin=2025)["paid"].sum(), abs=1
+        )
+        assert youngest["24"] is None
+    undescribed = {
+        (asset, column.name)
+        for asset, metadata in shown.items()
+        if "dagster/column_schema" in metadata and not asset.endswith("_file")
+        for column in metadata["dagster/column_schema"].value.columns
+        if not column.description
+    }
+    assert undescribed == set()
+
+
+def test_a_live_book_offers_no_quarter_before_its_first_amount():
+    extent = date(2014, 5, 2), date.today()
+    assert valuation_quarters(Project(), extent=extent).get_first_partition_key() == "2014-06-30"
 
 
 def test_a_book_that_has_ended_offers_its_own_quarters(tmp_path):

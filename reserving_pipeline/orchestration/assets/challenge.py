@@ -36,7 +36,7 @@ def data_profile(
     imputed_features: PreparedFeatures,
     indicators: pl.DataFrame,
 ) -> DataProfile:
-    """One row per feature: its distribution, gaps and associations."""
+    """Each feature's distribution, gaps and associations. Shown: one row per numeric one."""
     return profile_data(book, imputed_features, indicators, project)
 
 
@@ -92,7 +92,7 @@ def challenge_steps(names: Sequence[str], years: int) -> list[Step]:
         indicators: pl.DataFrame,
         **models: Any,
     ) -> Profiles:
-        """One row per model and segment: its size, its speed and what sets it apart."""
+        """Each segment's size, speed and traits. Shown: one row per model and setting tried."""
         training = shared.training(book, imputed_features, indicators)
         return profile_segments(training, fitted(names, models))
 
