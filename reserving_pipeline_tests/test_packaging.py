@@ -54,3 +54,6 @@ def test_an_install_runs_the_demo_and_the_ui_from_an_empty_folder(source, script
         wait_until(lambda: serves(port), "the UI")
         page.goto(f"http://127.0.0.1:{port}/locations/reserving/jobs/close/runs")
         page.get_by_text("Success", exact=True).nth(1).wait_for()
+        page.goto(re.search(r"http://\S+partition=\S+", (tmp_path / "ui.log").read_text())[0])
+        page.get_by_role("button", name="Materialize all").click()
+        page.get_by_role("button", name="Launch 1 run").wait_for()

@@ -3,9 +3,11 @@
 from datetime import date
 
 from reserving_pipeline.book.errors import InputError
-from reserving_pipeline.book.periods import month_end
+from reserving_pipeline.book.periods import month_end, month_number
 from reserving_pipeline.book.project import Project
-from reserving_pipeline.ingest.extract import read_movements
+from reserving_pipeline.ingest.extract import read_claims, read_movements
+from reserving_pipeline.ingest.findings import Findings
+from reserving_pipeline.ingest.increments import take_movements
 from reserving_pipeline.ingest.triangle_axes import place_on_calendar
 from reserving_pipeline.ingest.triangle_cells import Cells
 from reserving_pipeline.ingest.triangle_sources import read_triangle_source
@@ -33,6 +35,14 @@ def book_extent(workspace: Workspace) -> Extent | None:
     return extent
 
 
+def latest_quarter(workspace: Workspace) -> date:
+    """The last quarter end so far whose month the files reach."""
+    day = date.today()
+    if extent := book_extent(workspace):
+        day = min(day, month_end(month_number(extent[1])))
+    return workspace.project.book.calendar.last_quarter_end(day)
+
+
 def _extent(project: Project) -> Extent | None:
     calendar = project.book.calendar
     if project.triangles:
@@ -41,6 +51,12 @@ def _extent(project: Project) -> Extent | None:
         axes = place_on_calendar(cells, calendar.year_end_month, calendar.months)
         days = [month_end(month) for month in axes.frame["seen"].unique()]
     else:
-        dates = read_movements(project).frame.get_column("date", default=None)
-        days = [] if dates is None else dates.drop_nulls().unique().to_list()
+        movements = read_movements(project)
+        rows = movements.frame
+        if "date" not in rows.columns:
+            # In the wide layout, dates follow from each claim's origin.
+            latest = calendar.last_quarter_end(date.today())
+            taken = take_movements(project, read_claims(project), movements, latest, Findings())
+            rows = taken.increments.rows
+        days = rows["date"].drop_nulls().unique().to_list()
     return (min(days), max(days)) if days else None

@@ -9,13 +9,13 @@ import pytest
 from reserving_pipeline.book.project import Project, load_project
 from reserving_pipeline.orchestration.automation import changed_files_sensor, quarterly_schedule
 from reserving_pipeline.orchestration.definitions import build_definitions
-from reserving_pipeline.orchestration.extent import book_extent
+from reserving_pipeline.orchestration.extent import book_extent, latest_quarter
 from reserving_pipeline.orchestration.instance import dagster_home
 from reserving_pipeline.orchestration.partitions import valuation_quarters
 from reserving_pipeline.orchestration.report_pages import serve_reports
 from reserving_pipeline.orchestration.runner import run_close
 from reserving_pipeline.orchestration.workspace import Workspace
-from reserving_pipeline_tests.books import triangle_project
+from reserving_pipeline_tests.books import triangle_project, write_project
 from reserving_pipeline_tests.close.closes import selection
 
 
@@ -93,6 +93,30 @@ def test_a_book_that_has_ended_offers_its_own_quarters(tmp_path):
     (schedule,) = definitions.schedules
     tick = dg.build_schedule_context(scheduled_execution_time=datetime(2026, 1, 10, 6))
     assert "The book ended" in schedule(tick).skip_message
+
+
+@pytest.mark.parametrize(
+    ("movements", "expected"),
+    [
+        ({"date": ["2019-12-02"], "paid": [1]}, date(2019, 12, 31)),
+        ({"date": ["2020-02-28"], "paid": [1]}, date(2019, 12, 31)),
+        ({"date": [2020], "paid": [1]}, date(2020, 12, 31)),
+    ],
+)
+def test_the_quarter_to_close_is_the_last_that_the_files_reach(tmp_path, movements, expected):
+    claims = {"id": ["a"], "origin": [2018]}
+    project = write_project(tmp_path, claims, {"id": ["a"], **movements})
+    assert latest_quarter(Workspace(project, tmp_path / "out")) == expected
+
+
+def test_a_wide_file_reaches_as_far_as_its_last_amount(tmp_path):
+    (tmp_path / "wide.csv").write_text("id,year,a,b,c\nx,2017,5,2,\ny,2018,3,1,\n")
+    (tmp_path / "reserving.toml").write_text(
+        '[claims]\npath = "wide.csv"\nid = "id"\norigin = "year"\n'
+        '[movements]\npath = "wide.csv"\namounts = "incremental"\npaid = ["a", "b", "c"]\n'
+    )
+    workspace = Workspace(load_project(tmp_path), tmp_path / "out")
+    assert book_extent(workspace) == (date(2017, 12, 31), date(2019, 12, 31))
 
 
 def test_a_new_selection_makes_the_booking_stale_and_no_model(project, tmp_path):
