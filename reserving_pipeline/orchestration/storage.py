@@ -124,7 +124,7 @@ class AssetStore:
         made = {}
         for name, value in zip(keys, result if len(keys) > 1 else [result], strict=True):
             if value is not WITHHELD:
-                made[name] = workspace.cache.write(keys[name], value, step.reads is not None)
+                made[name] = workspace.cache.write(keys[name], value)
         self._remember(made, as_of)
         return made
 

@@ -54,7 +54,7 @@ class Folder:
     def edit(self, name, **columns):
         pl.read_csv(self.path / name).with_columns(**columns).write_csv(self.path / name)
 
-    def run(self, wanted=EVERYTHING, as_of=AS_OF, out=None):
+    def run(self, wanted=EVERYTHING, as_of=AS_OF, out=None, as_on_dask=False):
         """Returns the stored assets, and leaves in `redone` the steps that ran."""
         workspace = Workspace(load_project(self.file), out or self.out)
         steps, _ = quarterly_steps_and_jobs(workspace)
@@ -66,6 +66,7 @@ class Folder:
             waiting += [each for each in graph[name] if each not in graph]
         store, assets, self.redone = AssetStore(workspace, steps), {}, set()
         for name in TopologicalSorter(graph).static_order():
+            store = AssetStore(workspace, steps) if as_on_dask else store
             reused = store.reuse(made_by[name], as_of)
             assets |= reused or store.make(made_by[name], as_of)
             self.redone |= set() if reused else {name}
@@ -139,6 +140,13 @@ def test_after_any_one_change_reused_and_fresh_results_are_the_same_bytes(folder
         assert after == digests(folder.run(out=fresh)), number
         assert after != before, number
         before = after
+
+
+def test_steps_give_the_same_bytes_from_memory_and_from_files(folder, project, tmp_path):
+    """An array comes back from a file in another layout, which can change a sum's last digit."""
+    folder.file, as_of = project.file, date(2025, 12, 31)
+    together = folder.run(RESULTS, as_of)
+    assert digests(together) == digests(folder.run(RESULTS, as_of, tmp_path, as_on_dask=True))
 
 
 def test_a_new_selection_redoes_the_booking_alone(folder, refitted):
