@@ -1,10 +1,5 @@
 """Work on claims that several steps need, and that later closes may need again."""
 
-import hashlib
-import io
-from collections.abc import Iterator
-from dataclasses import replace
-from itertools import chain
 from threading import Event
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -17,10 +12,14 @@ from reserving_pipeline.book.book import Book
 from reserving_pipeline.book.errors import ReservingError
 from reserving_pipeline.features.prepare import PreparedFeatures
 from reserving_pipeline.models.base import Training
-from reserving_pipeline.orchestration import serialization
+from reserving_pipeline.orchestration.book_digest import book_digest
 from reserving_pipeline.orchestration.cache import code_digest, digest_of
+from reserving_pipeline.orchestration.memory import release_memory
 from reserving_pipeline.orchestration.reads import MODELLING
 from reserving_pipeline.orchestration.workspace import Workspace
+
+# Below this, taking the memory again costs more than holding it.
+_MANY_CLAIMS = 750_000
 
 
 class Abandoned(BaseException):
@@ -46,6 +45,8 @@ class StoredFits(Fits):
         return stored.value if stored else None
 
     def keep(self, value: Any, book: Book, *label: object) -> Any:
+        if len(book) > _MANY_CLAIMS:
+            release_memory()
         try:
             self._workspace.require_untouched(MODELLING)
         except ReservingError:
@@ -57,7 +58,7 @@ class StoredFits(Fits):
 
     def _key(self, book: Book, label: tuple[object, ...]) -> str:
         if book not in self._books:
-            self._books[book] = _book_digest(book)
+            self._books[book] = book_digest(book)
         return digest_of(code_digest(), self._settings, self._books[book], label)
 
 
@@ -82,22 +83,3 @@ class SharedWork:
         if self._training:
             self._training.forget()
             self._training = None
-
-
-def _book_digest(book: Book) -> str:
-    frames = {"versions": book.versions, "movements": book.movements, "foreign": book.foreign}
-    emptied: Any = {name: None if each is None else pl.DataFrame() for name, each in frames.items()}
-    digest = hashlib.sha256()
-    for part in chain([replace(book, **emptied)], *map(_plain_columns, frames.values())):
-        serialization.save(part, content := io.BytesIO())
-        digest.update(content.getbuffer())
-    return digest.hexdigest()
-
-
-def _plain_columns(frame: pl.DataFrame | None) -> Iterator[pl.Series]:
-    """One at a time, to spare memory. An Enum is text, as its type lists later claims' values."""
-    for column in () if frame is None else frame:
-        if isinstance(column.dtype, pl.Struct):
-            yield from _plain_columns(column.struct.unnest())
-        else:
-            yield column.cast(pl.String) if isinstance(column.dtype, pl.Enum) else column

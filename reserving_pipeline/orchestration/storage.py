@@ -18,6 +18,7 @@ from reserving_pipeline.models.failure import ModelFailure
 from reserving_pipeline.models.registry import fitting_in_threads
 from reserving_pipeline.orchestration.cache import Stored, code_digest, digest_of
 from reserving_pipeline.orchestration.head_start import HeadStart
+from reserving_pipeline.orchestration.memory import release_memory
 from reserving_pipeline.orchestration.reads import EVERY_SETTING
 from reserving_pipeline.orchestration.shared_work import SharedWork
 from reserving_pipeline.orchestration.steps import WITHHELD, Step
@@ -43,16 +44,21 @@ class AssetStore:
         self._digests: dict[tuple[str, date | None], str] = {}
         self._in_memory: dict[str, Any] = {}
         self._head_start: HeadStart[Outputs] | None = None
+        self._has_head_start: dict[str, bool] = {}
         self._at_close = ExitStack()
 
     def outputs(self, step: Step, as_of: date | None, planned: Collection[str]) -> Outputs:
         """`planned` names the steps that this process runs, so that some may get a head start."""
         for each in self._made_by.values():
-            if each.side_by_side and each.name in planned and self._is_ready(each, as_of, planned):
-                self._started().add(each.name, partial(self._outputs, each, as_of))
+            if each.name not in planned or each.name in self._has_head_start:
+                continue
+            if each.side_by_side and self._is_ready(each, as_of, planned):
+                self._has_head_start[each.name] = is_new = self.reuse(each, as_of) is None
+                if is_new:
+                    self._started().add(each.name, partial(self._outputs, each, as_of))
         if step.group != "models" and self._has_every_model(as_of, planned):
             self._shared.forget_training()
-        if not step.side_by_side:
+        if not self._has_head_start.get(step.name):
             return self._outputs(step, as_of)
         self._keep_in_memory_only(step.inputs, as_of)
         return self._started().result(step.name)
@@ -88,6 +94,7 @@ class AssetStore:
     def _outputs(self, step: Step, as_of: date | None) -> Outputs:
         start, reused = time.perf_counter(), self.reuse(step, as_of)
         assets = reused or self.make(step, as_of)
+        release_memory()
         return Outputs(assets, reused is not None, time.perf_counter() - start)
 
     def reuse(self, step: Step, as_of: date | None) -> dict[str, Stored] | None:

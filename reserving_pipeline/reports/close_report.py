@@ -1,5 +1,6 @@
 """The close's report, workbook and tables, in the order a reader wants them."""
 
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import polars as pl
@@ -34,21 +35,27 @@ from reserving_pipeline.reports.reinsurance import reinsurance_chapter
 from reserving_pipeline.reports.results import BookedResults, CloseResults, TriangleCloseResults
 from reserving_pipeline.reports.segmentations import segmentations_chapter
 from reserving_pipeline.reports.summary import SIMULATED, extent, summary_chapter
+from reserving_pipeline.reports.tables import write_tables
 from reserving_pipeline.reports.triangles import triangles_chapter
 from reserving_pipeline.reports.uncertainty import uncertainty_chapter
 from reserving_pipeline.reports.workbook.document import Contents, write_workbook
 
 
 def write_close(project: Project, results: CloseResults, folder: Path) -> None:
-    book, models = results.book, results.models
-    tables = Chapter(
-        tables={
-            "claims.parquet": results.claims_table(),
-            "triangles.csv": results.triangles,
-            "reserves.csv": results.reserves,
-            "claim_reserves.parquet": claim_reserves_table(book, models),
-        }
-    )
+    by_claim: dict[str, pl.DataFrame | pl.LazyFrame] = {
+        "claims.parquet": results.claims_table(),
+        "claim_reserves.parquet": claim_reserves_table(results.book, results.models),
+    }
+    # These take as long to write as the charts take to draw, and need no interpreter.
+    with ThreadPoolExecutor(1) as pool:
+        written = pool.submit(write_tables, by_claim, folder / "tables")
+        _write_all_else(project, results, folder)
+        written.result()
+
+
+def _write_all_else(project: Project, results: CloseResults, folder: Path) -> None:
+    models = results.models
+    tables = Chapter(tables={"triangles.csv": results.triangles, "reserves.csv": results.reserves})
     ranking, booked = results.ranking, results.booked.table
     run_offs = ranking.by_cutoff.filter(model=ranking.booked, measure=results.backtest.measure)
     challenge = [

@@ -113,17 +113,16 @@ class RuleTree:
 
     def codes(self, features: pl.DataFrame) -> Codes:
         """Each row's leaf."""
-        codes = np.zeros(features.height, dtype=np.int32)
-
-        def descend(node: Split | None, rows: Codes, leaf: int) -> int:
+        codes, leaf = np.zeros(features.height, dtype=np.int32), 0
+        waiting = [(self.root, np.arange(features.height, dtype=np.uint32))]
+        while waiting:
+            node, rows = waiting.pop()
             if node is None:
                 codes[rows] = leaf
-                return leaf + 1
-            left = node.condition.goes_left(features[node.condition.feature].gather(rows))
-            leaf = descend(node.left, rows.compress(left), leaf)
-            return descend(node.right, rows.compress(~left), leaf)
-
-        descend(self.root, np.arange(features.height, dtype=np.uint32), 0)
+                leaf += 1
+            else:
+                left = node.condition.goes_left(features[node.condition.feature].gather(rows))
+                waiting += [(node.right, rows.compress(~left)), (node.left, rows.compress(left))]
         return codes
 
     def assign(self, training: Training) -> Segments:
