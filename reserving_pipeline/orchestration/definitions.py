@@ -97,7 +97,7 @@ def quarterly_steps_and_jobs(workspace: Workspace) -> tuple[list[Step], list[Any
         *challenge.challenge_steps(names, project.backtest.years),
         *close.booking_steps(project, names),
         provisions,
-        report.report_step(names),
+        *report.report_steps(names),
         *severity.STEPS,
     ]
     return steps, [

@@ -17,14 +17,11 @@ from reserving_pipeline.reports.booked import booked_chapter
 from reserving_pipeline.reports.booked_range import booked_range_chapter
 from reserving_pipeline.reports.breaks import breaks_chapter
 from reserving_pipeline.reports.chapter import Chapter, as_appendix, write_chapters
-from reserving_pipeline.reports.claim_state import reported_chapter
 from reserving_pipeline.reports.cross_checks import cross_checks_chapter
 from reserving_pipeline.reports.diagnostics import diagnostics_chapter
 from reserving_pipeline.reports.drift import drift_chapter
 from reserving_pipeline.reports.factor_exhibits import factor_exhibits_chapter
-from reserving_pipeline.reports.factors import factors_chapter
 from reserving_pipeline.reports.failures import failures_chapter
-from reserving_pipeline.reports.features import features_chapter
 from reserving_pipeline.reports.findings import findings_chapter, findings_table
 from reserving_pipeline.reports.method_backtest import method_backtest_chapter
 from reserving_pipeline.reports.models import models_chapter
@@ -33,7 +30,6 @@ from reserving_pipeline.reports.provisions import provisions_chapter
 from reserving_pipeline.reports.quality import quality_chapter
 from reserving_pipeline.reports.reinsurance import reinsurance_chapter
 from reserving_pipeline.reports.results import BookedResults, CloseResults, TriangleCloseResults
-from reserving_pipeline.reports.segmentations import segmentations_chapter
 from reserving_pipeline.reports.summary import SIMULATED, extent, summary_chapter
 from reserving_pipeline.reports.tables import write_tables
 from reserving_pipeline.reports.triangles import triangles_chapter
@@ -65,15 +61,12 @@ def _write_all_else(project: Project, results: CloseResults, folder: Path) -> No
         drift_chapter(
             results.drift, float((booked["ultimate"] - booked[results.drift.measure]).sum())
         ),
-        segmentations_chapter(models, results.segment_profiles),
-        factors_chapter(models),
-        reported_chapter(models),
+        *results.model_exhibits.models,
     ]
-    features = features_chapter(results.imputed_features, results.data_profile)
     chapters = [
         *_the_close(project, results, run_offs, results.backtest.measure),
         *as_appendix("The challenge", challenge),
-        *as_appendix("The features", [features]),
+        *as_appendix("The features", [results.model_exhibits.features]),
         tables,
     ]
     _write(project, results, chapters, ranking.tests, ranking.table, folder)

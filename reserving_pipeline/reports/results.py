@@ -19,12 +19,11 @@ from reserving_pipeline.close.ranges import Ranges
 from reserving_pipeline.close.segmentation import BookedSegmentation
 from reserving_pipeline.close.triangle_backtest import MethodBacktest
 from reserving_pipeline.features.prepare import PreparedFeatures
-from reserving_pipeline.features.profile import DataProfile
 from reserving_pipeline.models.failure import ModelFailure
 from reserving_pipeline.models.result import ModelResult
-from reserving_pipeline.models.segments.profiles import Profiles
 from reserving_pipeline.provisions.provisions import Provisions
 from reserving_pipeline.quality.suites import CheckedData
+from reserving_pipeline.reports.model_exhibits import ModelExhibits
 
 
 @dataclass(frozen=True)
@@ -79,12 +78,11 @@ class TriangleCloseResults(BookedResults):
 class CloseResults(BookedResults):
     imputed_features: PreparedFeatures
     indicators: pl.DataFrame
-    data_profile: DataProfile
     models: list[ModelResult]
     failures: list[ModelFailure]
     triangles: pl.DataFrame
     reserves: pl.DataFrame
-    segment_profiles: Profiles
+    model_exhibits: ModelExhibits
     drift: MixDrift
     backtest: Backtest
     booked_backtest: BasisBacktest

@@ -30,7 +30,7 @@ from reserving_pipeline_tests.close.closes import close
 
 AS_OF = date(2018, 12, 31)
 RESULTS = ("ranking", "movement", "provisions", "uncertainty", "pattern_breaks", "booked_range")
-EVERYTHING = (*RESULTS, "drift", "data_profile", "segment_profiles", "triangles")
+EVERYTHING = (*RESULTS, "drift", "model_exhibits", "triangles")
 
 
 class Folder:

@@ -14,17 +14,33 @@ from reserving_pipeline.book.errors import ReservingError
 from reserving_pipeline.book.project import Project
 from reserving_pipeline.book.staging import staged
 from reserving_pipeline.close.previous import find_previous
+from reserving_pipeline.features.prepare import PreparedFeatures
+from reserving_pipeline.features.profile import DataProfile
+from reserving_pipeline.models.segments.profiles import Profiles
 from reserving_pipeline.orchestration.assets.models import failed, fitted
 from reserving_pipeline.orchestration.metadata import report_link
+from reserving_pipeline.orchestration.reads import NO_SETTINGS
 from reserving_pipeline.orchestration.steps import Step, step
 from reserving_pipeline.orchestration.workspace import Workspace
 from reserving_pipeline.reports.close_report import write_close
+from reserving_pipeline.reports.model_exhibits import ModelExhibits, draw_model_exhibits
 from reserving_pipeline.reports.results import BookedResults, CloseResults
 
 Results = TypeVar("Results", bound=BookedResults)
 
 
-def report_step(models: Sequence[str]) -> Step:
+def report_steps(models: Sequence[str]) -> list[Step]:
+    @step("challenge", NO_SETTINGS, also=models, kinds=["html"])
+    def model_exhibits(
+        segment_profiles: Profiles,
+        imputed_features: PreparedFeatures,
+        data_profile: DataProfile,
+        **inputs: Any,
+    ) -> ModelExhibits:
+        """The report's charts and tables on the models and the features."""
+        results = fitted(models, inputs)
+        return draw_model_exhibits(results, segment_profiles, imputed_features, data_profile)
+
     # CloseResults names its fields after the assets that fill them.
     parts = [
         field.name for field in fields(CloseResults) if field.name not in ("models", "failures")
@@ -40,7 +56,7 @@ def report_step(models: Sequence[str]) -> Step:
         )
         return publish(workspace, results, write_close, recommended=results.ranking.recommended)
 
-    return close_report
+    return [model_exhibits, close_report]
 
 
 def publish(
