@@ -25,6 +25,7 @@ def test_the_recommended_lines_book_the_model_when_pasted(tmp_path):
     assert set(booked.table["method"]) == {"factor_trees"}
 
 
+@pytest.mark.slow
 def test_the_demos_model_closes_two_quarters_seals_and_verifies(tmp_path):
     file = write_demo(tmp_path, claims=800)
     file.write_text(file.read_text() + "\n[backtest]\nyears = 1\n")

@@ -58,6 +58,7 @@ def append_payment(project, amount):
         file.write(",".join(row.values()) + "\n")
 
 
+@pytest.mark.slow
 def test_a_killed_close_harms_nothing_and_a_rerun_succeeds(project, tmp_path):
     out = tmp_path / "out"
     earlier = run_close(project, date(2025, 9, 30), out)
@@ -75,6 +76,7 @@ def test_a_killed_close_harms_nothing_and_a_rerun_succeeds(project, tmp_path):
     assert not list(out.glob(".staging/*/draft-*"))
 
 
+@pytest.mark.slow
 def test_two_runs_at_once_do_not_mix_their_files(project, tmp_path):
     out = tmp_path / "out"
     command = [sys.executable, "-m", "reserving_pipeline", *close_arguments(project, out)]
@@ -90,6 +92,7 @@ def test_two_runs_at_once_do_not_mix_their_files(project, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_failed_rerun_leaves_the_close_and_a_good_one_is_fresh(project, tmp_path, monkeypatch):
     close = run_close(project, AS_OF, tmp_path)
     before, paid = hashes(close), read_tables(close)["booked.csv"]["paid"].sum()

@@ -45,6 +45,7 @@ def test_each_task_runs_once_and_keeps_its_own_error(spare_threads):
     assert sys.getswitchinterval() == interval
 
 
+@pytest.mark.slow
 def test_a_close_is_the_same_on_one_thread_and_on_three(project, tmp_path, monkeypatch):
     settings = project.file.read_text()
     project.file.write_text(settings.replace("models = []", 'models = ["pattern_tree"]'))
